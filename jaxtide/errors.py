@@ -1,0 +1,26 @@
+"""The errors and warnings that jaxtide raises on purpose."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that jaxtide cannot use. The message says where it is and what to change."""
+
+
+class SolveError(RuntimeError):
+    """A calculation on valid input that gave no trustworthy answer."""
+
+
+class JaxtideWarning(UserWarning):
+    """Something to know before relying on a result."""
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """The end of an error message: the nearest of `choices` to a misspelt word, or a list of them."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(word).lower()[:200], by_lower_case, n=1)
+    if nearest:
+        return f"did you mean '{by_lower_case[nearest[0]]}'?"
+    listed = list(by_lower_case.values())
+    return "choose from " + ", ".join(listed[:16]) + (", ..." if len(listed) > 16 else "")

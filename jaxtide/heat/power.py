@@ -1,0 +1,125 @@
+"""Tidal power by layer and mechanism, and the heat flux that it feeds."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxtide.errors import InputError
+from jaxtide.heat.patterns import mean_patterns, patterns
+from jaxtide.heat.terms import (
+    MECHANISM_OF_TERM,
+    PATTERN_OF_TERM,
+    amplitude_integrals,
+    dissipation_factors,
+    scaled_grain_compliance,
+)
+from jaxtide.model.body import Body
+from jaxtide.model.node import G, Node, Number, as_float, is_traced
+from jaxtide.model.orbit import Orbit
+from jaxtide.model.validation import all_hold, field_rules
+from jaxtide.solver.entry import blank_unless_ok, pose, scale, status_of, warn_of_failure
+from jaxtide.solver.medium import Problem
+from jaxtide.solver.options import DEFAULT_SOLVER, Solver
+
+
+@dataclass(frozen=True)
+class Heat(Node):
+    """Heat by mechanism, averaged over the orbit. The function that returns it gives units and shapes.
+
+    Attributes:
+        shear: From viscous shear of the rock.
+        compaction: From viscous changes in the volume of the rock or its skeleton.
+        darcy: From the flow of pore fluid through the skeleton.
+        total: The sum of the three; from `heating`, the sum over the layers too.
+        status: A `Status` code. Every number is NaN unless it is 0.
+        error: If asked for, an estimate of the largest error in any entry, relative to `total`.
+    """
+
+    shear: jax.Array
+    compaction: jax.Array
+    darcy: jax.Array
+    total: jax.Array
+    status: jax.Array
+    error: jax.Array | None = None
+
+
+def heating(body: Body, orbit: Orbit, *, solver: Solver = DEFAULT_SOLVER, estimate_error: bool = False) -> Heat:
+    """The mean tidal power in W: an entry for each layer in each mechanism, and a scalar `total`.
+
+    With `estimate_error`, it solves again with half the step and fills in `error`.
+    """
+    heat = _heating(pose_tide(body, orbit, solver), body, orbit)
+    if estimate_error:
+        finer = _heating(pose_tide(body, orbit, solver.refined(2)), body, orbit)
+        changes = [heat.shear - finer.shear, heat.compaction - finer.compaction, heat.darcy - finer.darcy]
+        largest = jnp.maximum(abs(jnp.stack(changes)).max(), abs(heat.total - finer.total))
+        error = 16 / 15 * largest / jnp.where(finer.total == 0, 1, finer.total)
+        heat = replace(heat, error=jax.lax.stop_gradient(error))
+    warn_of_failure(heat.status)
+    return heat
+
+
+def heat_flux(body: Body, orbit: Orbit, latitude: Any, longitude: Any, *, solver: Solver = DEFAULT_SOLVER) -> Heat:
+    """The surface flux in W/m² if all heat flows straight up, in the broadcast shape of the angles.
+
+    Angles are in degrees, with longitude east of the mean sub-planet point.
+    """
+    check_latitude(latitude)
+    flux = _heat_flux(pose_tide(body, orbit, solver), body, orbit, as_float(latitude), as_float(longitude))
+    warn_of_failure(flux.status)
+    return flux
+
+
+def power_from_k2(k2: jax.Array, radius: Number, orbit: Orbit) -> jax.Array:
+    """The total power in W that a body of `radius` in m dissipates, given its complex k2."""
+    return -2.5 * k2.imag * (orbit.frequency * radius) ** 5 / G * mean_patterns(orbit)[0]
+
+
+def pose_tide(body: Body, orbit: Orbit, solver: Solver) -> Problem:
+    if not isinstance(orbit, Orbit):
+        raise InputError(f"orbit must be a jaxtide.Orbit, not {type(orbit).__name__}")
+    if any(np.ndim(leaf) for leaf in jax.tree.leaves(orbit)):
+        raise InputError("an orbit's fields must be scalars; use jax.vmap to solve many orbits at once")
+    return pose(body, orbit.frequency, 2, False, solver)
+
+
+def check_latitude(latitude: Any) -> None:
+    if not is_traced(latitude) and np.any(np.abs(latitude) > 90):
+        raise InputError("latitude must be from -90 to 90 degrees; are latitude and longitude swapped?")
+
+
+def by_mechanism(terms: jax.Array, angular: jax.Array, status: jax.Array) -> Heat:
+    """Combine radial terms, (..., 6), with the patterns, (..., 3)."""
+    products = blank_unless_ok(status, terms * angular[..., np.array(PATTERN_OF_TERM)])
+    shear, compaction, darcy = (
+        sum(products[..., term] for term, owner in enumerate(MECHANISM_OF_TERM) if owner == mechanism)
+        for mechanism in range(3)
+    )
+    return Heat(shear, compaction, darcy, shear + compaction + darcy, status)
+
+
+def _flux_terms(problem: Problem, body: Body, orbit: Orbit) -> tuple[jax.Array, jax.Array]:
+    """Each layer's surface flux in W/m² for a unit of each pattern, shape (layers, 6), and the status."""
+    orbit = jax.tree.map(as_float, orbit)
+    scaled = scale(body, orbit.frequency)
+    integrals, finished = amplitude_integrals(problem)((scaled.medium, scaled_grain_compliance(scaled)))
+    radius = scaled.units.length
+    terms = integrals * dissipation_factors(scaled, orbit.frequency) * radius * (orbit.frequency * radius) ** 4
+    return terms, status_of(scaled.valid & all_hold(field_rules(orbit)), finished, terms)
+
+
+@partial(jax.jit, static_argnums=0)
+def _heating(problem: Problem, body: Body, orbit: Orbit) -> Heat:
+    terms, status = _flux_terms(problem, body, orbit)
+    heat = by_mechanism(4 * jnp.pi * body.radius**2 * terms, mean_patterns(orbit), status)
+    return replace(heat, total=heat.total.sum())
+
+
+@partial(jax.jit, static_argnums=0)
+def _heat_flux(problem: Problem, body: Body, orbit: Orbit, latitude: Any, longitude: Any) -> Heat:
+    terms, status = _flux_terms(problem, body, orbit)
+    return by_mechanism(terms.sum(0), patterns(orbit, latitude, longitude), status)

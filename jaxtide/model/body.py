@@ -1,0 +1,104 @@
+"""A spherically symmetric body."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxtide.errors import InputError
+from jaxtide.model.layers import Layer
+from jaxtide.model.node import Node, Number, is_traced
+from jaxtide.model.shells import Shells, per_layer
+from jaxtide.model.validation import Rule, all_hold, enforce
+
+MAX_LAYERS = 10_000
+_MOST_UNPACKED = 12
+
+
+@dataclass(frozen=True)
+class Body(Node):
+    """Uniform layers, from the centre outward. Concrete values are validated on construction."""
+
+    layers: Sequence[Layer]
+
+    def __post_init__(self) -> None:
+        layers = tuple(self.layers)
+        validate_layers(layers)
+        object.__setattr__(self, "layers", Shells.pack(layers) if len(layers) > _MOST_UNPACKED else layers)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Each layer's name; `layer0`, `layer1`, ... from the centre for those that have none."""
+        given = self.layers.names if isinstance(self.layers, Shells) else [x.name for x in self.layers]
+        return tuple(layer_name(name, index) for index, name in enumerate(given))
+
+    @property
+    def radii(self) -> Any:
+        """Outer radii in m, shape (layers,)."""
+        return per_layer(lambda layer: layer.radius, self.layers)
+
+    @property
+    def densities(self) -> Any:
+        """Bulk densities in kg/m³, shape (layers,)."""
+        return per_layer(lambda layer: layer.density, self.layers)
+
+    @property
+    def radius(self) -> Number:
+        """The surface radius in m."""
+        return self.radii[..., -1]
+
+    @property
+    def mass(self) -> Number:
+        """The mass in kg."""
+        return 4 * np.pi / 3 * self._moment(3)
+
+    @property
+    def moment_of_inertia(self) -> Number:
+        """The moment of inertia over MR², which is 0.4 for a uniform sphere."""
+        return 0.4 * self._moment(5) / (self._moment(3) * self.radius**2)
+
+    def _moment(self, power: int) -> Number:
+        library = jnp if is_traced(self) else np
+        return (self.densities * library.diff(self.radii**power, prepend=0.0)).sum(-1)
+
+    def is_valid(self) -> jax.Array:
+        """Whether every rule of construction holds. It works on traced values."""
+        fields = per_layer(lambda layer: all_hold(layer.rules()), self.layers)
+        return jnp.all(fields) & jnp.all(jnp.diff(self.radii) > 0)
+
+
+def layer_name(name: str | None, index: int) -> str:
+    return f"layer{index}" if name is None else name
+
+
+def describe_layer(name: object, index: int) -> str:
+    """How messages refer to a layer."""
+    return f"layer {index}" if name is None else f"layer {index} ({str(name)[:80]!r})"
+
+
+def validate_layers(layers: Sequence[Any]) -> None:
+    """Raise an `InputError` that names the first layer and field that is wrong."""
+    if not 1 <= len(layers) <= MAX_LAYERS:
+        raise InputError(f"a body needs from 1 to {MAX_LAYERS:,} layers, not {len(layers):,}")
+    for index, layer in enumerate(layers):
+        if not isinstance(layer, Layer):
+            raise InputError(f"layer {index} must be a Liquid, Solid, Porous or PartialMelt, not {layer!r}")
+        enforce(layer.rules(), describe_layer(layer.name, index))
+    for index, layer in enumerate(layers):
+        enforce(_neighbour_rules(layers, index), describe_layer(layer.name, index))
+
+
+def _neighbour_rules(layers: Sequence[Any], index: int) -> Iterator[Rule]:
+    layer = layers[index]
+    yield Rule("name", layer.name, isinstance(layer.name, str | None), "text")
+    if index > 0:
+        below = layers[index - 1].radius
+        shown = f" ({below:g} m)" if isinstance(below, int | float) else ""
+        wanted = f"above that of the layer below{shown}, since layers go from the centre outward"
+        yield Rule("radius", layer.radius, layer.radius > below, wanted)
+    if getattr(layer, "open_top", False):
+        under_liquid = index + 1 < len(layers) and layers[index + 1].phase == "liquid"
+        yield Rule("open_top", True, under_liquid, "false unless the next layer out is a liquid")

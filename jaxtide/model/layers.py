@@ -1,0 +1,207 @@
+"""The kinds of layer. Each is uniform, and `radius` is its outer radius."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple, TypeAlias
+
+import jax.numpy as jnp
+
+from jaxtide.model import melt
+from jaxtide.model.node import FRACTION, NOT_NEGATIVE, POSITIVE_OR_INFINITE, Node, Number, number, static
+from jaxtide.model.rheology import Maxwell, Rheology, compliance_of
+from jaxtide.model.validation import Rule, field_rules
+
+Phase: TypeAlias = Literal["liquid", "solid", "porous"]
+
+
+class Material(NamedTuple):
+    """All that the solver knows of a layer at one frequency, in SI. Compliances are in 1/Pa."""
+
+    density: Number
+    shear_compliance: Number = 1.0
+    bulk_compliance: Number = 0.0
+    """Of the drained skeleton, in a porous layer."""
+    grain_compliance: Number = 0.0
+    fluid_compliance: Number = 0.0
+    fluid_density: Number = 0.0
+    porosity: Number = 1.0
+    mobility: Number = 1.0
+    """Permeability over fluid viscosity, m² / (Pa s)."""
+    wall_coupling: Number = 0.0
+    """What a liquid adds to the hydrostatic ∂y3/∂y5 and ∂y6/∂y1 / 4πG on the rock above it, kg/m³."""
+
+    @property
+    def biot_coefficient(self) -> Number:
+        """α̃ = 1 − κ̃d/κs, which is 1 for incompressible grains."""
+        return 1 - self.grain_compliance / jnp.where(self.bulk_compliance == 0, 1, self.bulk_compliance)
+
+    @property
+    def storativity(self) -> Number:
+        """S̃ = φ/κl + (α̃ − φ)/κs, in 1/Pa."""
+        grains = (self.biot_coefficient - self.porosity) * self.grain_compliance
+        return self.porosity * self.fluid_compliance + grains
+
+
+@dataclass(frozen=True)
+class Layer(Node):
+    """The base of all layers. A subclass sets `phase`, has a `density`, and defines `material`."""
+
+    phase: ClassVar[Phase]
+    radius: Number = number("m")
+    name: str | None = static(default=None, kw_only=True)
+
+    def material(self, frequency: Number) -> Material:
+        """The layer's properties at a positive `frequency` in rad/s."""
+        raise NotImplementedError
+
+    def rules(self) -> Iterator[Rule]:
+        """What the fields must satisfy."""
+        return field_rules(self)
+
+
+@dataclass(frozen=True)
+class Liquid(Layer):
+    """A static, inviscid liquid: a core, an ocean or a magma ocean. It dissipates nothing."""
+
+    phase = "liquid"
+    density: Number = number("kg/m^3")
+
+    def material(self, frequency: Number) -> Material:
+        return Material(self.density, fluid_density=self.density)
+
+
+@dataclass(frozen=True)
+class Solid(Layer):
+    """Rock or ice without pore fluid. `shear` and `bulk` are rheologies, or elastic moduli in Pa."""
+
+    phase = "solid"
+    density: Number = number("kg/m^3")
+    shear: Rheology | Number = number("Pa", POSITIVE_OR_INFINITE, rheology=True)
+    bulk: Rheology | Number = number("Pa", POSITIVE_OR_INFINITE, rheology=True, default=math.inf)
+
+    def material(self, frequency: Number) -> Material:
+        shear, bulk = (compliance_of(law, frequency) for law in (self.shear, self.bulk))
+        return Material(self.density, shear, bulk)
+
+
+@dataclass(frozen=True)
+class Porous(Layer):
+    """A viscoelastic skeleton filled with a fluid that follows Darcy's law.
+
+    `shear` and `drained_bulk` are the skeleton's rheologies, or elastic moduli in Pa. With `open_top`
+    the pores are open to a liquid layer above; otherwise no fluid crosses into a liquid or a solid.
+    """
+
+    phase = "porous"
+    shear: Rheology | Number = number("Pa", POSITIVE_OR_INFINITE, rheology=True)
+    drained_bulk: Rheology | Number = number("Pa", POSITIVE_OR_INFINITE, rheology=True)
+    grain_density: Number = number("kg/m^3")
+    grain_bulk: Number = number("Pa", POSITIVE_OR_INFINITE)
+    fluid_density: Number = number("kg/m^3")
+    fluid_bulk: Number = number("Pa", POSITIVE_OR_INFINITE)
+    fluid_viscosity: Number = number("Pa s")
+    porosity: Number = number("1", FRACTION)
+    permeability: Number = number("m^2")
+    open_top: bool = static(default=False)
+
+    @property
+    def density(self) -> Number:
+        """The bulk density in kg/m³."""
+        return self.grain_density + self.porosity * (self.fluid_density - self.grain_density)
+
+    def material(self, frequency: Number) -> Material:
+        return Material(
+            density=self.density,
+            shear_compliance=compliance_of(self.shear, frequency),
+            bulk_compliance=compliance_of(self.drained_bulk, frequency),
+            grain_compliance=1 / self.grain_bulk,
+            fluid_compliance=1 / self.fluid_bulk,
+            fluid_density=self.fluid_density,
+            porosity=self.porosity,
+            mobility=self.permeability / self.fluid_viscosity,
+        )
+
+    def rules(self) -> Iterator[Rule]:
+        yield from field_rules(self)
+        if not isinstance(self.drained_bulk, Rheology):
+            possible = (self.drained_bulk < math.inf) | (self.grain_bulk == math.inf)
+            yield Rule("drained_bulk", self.drained_bulk, possible, "finite when grain_bulk is finite")
+
+
+@dataclass(frozen=True)
+class PartialMelt(Layer):
+    """A porous layer whose viscosities, permeability and drained modulus follow from `melt_fraction`.
+
+    `fluid_viscosity` sets only the melt's mobility; `reference_viscosity` scales only the rock's
+    viscosities. The shear law is `shear_rheology(modulus, viscosity, **shear_parameters)`.
+    """
+
+    phase = "porous"
+    melt_fraction: Number = number("1", melt.MELT_FRACTION)
+    grain_size: Number = number("m")
+    biot_exponent: Number = number("1", NOT_NEGATIVE)
+    shear_modulus: Number = number("Pa", POSITIVE_OR_INFINITE)
+    grain_density: Number = number("kg/m^3")
+    grain_bulk: Number = number("Pa", POSITIVE_OR_INFINITE)
+    fluid_density: Number = number("kg/m^3")
+    fluid_bulk: Number = number("Pa", POSITIVE_OR_INFINITE)
+    fluid_viscosity: Number = number("Pa s")
+    reference_viscosity: Number = number("Pa s", POSITIVE_OR_INFINITE, default=1.0)
+    shear_rheology: type[Rheology] = static(default=Maxwell)
+    shear_parameters: dict[str, Number] = dataclasses.field(default_factory=dict, hash=False)
+    open_top: bool = static(default=False)
+
+    @property
+    def density(self) -> Number:
+        """The bulk density in kg/m³."""
+        return self.grain_density + self.melt_fraction * (self.fluid_density - self.grain_density)
+
+    def shear_law(self, viscosity: Number) -> Rheology:
+        """The shear rheology at a given viscosity in Pa s."""
+        fields = {"modulus": self.shear_modulus, "viscosity": viscosity}
+        return self.shear_rheology(**fields, **self.shear_parameters)
+
+    def as_porous(self) -> Porous:
+        """The same layer, with the melt laws evaluated."""
+        fraction = self.melt_fraction
+        return Porous(
+            radius=self.radius,
+            shear=self.shear_law(melt.shear_viscosity(fraction, self.reference_viscosity)),
+            drained_bulk=Maxwell(
+                melt.drained_modulus(fraction, self.grain_bulk, self.biot_exponent),
+                melt.compaction_viscosity(fraction, self.reference_viscosity),
+            ),
+            grain_density=self.grain_density,
+            grain_bulk=self.grain_bulk,
+            fluid_density=self.fluid_density,
+            fluid_bulk=self.fluid_bulk,
+            fluid_viscosity=self.fluid_viscosity,
+            porosity=fraction,
+            permeability=melt.permeability(fraction, self.grain_size),
+            open_top=self.open_top,
+            name=self.name,
+        )
+
+    def material(self, frequency: Number) -> Material:
+        return self.as_porous().material(frequency)
+
+    def rules(self) -> Iterator[Rule]:
+        yield from field_rules(self)
+        law = self.shear_rheology
+        is_law = isinstance(law, type) and issubclass(law, Rheology)
+        yield Rule("shear_rheology", law, is_law, "a rheology class, such as jaxtide.Andrade")
+        try:
+            yield from field_rules(self.shear_law(1.0), "shear_parameters.")
+        except TypeError:
+            wanted = f"the fields of {law.__name__} other than modulus and viscosity"
+            yield Rule("shear_parameters", list(self.shear_parameters), False, wanted)
+
+
+LAYER_KINDS: dict[str, type[Layer]] = {
+    "liquid": Liquid,
+    "solid": Solid,
+    "porous": Porous,
+    "partial-melt": PartialMelt,
+}

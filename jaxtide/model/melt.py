@@ -1,0 +1,46 @@
+"""How rock properties follow from the melt fraction φ, for 0 < φ < 0.3 (Hay et al., section 4.3)."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxtide.model.node import Number, Range
+
+MELT_FRACTION = Range(0, 0.3, "above 0 and below 0.3, where the melt laws hold")
+
+_CRITICAL_FRACTION = 0.431
+_COSTA_FLOOR = 1.17e-9
+_SOFTENING_ONSET = 1e-3
+
+
+def permeability(melt_fraction: Number, grain_size: Number) -> Number:
+    """Kozeny-Carman permeability in m², for a grain size in m."""
+    return grain_size**2 * melt_fraction**3 / (50 * (1 - melt_fraction) ** 2)
+
+
+def shear_viscosity(melt_fraction: Number, reference_viscosity: Number = 1.0) -> jax.Array:
+    """Costa's shear viscosity in Pa s, which is proportional to `reference_viscosity` in Pa s."""
+    packing = (1 - jnp.asarray(melt_fraction)) / (1 - _CRITICAL_FRACTION)
+    argument = math.sqrt(math.pi) / (2 * (1 - _COSTA_FLOOR)) * packing * (1 + packing**5)
+    # This is 1 - F. With erfc it keeps its digits where F is within 1e-9 of one.
+    remainder = _COSTA_FLOOR + (1 - _COSTA_FLOOR) * lax.erfc(argument)
+    relative = (1 + packing**25.7) / remainder ** (2.5 * (1 - _CRITICAL_FRACTION))
+    return _scale(reference_viscosity, relative)
+
+
+def compaction_viscosity(melt_fraction: Number, reference_viscosity: Number = 1.0) -> jax.Array:
+    """ζ = η/φ in Pa s."""
+    return _scale(reference_viscosity, shear_viscosity(melt_fraction) / melt_fraction)
+
+
+def drained_modulus(melt_fraction: Number, grain_bulk: Number, biot_exponent: Number) -> jax.Array:
+    """The skeleton's bulk modulus κd = κs min(1, (φ0/φ)^b) in Pa, with φ0 = 0.001."""
+    return _scale(grain_bulk, jnp.minimum(1, _SOFTENING_ONSET / melt_fraction) ** biot_exponent)
+
+
+def _scale(value: Number, factor: Number) -> jax.Array:
+    """A product whose gradient stays finite when `value` is infinite."""
+    infinite = jnp.isinf(value)
+    return jnp.where(infinite, jnp.inf, jnp.where(infinite, 1.0, value) * factor)

@@ -1,0 +1,94 @@
+"""The pytree base of every model and result, and the description of its numeric fields."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from functools import cache
+from typing import Any, NamedTuple, TypeAlias
+
+import jax
+import numpy as np
+
+G = 6.6743e-11
+"""The gravitational constant, m³ kg⁻¹ s⁻²."""
+
+Number: TypeAlias = Any
+"""A Python, NumPy or JAX scalar, traced or not."""
+
+
+class Range(NamedTuple):
+    """The values that a field may take, and how an error message words them."""
+
+    low: float
+    high: float
+    words: str
+    includes_low: bool = False
+    includes_high: bool = False
+
+    def holds(self, value: Number) -> Any:
+        above = value >= self.low if self.includes_low else value > self.low
+        return above & (value <= self.high if self.includes_high else value < self.high)
+
+
+POSITIVE = Range(0, math.inf, "positive and finite")
+POSITIVE_OR_INFINITE = Range(0, math.inf, "positive (inf is allowed)", includes_high=True)
+NOT_NEGATIVE = Range(0, math.inf, "zero or positive, and finite", includes_low=True)
+FRACTION = Range(0, 1, "above 0 and below 1")
+
+
+def number(unit: str, allowed: Range = POSITIVE, *, rheology: bool = False, **options: Any) -> Any:
+    """A dataclass field for a number in the SI `unit`, or, with `rheology`, for a modulus or a law."""
+    return dataclasses.field(metadata={"unit": unit, "allowed": allowed, "rheology": rheology}, **options)
+
+
+def static(**options: Any) -> Any:
+    """A dataclass field that belongs to the pytree's structure, so that a new value recompiles."""
+    return dataclasses.field(metadata={"static": True}, **options)
+
+
+def is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def as_float(value: Any) -> Any:
+    """Cast to float64, since an integer radius to the fifth power overflows silently."""
+    if isinstance(value, jax.Array):
+        return value if value.dtype == np.float64 else value.astype(float)
+    return np.asarray(value, dtype=float)[()]
+
+
+class Node:
+    """Subclasses are pytrees whose leaves are their attributes, except the `static` fields.
+
+    JAX rebuilds a node without calling its constructor, so a node can hold gradients or axis
+    numbers that validation would refuse.
+    """
+
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_pytree_with_keys(cls, _flatten_with_keys, cls._unflatten, _flatten)
+
+    @classmethod
+    def _unflatten(cls, structure: Any, children: Iterable[Any]) -> Any:
+        names, statics = structure
+        node = object.__new__(cls)
+        vars(node).update(zip(names, children, strict=True))
+        vars(node).update(statics)
+        return node
+
+
+@cache
+def _split_fields(cls: type) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    fields = dataclasses.fields(cls)
+    fixed = tuple(field.name for field in fields if field.metadata.get("static"))
+    return tuple(field.name for field in fields if field.name not in fixed), fixed
+
+
+def _flatten(node: Any) -> tuple[list[Any], Any]:
+    values, cls = vars(node), type(node)
+    names, fixed = _split_fields(cls) if hasattr(cls, "__dataclass_fields__") else (tuple(values), ())
+    return [values[name] for name in names], (names, tuple((name, values[name]) for name in fixed))
+
+
+def _flatten_with_keys(node: Any) -> tuple[list[Any], Any]:
+    children, structure = _flatten(node)
+    return list(zip(map(jax.tree_util.GetAttrKey, structure[0]), children, strict=True)), structure

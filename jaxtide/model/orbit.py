@@ -1,0 +1,25 @@
+"""The orbit that raises the tide."""
+
+import math
+from dataclasses import dataclass
+
+from jaxtide.model.node import Node, Number, Range, number
+from jaxtide.model.validation import enforce, field_rules
+
+_ECCENTRICITY = Range(0, 1, "at least 0 and below 1", includes_low=True)
+_OBLIQUITY = Range(0, math.pi / 2, "at least 0 and below pi/2, in radians", includes_low=True)
+
+
+@dataclass(frozen=True)
+class Orbit(Node):
+    """A synchronous orbit: mean motion `frequency` in rad/s, `eccentricity`, `obliquity` in radians.
+
+    The tide is taken to first order in eccentricity and in the sine of the obliquity.
+    """
+
+    frequency: Number = number("rad/s")
+    eccentricity: Number = number("1", _ECCENTRICITY, default=0.0)
+    obliquity: Number = number("rad", _OBLIQUITY, default=0.0)
+
+    def __post_init__(self) -> None:
+        enforce(field_rules(self), "orbit")

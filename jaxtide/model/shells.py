@@ -1,0 +1,75 @@
+"""Long lists of layers, stored so that JAX sees a few arrays and not thousands of scalars."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxtide.model.layers import Layer, Phase
+from jaxtide.model.node import Node, as_float, is_traced, static
+
+
+@dataclass(frozen=True, eq=False)
+class Shells(Node, Sequence[Layer]):
+    """A sequence of layers. Like layers share one entry of `groups`, along the last axis of its leaves."""
+
+    groups: tuple[Layer, ...]
+    places: tuple[tuple[int, int], ...] = static()
+    """Each layer's group, and its position in it."""
+    names: tuple[str | None, ...] = static()
+
+    @classmethod
+    def pack(cls, layers: Sequence[Layer]) -> "Shells":
+        members: dict[Any, list[list[Any]]] = {}
+        places = []
+        for layer in layers:
+            leaves, structure = jax.tree.flatten(dataclasses.replace(layer, name=None))
+            group = members.setdefault(structure, [])
+            places.append((list(members).index(structure), len(group)))
+            group.append(leaves)
+        groups = (
+            structure.unflatten([stack(column) for column in zip(*rows, strict=True)])
+            for structure, rows in members.items()
+        )
+        return cls(tuple(groups), tuple(places), tuple(layer.name for layer in layers))
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return tuple(self[i] for i in range(len(self))[index])
+        group, position = self.places[index]
+        layer = jax.tree.map(lambda leaf: leaf[..., position][()], self.groups[group])
+        return dataclasses.replace(layer, name=self.names[index])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and tuple(self) == tuple(other)
+
+
+def stack(values: Sequence[Any]) -> Any:
+    """Stack along a new last axis, on the host where no value is traced."""
+    library = jnp if is_traced(values) else np
+    return library.stack(library.broadcast_arrays(*values), axis=-1)
+
+
+def per_layer(function: Callable[[Any], Any], layers: Sequence[Layer]) -> Any:
+    """Apply `function` to each layer, and stack every leaf of the results into shape (layers,)."""
+    layers = jax.tree.map(as_float, layers)
+    if not isinstance(layers, Shells):
+        return jax.tree.map(lambda *values: stack(values), *map(function, layers))
+    group, position = np.transpose(layers.places)
+    order = np.cumsum([0, *np.bincount(group)])[group] + position
+    results = [jax.vmap(function)(members) for members in layers.groups]
+    return jax.tree.map(lambda *values: jnp.concatenate(values)[order], *results)
+
+
+def boundary_kinds(layers: Sequence[Layer]) -> list[tuple[Phase, bool]]:
+    """Each layer's phase and whether its top is open, without touching its numbers."""
+    if isinstance(layers, Shells):
+        layers = [layers.groups[group] for group, _ in layers.places]
+    return [(layer.phase, bool(getattr(layer, "open_top", False))) for layer in layers]

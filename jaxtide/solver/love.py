@@ -1,0 +1,91 @@
+"""Tidal and load Love numbers."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+
+from jaxtide.model.body import Body
+from jaxtide.model.node import Node, Number
+from jaxtide.solver.entry import blank_unless_ok, pose, scale, status_of, warn_of_failure
+from jaxtide.solver.medium import SURFACE_GRAVITY, Problem
+from jaxtide.solver.options import DEFAULT_SOLVER, Solver
+from jaxtide.solver.response import surface_response
+
+
+@dataclass(frozen=True)
+class LoveNumbers(Node):
+    """Complex Love numbers for a time dependence exp(+iωt), so that a tidal k has Im k < 0.
+
+    Attributes:
+        k: The potential Love number.
+        h: The radial displacement Love number.
+        l: The tangential one. A static liquid surface leaves it undefined, and it is NaN there.
+        status: A `Status` code. Every number is NaN unless it is 0.
+        error: If asked for, an estimate of the largest relative error among k, h and l.
+    """
+
+    k: jax.Array
+    h: jax.Array
+    l: jax.Array
+    status: jax.Array
+    error: jax.Array | None = None
+
+    @property
+    def Q(self) -> jax.Array:
+        """The quality factor |k| / (−Im k). It is infinite for an elastic body."""
+        return quality_factor(self.k)
+
+
+def quality_factor(k: jax.Array) -> jax.Array:
+    elastic = k.imag == 0
+    return jnp.where(elastic, jnp.inf, jnp.abs(k) / jnp.where(elastic, 1.0, -k.imag))
+
+
+def love_numbers(
+    body: Body,
+    frequency: Number,
+    degree: int = 2,
+    load: bool = False,
+    *,
+    solver: Solver = DEFAULT_SOLVER,
+    estimate_error: bool = False,
+) -> LoveNumbers:
+    """The Love numbers of `body` for a tide, or for a surface load.
+
+    Args:
+        body: The interior.
+        frequency: The forcing frequency in rad/s, a scalar or an array whose shape the results take.
+            A negative one gives the complex conjugates, and zero is refused.
+        degree: The spherical harmonic degree, at least 2. Static under `jit`.
+        load: Whether to give load Love numbers. Static under `jit`.
+        solver: The integration method and its resolution.
+        estimate_error: Whether to solve again with half the step, and fill in `error`.
+    """
+    problem = pose(body, frequency, degree, load, solver)
+    love = _love_numbers(problem, body, jnp.asarray(frequency, float))
+    if estimate_error:
+        finer = _love_numbers(problem._replace(solver=solver.refined(2)), body, jnp.asarray(frequency, float))
+        errors = [abs(love.k / finer.k - 1), abs(love.h / finer.h - 1)]
+        if not problem.liquid_surface:
+            errors.append(abs(love.l - finer.l) / jnp.maximum(abs(finer.l), abs(finer.h)))
+        love = replace(love, error=jax.lax.stop_gradient(jnp.stack(errors).max(0) * (16 / 15)))
+    warn_of_failure(love.status)
+    return love
+
+
+@partial(jax.jit, static_argnums=0)
+def _love_numbers(problem: Problem, body: Body, frequency: jax.Array) -> LoveNumbers:
+    if frequency.ndim:
+        return jax.vmap(lambda each: _love_numbers(problem, body, each))(frequency)
+    scaled = scale(body, frequency)
+    values, finished = surface_response(problem)(scaled.medium)
+    status, potential = status_of(scaled.valid, finished, values), values[-1]
+    if problem.liquid_surface:
+        sinking = problem.load * (2 * problem.degree + 1) * SURFACE_GRAVITY / scaled.medium.density[-2]
+        h, l = potential - sinking, jnp.asarray(complex(jnp.nan, jnp.nan))
+    else:
+        h, l = SURFACE_GRAVITY * values[0], SURFACE_GRAVITY * values[1]
+    numbers = (jnp.where(frequency < 0, jnp.conj(x), x) for x in (potential - 1, h, l))
+    return LoveNumbers(*blank_unless_ok(status, tuple(numbers)), status=status)

@@ -1,0 +1,78 @@
+"""The choices that a solve offers, and the status that it reports."""
+
+import enum
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import jax
+
+from jaxtide.errors import InputError, suggest
+
+METHODS = ("gauss-legendre", "rk4")
+MAX_STEPS = 1_000_000
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Solver:
+    """How to integrate. The defaults need no tuning, and a new value recompiles.
+
+    Attributes:
+        method: The fourth-order Runge-Kutta step. Classical "rk4" cannot cross stiff layers.
+        resolution: Steps are this many times finer than the default.
+        max_steps: The most steps through one run of neighbouring layers of one phase. By default
+            it grows with the resolution and the number of layers.
+    """
+
+    method: Literal["gauss-legendre", "rk4"] = "gauss-legendre"
+    resolution: float = 1.0
+    max_steps: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"solver: no method {self.method!r}; {suggest(self.method, METHODS)}")
+        if not (isinstance(self.resolution, int | float) and 1 <= self.resolution <= 256):
+            raise InputError(f"solver: resolution must be from 1 to 256, not {self.resolution!r}")
+        steps = self.max_steps
+        if steps is not None and not (isinstance(steps, int) and 1 <= steps <= MAX_STEPS):
+            raise InputError(f"solver: max_steps must be an integer from 1 to {MAX_STEPS:,}, not {steps!r}")
+
+    def refined(self, factor: int) -> "Solver":
+        """The same solver with steps `factor` times finer."""
+        steps = self.max_steps and min(self.max_steps * factor, MAX_STEPS)
+        return Solver(self.method, min(self.resolution * factor, 256), steps)
+
+    def step_limit(self, layers: int, degree: int) -> int:
+        """The most steps through a run of `layers` layers."""
+        return self.max_steps or math.ceil(self.resolution * (96 + 64 * min(layers, 4) + 2 * layers))
+
+
+DEFAULT_SOLVER = Solver()
+
+
+class Status(enum.IntEnum):
+    """Why a result is NaN. Results hold the integer; `Status(int(result.status)).message` explains it."""
+
+    OK = 0
+    INVALID_INPUT = 1
+    TOO_STIFF = 2
+    NOT_FINITE = 3
+
+    @property
+    def message(self) -> str:
+        return _MESSAGES[self]
+
+
+_MESSAGES = {
+    Status.OK: "solved",
+    Status.INVALID_INPUT: (
+        "a value is out of range, the radii are out of order, or a rheology's compliance has a positive"
+        " imaginary part; build the same body from plain numbers to see which"
+    ),
+    Status.TOO_STIFF: (
+        "a layer varies on too fine a scale for the steps allowed; use the gauss-legendre method, raise"
+        " the solver's max_steps, or make a nearly strengthless layer a liquid"
+    ),
+    Status.NOT_FINITE: "the equations are singular or overflow for this body; check its units",
+}
