@@ -7,21 +7,17 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_derivatives import SymbolicZero
 
 from jaxtide.errors import InputError
 from jaxtide.heat.patterns import mean_patterns, patterns
-from jaxtide.heat.terms import (
-    MECHANISM_OF_TERM,
-    PATTERN_OF_TERM,
-    amplitude_integrals,
-    dissipation_factors,
-    scaled_grain_compliance,
-)
+from jaxtide.heat.terms import MECHANISM_OF_TERM, PATTERN_OF_TERM, flux_terms
 from jaxtide.model.body import Body
 from jaxtide.model.node import G, Node, Number, as_float, is_traced
 from jaxtide.model.orbit import Orbit
 from jaxtide.model.validation import all_hold, field_rules
-from jaxtide.solver.entry import blank_unless_ok, pose, scale, status_of, warn_of_failure
+from jaxtide.solver.entry import blank_unless_ok, interior_of, pose, status_of, warn_of_failure
+from jaxtide.solver.love import love_numbers
 from jaxtide.solver.medium import Problem
 from jaxtide.solver.options import DEFAULT_SOLVER, Solver
 
@@ -76,7 +72,7 @@ def heat_flux(body: Body, orbit: Orbit, latitude: Any, longitude: Any, *, solver
 
 def power_from_k2(k2: jax.Array, radius: Number, orbit: Orbit) -> jax.Array:
     """The total power in W that a body of `radius` in m dissipates, given its complex k2."""
-    return -2.5 * k2.imag * (orbit.frequency * radius) ** 5 / G * mean_patterns(orbit)[0]
+    return -2.5 * k2.imag * (orbit.frequency * as_float(radius)) ** 5 / G * mean_patterns(orbit)[0]
 
 
 def pose_tide(body: Body, orbit: Orbit, solver: Solver) -> Problem:
@@ -104,19 +100,35 @@ def by_mechanism(terms: jax.Array, angular: jax.Array, status: jax.Array) -> Hea
 
 def _flux_terms(problem: Problem, body: Body, orbit: Orbit) -> tuple[jax.Array, jax.Array]:
     """Each layer's surface flux in W/m² for a unit of each pattern, shape (layers, 6), and the status."""
-    orbit = jax.tree.map(as_float, orbit)
-    scaled = scale(body, orbit.frequency)
-    integrals, finished = amplitude_integrals(problem)((scaled.medium, scaled_grain_compliance(scaled)))
-    radius = scaled.units.length
-    terms = integrals * dissipation_factors(scaled, orbit.frequency) * radius * (orbit.frequency * radius) ** 4
-    return terms, status_of(scaled.valid & all_hold(field_rules(orbit)), finished, terms)
+    interior, valid = interior_of(body, orbit.frequency)
+    terms, finished = flux_terms(problem)(interior)
+    return terms, status_of(valid & all_hold(field_rules(orbit)), finished, terms)
 
 
 @partial(jax.jit, static_argnums=0)
 def _heating(problem: Problem, body: Body, orbit: Orbit) -> Heat:
     terms, status = _flux_terms(problem, body, orbit)
     heat = by_mechanism(4 * jnp.pi * body.radius**2 * terms, mean_patterns(orbit), status)
-    return replace(heat, total=heat.total.sum())
+    return replace(heat, total=_total(problem, heat.total.sum(), body, orbit))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _total(problem: Problem, summed: jax.Array, body: Body, orbit: Orbit) -> jax.Array:
+    return summed
+
+
+@partial(_total.defjvp, symbolic_zeros=True)
+def _total_through_k2(problem: Problem, primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+    """The heat budget closes, so the total can borrow the far cheaper derivative of k2."""
+    leaves, structure = jax.tree.flatten(primals[1:])
+    moving = {i: x for i, x in enumerate(jax.tree.leaves(tangents[1:])) if not isinstance(x, SymbolicZero)}
+
+    def power(moved: dict[int, jax.Array]) -> jax.Array:
+        body, orbit = structure.unflatten([moved.get(i, leaf) for i, leaf in enumerate(leaves)])
+        k2 = love_numbers(body, orbit.frequency, solver=problem.solver).k
+        return power_from_k2(k2, body.radius, orbit) * jnp.where(all_hold(field_rules(orbit)), 1, jnp.nan)
+
+    return jax.jvp(power, ({i: leaves[i] for i in moving},), (moving,))
 
 
 @partial(jax.jit, static_argnums=0)

@@ -7,13 +7,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxtide.model.layers import Material
-from jaxtide.model.node import Number
 from jaxtide.solver.batching import add_to_row, pick, transformable
-from jaxtide.solver.entry import Scaled
-from jaxtide.solver.equations import PAIRS, deformation
-from jaxtide.solver.medium import Medium, Problem
-from jaxtide.solver.propagator import Passage, Step, ascend, descend, fold_steps, surface_forcing
+from jaxtide.solver.equations import PAIRS, areal_strain, stresses
+from jaxtide.solver.linalg import once
+from jaxtide.solver.medium import Interior, Medium, Problem, build_medium, units_of
+from jaxtide.solver.propagator import AT_GAUSS_POINTS, Passage, Step, ascend, descend, fold_steps, surface_forcing
 
 MECHANISMS = ("shear", "compaction", "darcy")
 MECHANISM_OF_TERM = (0, 0, 0, 1, 2, 2)
@@ -24,55 +22,51 @@ PATTERN_OF_TERM = (0, 1, 2, 0, 0, 1)
 def squared_amplitudes(layer: Medium, grain_compliance: Any, radius: Any, y: jax.Array) -> jax.Array:
     """The squared strains and Darcy fluxes of a degree-2 state in rock, times r³; shape (6, ...)."""
     pairs = len(y) // 2
-    areal, dilatation, _, pressure = deformation(layer, 2, radius, y)
+    _, pressure, compressing = stresses(layer, 2, radius, y)
+    areal, dilatation = areal_strain(2, y), layer.axial_compliance * compressing
     amplitudes = [2 * dilatation - 3 * areal, layer.shear_compliance * y[pairs + 1] * (1 / 6), y[1]]
     if pairs == PAIRS["porous"]:
         amplitudes += [dilatation + grain_compliance * pressure, radius * y[7], y[3] * (1 / (layer.drag.imag * radius))]
     else:
         amplitudes += [dilatation, jnp.zeros_like(areal), jnp.zeros_like(areal)]
-    return jnp.stack([value.real**2 + value.imag**2 for value in amplitudes])
+    stacked = once(jnp.stack(amplitudes))
+    return stacked.real**2 + stacked.imag**2
 
 
-def dissipation_factors(scaled: Scaled, frequency: Number) -> jax.Array:
-    """Heat in W/m³ for each unit of squared amplitude and of pattern (m⁴/s⁴); shape (layers, 6)."""
-    medium, units = scaled.medium.rows(slice(-1)), scaled.units
-    shear = medium.rigidity.imag
-    bulk = _loss_modulus(scaled.material) / units.stress
-    darcy = medium.drag.imag
-    factors = jnp.stack([shear / 6, shear / 2, shear, bulk / 2, darcy / 2, darcy / 2], axis=-1)
-    return factors * frequency * units.stress / (units.acceleration * units.length) ** 2
+def dissipation_factors(interior: Interior, medium: Medium) -> jax.Array:
+    """Heat in W/m³ for each unit of squared amplitude and of pattern; shape (layers, 6, batch)."""
+    units, frequency = units_of(interior), interior.frequency
+    shear, darcy = medium.rigidity.imag[:-1], medium.drag.imag[:-1]
+    bulk = interior.material.bulk_modulus.imag / units.stress + 0 * shear
+    factors = jnp.stack([shear / 6, shear / 2, shear, bulk / 2, darcy / 2, darcy / 2], axis=1)
+    return factors * (frequency * units.stress * (frequency**2 * units.length / units.acceleration) ** 2)
 
 
-def _loss_modulus(material: Material) -> jax.Array:
-    compliance = jnp.asarray(material.bulk_compliance, complex)
-    return (1 / jnp.where(compliance == 0, 1, compliance)).imag
-
-
-def scaled_grain_compliance(scaled: Scaled) -> jax.Array:
-    return scaled.material.grain_compliance * scaled.units.stress
+def scaled_grain_compliance(interior: Interior) -> jax.Array:
+    return interior.material.grain_compliance * units_of(interior).stress
 
 
 @cache
-def amplitude_integrals(problem: Problem) -> Callable[[tuple[Medium, jax.Array]], tuple[Any, Any]]:
-    """A function from (medium, grain compliance) to each layer's ∫ amplitude² r² dr, shape (layers, 6),
-    and whether the ascent finished."""
+def flux_terms(problem: Problem) -> Callable[[Interior], tuple[Any, Any]]:
+    """A function from an interior to each layer's surface flux in W/m² for a unit of each pattern, with
+    shape (layers, 6), and whether the ascent finished."""
 
-    def integrate(inputs: tuple[Medium, jax.Array], differentiable: bool) -> tuple[Any, Any]:
-        medium, grain_compliance = inputs
-        ascent = ascend(problem, medium, differentiable)
+    def integrate(interior: Interior, differentiable: bool) -> tuple[Any, Any]:
+        medium, grain_compliance = build_medium(interior), scaled_grain_compliance(interior)
+        ascent = ascend(problem, medium.pack(), differentiable)
 
         def visit(passage: Passage, coefficients: jax.Array) -> tuple[jax.Array, jax.Array]:
-            def add_step(total: jax.Array, _: Any, step: Step, layer: Medium) -> jax.Array:
+            def add_step(total: jax.Array, _: Any, step: Step, row: jax.Array, states: jax.Array) -> jax.Array:
                 if passage.run.phase == "liquid":
                     return total
-                grains = pick(grain_compliance[passage.run.layers], step.row)
-                squares = [squared_amplitudes(layer, grains, r, y[:, 0]) for r, y in step.gauss_points(layer)]
-                return add_to_row(total, step.row, (squares[0] + squares[1]) * (step.size / 2))
+                layer, grains = Medium.unpack(row, axis=0), pick(grain_compliance[passage.run.layers], step.row)
+                squares = squared_amplitudes(layer, grains, step.radii(layer, AT_GAUSS_POINTS), states[:, 1:, 0])
+                return add_to_row(total, step.row, (squares[:, 0] + squares[:, 1]) * (step.size * layer.depth / 2))
 
-            total = jnp.zeros((len(passage.layers.bottom), len(PATTERN_OF_TERM), coefficients.shape[-1]))
+            total = jnp.zeros((len(passage.layers), len(PATTERN_OF_TERM), coefficients.shape[-1]))
             return fold_steps(passage, coefficients, add_step, total, differentiable)
 
-        forcing = surface_forcing(problem, len(ascent.responses))
-        return jnp.concatenate(descend(ascent, forcing, visit)), ascent.finished
+        integrals = jnp.concatenate(descend(ascent, surface_forcing(problem, len(ascent.responses)), visit))
+        return integrals * dissipation_factors(interior, medium) * interior.radii[-1], ascent.finished
 
     return transformable(integrate)

@@ -33,9 +33,15 @@ class Material(NamedTuple):
     """What a liquid adds to the hydrostatic ∂y3/∂y5 and ∂y6/∂y1 / 4πG on the rock above it, kg/m³."""
 
     @property
+    def bulk_modulus(self) -> Number:
+        """κ̃d in Pa, or zero where it is infinite, since it then does no work."""
+        squared = jnp.real(self.bulk_compliance) ** 2 + jnp.imag(self.bulk_compliance) ** 2
+        return jnp.conj(self.bulk_compliance) * (1 / jnp.where(squared == 0, 1, squared))
+
+    @property
     def biot_coefficient(self) -> Number:
         """α̃ = 1 − κ̃d/κs, which is 1 for incompressible grains."""
-        return 1 - self.grain_compliance / jnp.where(self.bulk_compliance == 0, 1, self.bulk_compliance)
+        return 1 - self.grain_compliance * self.bulk_modulus
 
     @property
     def storativity(self) -> Number:

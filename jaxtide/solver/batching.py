@@ -1,6 +1,5 @@
 """Turn a kernel over a trailing batch axis into a function of one body that JAX can transform."""
 
-import os
 from collections.abc import Callable
 from typing import Any
 
@@ -9,17 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-_CPU_BLOCK = int(os.environ.get("BLK", 128))
+_CPU_BLOCK = 32
 """Bodies solved together on a CPU: enough to vectorise, and few enough to stay in cache."""
-_ACCELERATOR_BLOCK = 16_384
-_BLOCK_ROWS = 4096
-"""A block's bodies times their layers, at most, on a CPU; it bounds the memory of the tape."""
+_ACCELERATOR_BLOCK = 4096
+_MOST_ROWS = 32
+"""Blocks shrink for bodies with more layers than this, which bounds the memory of the tape."""
 _MOST_SELECTED = 4
 """Up to this many layers, selecting among them all is faster than indexing."""
 
 
 def transformable(kernel: Callable[[Any, bool], Any]) -> Callable[[Any], Any]:
     """Wrap `kernel(inputs, differentiable)`, whose inputs and outputs all end in a batch axis.
+
+    In an input that the whole batch shares, that axis has length one.
 
     `vmap` fills that axis, a block at a time. Differentiation runs the kernel's differentiable form.
     """
@@ -31,13 +32,15 @@ def transformable(kernel: Callable[[Any, bool], Any]) -> Callable[[Any], Any]:
     @batched.def_vmap
     def merge_axes(size: int, mapped: Any, inputs: Any) -> tuple[Any, Any]:
         def merge(x: jax.Array, is_mapped: bool) -> jax.Array:
-            x = jnp.moveaxis(x if is_mapped else jnp.broadcast_to(x, (size, *x.shape)), 0, -2)
-            return x.reshape(*x.shape[:-2], size * x.shape[-1])
+            if not is_mapped and x.shape[-1] == 1:
+                return x
+            x = jnp.broadcast_to(x, (size, *x.shape[is_mapped:-1], width))
+            return jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], size * width)
 
         def split(x: jax.Array) -> jax.Array:
             return jnp.moveaxis(x.reshape(*x.shape[:-1], size, width), -2, 0)
 
-        width = jax.tree.leaves(inputs)[0].shape[-1]
+        width = max(x.shape[-1] for x in jax.tree.leaves(inputs))
         outputs = jax.tree.map(split, batched(jax.tree.map(merge, inputs, mapped[0])))
         return outputs, jax.tree.map(lambda _: True, outputs)
 
@@ -56,14 +59,17 @@ def transformable(kernel: Callable[[Any, bool], Any]) -> Callable[[Any], Any]:
 
 
 def _in_blocks(kernel: Callable[[Any], Any], inputs: Any) -> Any:
-    rows, count = jax.tree.leaves(inputs)[0].shape
+    rows, count = len(jax.tree.leaves(inputs)[0]), max(x.shape[-1] for x in jax.tree.leaves(inputs))
     block = _CPU_BLOCK if jax.default_backend() == "cpu" else _ACCELERATOR_BLOCK
-    block = max(1, block * min(_BLOCK_ROWS // _CPU_BLOCK, rows) // rows)
+    block = max(1, block * min(_MOST_ROWS, rows) // rows)
     if count <= block:
         return kernel(inputs)
 
     def solve_block(outputs: Any, start: jax.Array) -> tuple[Any, None]:
-        results = kernel(jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, start, block, -1), inputs))
+        def cut(x: jax.Array) -> jax.Array:
+            return x if x.shape[-1] == 1 else lax.dynamic_slice_in_dim(x, start, block, -1)
+
+        results = kernel(lax.optimization_barrier(jax.tree.map(cut, inputs)))
         return jax.tree.map(lambda a, x: lax.dynamic_update_slice_in_dim(a, x, start, -1), outputs, results), None
 
     kernel = jax.jit(kernel)
@@ -73,19 +79,16 @@ def _in_blocks(kernel: Callable[[Any], Any], inputs: Any) -> Any:
     return lax.scan(solve_block, outputs, np.minimum(np.arange(0, count, block), count - block))[0]
 
 
-def pick(table: Any, row: jax.Array) -> Any:
-    """Each body's own row of every leaf of `table`, (rows, ..., batch); `row` has shape (batch,)."""
-
-    def pick_leaf(leaf: jax.Array) -> jax.Array:
-        if len(leaf) > _MOST_SELECTED:
-            index = row.reshape((1,) * (leaf.ndim - 1) + row.shape)
-            return jnp.take_along_axis(leaf, index, axis=0, mode="clip")[0]
-        chosen = leaf[0]
-        for candidate in range(1, len(leaf)):
-            chosen = jnp.where(row >= candidate, leaf[candidate], chosen)
-        return chosen
-
-    return jax.tree.map(pick_leaf, table)
+def pick(table: jax.Array, row: jax.Array) -> jax.Array:
+    """Each body's own row of `table`, (rows, ..., batch), or its last; `row` has shape (batch,)."""
+    if len(table) > _MOST_SELECTED:
+        table = jnp.broadcast_to(table, (*table.shape[:-1], len(row)))
+        index = row.reshape((1,) * (table.ndim - 1) + row.shape)
+        return jnp.take_along_axis(table, index, axis=0, mode="clip")[0]
+    chosen = table[0]
+    for candidate in range(1, len(table)):
+        chosen = jnp.where(row >= candidate, table[candidate], chosen)
+    return lax.optimization_barrier(chosen)
 
 
 def add_to_row(table: jax.Array, row: jax.Array, values: jax.Array) -> jax.Array:

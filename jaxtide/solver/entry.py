@@ -2,7 +2,7 @@
 
 import numbers
 import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,21 +10,12 @@ import numpy as np
 
 from jaxtide.errors import InputError, JaxtideWarning
 from jaxtide.model.body import Body
-from jaxtide.model.layers import Material
 from jaxtide.model.node import Number, as_float, is_traced
-from jaxtide.solver.medium import Medium, Problem, Units, build_medium, find_runs, materials_of
+from jaxtide.model.shells import per_layer
+from jaxtide.solver.medium import Interior, Problem, find_runs
 from jaxtide.solver.options import Solver, Status
 
 MAX_DEGREE = 10_000
-
-
-class Scaled(NamedTuple):
-    """A body made ready for the kernels."""
-
-    medium: Medium
-    units: Units
-    material: Material
-    valid: jax.Array
 
 
 def pose(body: Body, frequency: Number, degree: int, load: bool, solver: Solver) -> Problem:
@@ -48,14 +39,13 @@ def pose(body: Body, frequency: Number, degree: int, load: bool, solver: Solver)
     return Problem(find_runs(body), int(degree), bool(load), solver)
 
 
-def scale(body: Body, frequency: Number) -> Scaled:
-    """Scale a body at the magnitude of `frequency`; callers conjugate the results of a negative one."""
+def interior_of(body: Body, frequency: Number) -> tuple[Interior, jax.Array]:
+    """The body at the magnitude of `frequency`, and whether it is valid."""
     frequency = abs(as_float(frequency))
-    material = materials_of(body, frequency)
+    material = per_layer(lambda layer: layer.material(frequency), body.layers)
     dissipates = (jnp.imag(material.shear_compliance) <= 0) & (jnp.imag(material.bulk_compliance) <= 0)
     valid = body.is_valid() & dissipates.all() & (frequency > 0) & (frequency < jnp.inf)
-    medium, units = build_medium(jnp.asarray(body.radii), material, frequency)
-    return Scaled(medium, units, material, valid)
+    return jax.tree.map(jnp.asarray, Interior(body.radii, material, frequency)), valid
 
 
 def status_of(valid: jax.Array, finished: jax.Array, values: Any) -> jax.Array:

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtide.model.layers import Phase
-from jaxtide.solver.equations import PAIRS, jump
-from jaxtide.solver.linalg import identity, inverse, product
+from jaxtide.solver.equations import PAIRS, jump, rows_of_flow, wall_hamiltonian
+from jaxtide.solver.linalg import identity, inverse, once, product, reciprocal
 from jaxtide.solver.medium import Medium, Run
 
 _COMPONENTS = {1: [2], 3: [0, 1, 2], 4: [0, 1, 2, 3]}
@@ -40,11 +40,12 @@ def normalise(basis: jax.Array, layer: Medium, degree: int) -> tuple[jax.Array, 
     per_row = np.array([1, degree * (degree + 1), 1, 1])[_COMPONENTS[pairs], None, None]
     rigidity = jax.lax.stop_gradient(layer.rigidity)
     impedance = 2 * degree * per_row * (abs(rigidity.real) + abs(rigidity.imag))
-    lower = inverse(q + p * (mechanical / impedance))
+    lower = once(inverse(q + p * (mechanical / impedance)))
     free = product(jnp.where(mechanical, q, p), lower)
-    unit = identity(pairs)
-    rows = [jnp.where(mechanical, free, unit), jnp.where(mechanical, impedance * (unit - free), free)]
-    return jnp.concatenate(rows), lower
+    unit, is_q = identity(pairs), np.array([True, False])[:, None, None, None]
+    factor = jnp.where(mechanical, jnp.where(is_q, 1, -impedance), 1.0 * ~is_q)
+    offset = jnp.where(mechanical, impedance * ~is_q, 1.0 * is_q) * unit
+    return once((factor * free + offset).reshape(basis.shape)), lower
 
 
 def cross(basis: jax.Array, run: Run, phase: Phase, above: Medium) -> tuple[jax.Array, Any]:
@@ -56,31 +57,28 @@ def cross(basis: jax.Array, run: Run, phase: Phase, above: Medium) -> tuple[jax.
         basis = basis + jump(above, basis)
         # No shear or excess normal stress, and either no excess pore pressure or no flow.
         rows = [3, 4, 2] if run.phase == "solid" else [4, 5, 2, 3 if run.open_top else 7]
-        lower = inverse(basis[np.array(rows)])[:, 2:3]
-        return product(basis[np.array([2, 2 + PAIRS[run.phase]])], lower), lower
+        lower = inverse(_rows(basis, rows))[:, 2:3]
+        return product(_rows(basis, [2, 2 + PAIRS[run.phase]]), lower), lower
     if run.phase == "porous":
-        no_flow = -basis[7:, :3] / basis[7, 3]
+        no_flow = -basis[7:, :3] * reciprocal(basis[7, 3])
         lower = jnp.concatenate([jnp.broadcast_to(identity(3), (3, *no_flow.shape[1:])), no_flow])
-        return product(basis[np.array([0, 1, 2, 4, 5, 6])], lower), lower
+        return product(_rows(basis, [0, 1, 2, 4, 5, 6]), lower), lower
 
     # The new layer has more freedom: each new displacement or pressure is free, with no stress or flow.
-    pairs = PAIRS[phase]
-    kept = np.eye(pairs)[:, _COMPONENTS[PAIRS[run.phase]]]
-    freed = np.eye(2 * pairs, pairs) * (1 - kept.sum(1))
-    basis = product(product(np.kron(np.eye(2), kept)[..., None], basis), kept.T[..., None]) + freed[..., None]
+    old, pairs = PAIRS[run.phase], PAIRS[phase]
+    kept = np.eye(pairs)[:, _COMPONENTS[old]]
+    margins = (_COMPONENTS[old][0], pairs - 1 - _COMPONENTS[old][-1])
+    halves = jnp.pad(basis.reshape(2, old, old, -1), [(0, 0), margins, margins, (0, 0)])
+    basis = halves.reshape(2 * pairs, pairs, -1) + identity(2 * pairs, pairs) * (1 - kept.sum(1))[:, None]
     if run.phase == "liquid":
-        basis = basis + wall_stress(above, basis)
+        basis = basis + wall_hamiltonian(above, rows_of_flow(len(basis)), basis)
     return basis, kept.T[..., None]
-
-
-def wall_stress(above: Medium, y: jax.Array) -> jax.Array:
-    """The change in y, at the bottom of rock, from the `wall_coupling` of the liquid below."""
-    pairs = len(y) // 2
-    swap = np.zeros((2 * pairs, 2 * pairs, 1))
-    swap[pairs, 2] = swap[pairs + 2, 0] = 1
-    return above.wall_coupling * jnp.exp(above.bottom) * (swap[:, 2, None] * y[2] + swap[:, 0, None] * y[0])
 
 
 def surface(basis: jax.Array, vacuum: Medium) -> jax.Array:
     """Coefficients, shape (m, m, batch), of the solution for a unit value of each p at the surface."""
     return inverse((basis + jump(vacuum, basis))[len(basis) // 2 :])
+
+
+def _rows(basis: jax.Array, rows: list[int]) -> jax.Array:
+    return jnp.stack([basis[row] for row in rows])

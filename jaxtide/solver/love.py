@@ -8,8 +8,8 @@ import jax.numpy as jnp
 
 from jaxtide.model.body import Body
 from jaxtide.model.node import Node, Number
-from jaxtide.solver.entry import blank_unless_ok, pose, scale, status_of, warn_of_failure
-from jaxtide.solver.medium import SURFACE_GRAVITY, Problem
+from jaxtide.solver.entry import blank_unless_ok, interior_of, pose, status_of, warn_of_failure
+from jaxtide.solver.medium import SURFACE_GRAVITY, Problem, units_of
 from jaxtide.solver.options import DEFAULT_SOLVER, Solver
 from jaxtide.solver.response import surface_response
 
@@ -79,11 +79,12 @@ def love_numbers(
 def _love_numbers(problem: Problem, body: Body, frequency: jax.Array) -> LoveNumbers:
     if frequency.ndim:
         return jax.vmap(lambda each: _love_numbers(problem, body, each))(frequency)
-    scaled = scale(body, frequency)
-    values, finished = surface_response(problem)(scaled.medium)
-    status, potential = status_of(scaled.valid, finished, values), values[-1]
+    interior, valid = interior_of(body, frequency)
+    values, finished = surface_response(problem)(interior)
+    status, potential = status_of(valid, finished, values), values[-1]
     if problem.liquid_surface:
-        sinking = problem.load * (2 * problem.degree + 1) * SURFACE_GRAVITY / scaled.medium.density[-2]
+        buoyancy = interior.material.density[-1] / units_of(interior).density
+        sinking = problem.load * (2 * problem.degree + 1) * SURFACE_GRAVITY / buoyancy
         h, l = potential - sinking, jnp.asarray(complex(jnp.nan, jnp.nan))
     else:
         h, l = SURFACE_GRAVITY * values[0], SURFACE_GRAVITY * values[1]

@@ -12,19 +12,30 @@ import jax.numpy as jnp
 
 from jaxtide.model.body import Body
 from jaxtide.model.layers import Material, Phase
-from jaxtide.model.node import G, Number
-from jaxtide.model.shells import boundary_kinds, per_layer
+from jaxtide.model.node import G
+from jaxtide.model.shells import boundary_kinds
+from jaxtide.solver.linalg import once, reciprocal
 from jaxtide.solver.options import Solver
 
 SURFACE_GRAVITY = 1 / 3
 _RIGID_COMPLIANCE = 1e-30
+_COMPLEX_FIELDS = ("rigidity", "shear_compliance", "axial_compliance", "biot", "storativity", "drag")
+
+
+class Interior(NamedTuple):
+    """A body at one frequency, in SI. It is what the kernels take, and what they differentiate by."""
+
+    radii: Any
+    material: Material
+    """Each field has a row for every layer, as `radii` does."""
+    frequency: Any
 
 
 class Medium(NamedTuple):
     """Each field has a row for every layer, and a last row for the vacuum above the surface."""
 
-    bottom: Any
-    """The logarithm of the inner radius. The central layer's is that of its outer radius."""
+    inner_radius: Any
+    """The central layer has its outer radius here."""
     depth: Any
     """The logarithm of outer over inner radius. It is zero for the central layer."""
     density: Any
@@ -49,6 +60,15 @@ class Medium(NamedTuple):
 
     def rows(self, index: Any) -> "Medium":
         return Medium(*(field[index] for field in self))
+
+    def pack(self) -> jax.Array:
+        """One complex table with the fields along its second axis, which compiles far faster."""
+        return jnp.stack(self, axis=1)
+
+    @classmethod
+    def unpack(cls, table: jax.Array, axis: int = 1) -> "Medium":
+        fields = zip(cls._fields, jnp.unstack(table, axis=axis), strict=True)
+        return cls(*(field if name in _COMPLEX_FIELDS else field.real for name, field in fields))
 
     def gravity(self, radius: Any) -> Any:
         return self.density * radius / 3 + self.excess_mass / radius**2
@@ -103,46 +123,47 @@ def find_runs(body: Body) -> tuple[Run, ...]:
     return tuple(runs)
 
 
-def materials_of(body: Body, frequency: Number) -> Material:
-    """Every layer's properties, each field of shape (layers,)."""
-    return per_layer(lambda layer: layer.material(frequency), body.layers)
+def units_of(interior: Interior) -> Units:
+    """The units of an interior, with or without a trailing batch axis."""
+    cubes = (interior.radii / interior.radii[-1]) ** 3
+    density = interior.material.density
+    return Units(interior.radii[-1], (density * jnp.diff(cubes, axis=0, prepend=0.0)).sum(0))
 
 
-def build_medium(radii: jax.Array, material: Material, frequency: Number) -> tuple[Medium, Units]:
-    """Scale a body, given by its outer radii in m and its materials at `frequency` in rad/s."""
-    outer = radii / radii[-1]
-    inner = jnp.concatenate([jnp.zeros(1), outer[:-1]])
-    masses = material.density * (outer**3 - inner**3)
-    units = Units(radii[-1], masses.sum())
-    density = material.density / units.density
-    fluid_density = material.fluid_density / units.density
+def build_medium(interior: Interior) -> Medium:
+    """Scale an interior whose fields end in a batch axis, which may have length one in some."""
+    radii, material, frequency = interior
+    units = once(units_of(interior))
+    outer = radii / units.length
+    density, fluid_density = material.density / units.density, material.fluid_density / units.density
     fluid_weight = fluid_density / material.porosity
 
-    def with_vacuum(values: Any) -> jax.Array:
-        return jnp.pad(values, (0, 1))
+    def pad(values: Any, below: int = 0, above: int = 1) -> jax.Array:
+        return jnp.pad(values, [(below, above), (0, 0)])
 
     def drop(values: Any) -> jax.Array:
-        return jnp.pad(values - with_vacuum(values[1:]), (1, 0))
+        return pad(values - pad(values[1:]), 1, 0)
 
-    shear = jnp.asarray(material.shear_compliance, complex) * units.stress
-    shear = jnp.where(shear == 0, _RIGID_COMPLIANCE, shear)
+    shear = material.shear_compliance * units.stress + 0j
+    shear = once(jnp.where(shear == 0, _RIGID_COMPLIANCE, shear))
     bulk = material.bulk_compliance * units.stress
     medium = Medium(
-        bottom=jnp.log(jnp.concatenate([outer[:1], outer])),
-        depth=jnp.pad(jnp.log1p(jnp.diff(radii) / radii[:-1]), (1, 1)),
-        density=with_vacuum(density),
-        excess_mass=jnp.cumsum(drop(density) * jnp.pad(outer, (1, 0)) ** 3) / 3,
-        rigidity=with_vacuum(1 / shear),
-        shear_compliance=with_vacuum(shear),
-        axial_compliance=with_vacuum(bulk * shear / (shear + 4 / 3 * bulk)),
-        biot=with_vacuum(material.biot_coefficient + 0j),
-        storativity=with_vacuum(material.storativity * units.stress + 0j),
-        drag=with_vacuum(1j * (frequency * units.length**2 / (material.mobility * units.stress))),
-        fluid_density=with_vacuum(fluid_density),
-        fluid_weight=with_vacuum(fluid_weight),
+        inner_radius=jnp.concatenate([outer[:1], outer]),
+        depth=pad(jnp.log1p(jnp.diff(radii, axis=0) / radii[:-1]), 1, 1),
+        density=pad(density),
+        excess_mass=jnp.cumsum(drop(density) * pad(outer, 1, 0) ** 3, axis=0) / 3,
+        rigidity=pad(reciprocal(shear)),
+        shear_compliance=pad(shear),
+        axial_compliance=pad(bulk * shear * reciprocal(shear + 4 / 3 * bulk)),
+        biot=pad(material.biot_coefficient + 0j),
+        storativity=pad(material.storativity * units.stress + 0j),
+        drag=pad(1j * (frequency * units.length**2 / (material.mobility * units.stress))),
+        fluid_density=pad(fluid_density),
+        fluid_weight=pad(fluid_weight),
         density_drop=drop(density),
         fluid_density_drop=drop(fluid_density),
         fluid_weight_drop=drop(fluid_weight),
-        wall_coupling=jnp.pad(material.wall_coupling / units.density, (1, 0)),
+        wall_coupling=pad(material.wall_coupling / units.density, 1, 0),
     )
-    return medium, units
+    shape = jnp.broadcast_shapes(*(field.shape for field in medium))
+    return Medium(*(jnp.broadcast_to(field, shape) for field in medium))

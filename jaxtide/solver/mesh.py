@@ -5,113 +5,87 @@ Away from them it has decayed, and the implicit step may lengthen. So even a bou
 million times thinner than its layer costs only a few tens of steps.
 """
 
-import os
-from typing import Any, NamedTuple
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtide.solver.medium import Medium, Problem, Run
+from jaxtide.solver.linalg import once
+from jaxtide.solver.medium import Medium, Problem
+from jaxtide.solver.rates import local_rates
 
-_SMOOTH_STEP = float(os.environ.get("Z0", 0.35))
+# These keep Love numbers within 1e-5, and each layer's power in each mechanism within 1e-4.
+_SMOOTH_STEP = 0.33
 """|λ| h for the solutions that vary as powers of r."""
-_BOUNDARY_STEP = float(os.environ.get("Z1", 0.4))
-"""|λ| h at a boundary, for the solutions that compression and pore flow add."""
-_POROUS_STEP = float(os.environ.get("Z2", 0.2))
-_WIDENING = float(os.environ.get("W", 0.2))
+_THIN_STEP = 0.16
+"""Flow along a thin layer and its bending are cubic in its depth d, so |λ| h ≤ this × √(|λ| d)."""
+_CHANNEL_STEPS = 10
+"""The fewest steps across a layer so soft that its own weight squeezes it sideways."""
+_POROUS_STEPS = 18
+"""The fewest steps across a porous layer, whose Darcy flow follows small gradients of pressure."""
+_POROUS_REFINEMENT = 1.5
+_BOUNDARY_STEP = 0.25
+"""|λ| h at a boundary for the other solutions. It doubles for those too thin to hold much energy."""
+_WIDENING = 0.25
 """Steps lengthen as (1 + this × the e-foldings from the boundary)²."""
 _CENTRE_FOLDINGS = 21.0
 """What is left out around the centre is exp(−this) of the central layer's energy."""
 
-
-class Mesh(NamedTuple):
-    """For each kind of solution at a layer's bottom and top, shape (layers, 2, kinds, batch)."""
-
-    first_step: Any
-    widening: Any
+KINDS_OF_SOLUTION = {"liquid": 1, "solid": 3, "porous": 4}
 
 
-def plan(problem: Problem, run: Run, layers: Medium) -> tuple[Medium, Mesh]:
-    """The run's mesh, and its layers with the central one, if any, extended to near r = 0."""
-    fixed = jax.lax.stop_gradient(layers)
-    degree, at_centre = problem.degree, run.start == 0
-    ends = jnp.exp(jnp.stack([fixed.bottom, fixed.bottom + fixed.depth], axis=1))
-    fixed = jax.tree.map(lambda field: field[:, None], fixed)
-    rates = [jnp.sqrt(degree * (degree + 1) + 0.25 - k * ends**2) for k in _wavenumbers(run, fixed, degree, ends)]
-    smooth = (_POROUS_STEP if run.phase == "porous" else _SMOOTH_STEP) / (degree + 1.5)
-    step = jnp.stack([jnp.full(ends.shape, smooth), *(_BOUNDARY_STEP / abs(rate) for rate in rates)], axis=2)
-    decay = jnp.stack([jnp.full(ends.shape, degree - 0.5), *(rate.real for rate in rates)], axis=2)
+def plan(problem: Problem, medium: Medium) -> tuple[Medium, jax.Array]:
+    """The medium with a rocky centre extended to near r = 0, and the grading of each layer's steps.
 
-    if at_centre:
-        is_centre = (np.arange(run.stop) == 0)[:, None]
-        if run.phase != "liquid":
-            reach = is_centre * _CENTRE_FOLDINGS / (2 * jnp.clip(decay[0, 1].min(0), 1.5, None))
-            layers = layers._replace(bottom=layers.bottom - reach, depth=layers.depth + reach)
-        # The centre is no boundary: nothing is excited there.
-        step = jnp.where((is_centre & (np.arange(2) == 0))[..., None, None], 1e3, step)
+    The grading has shape (layers, kinds of solution, 2, 2, batch): the first step and the widening of
+    later ones, at the bottom and at the top.
+    """
+    degree = problem.degree
+    phases = np.repeat([run.phase for run in problem.runs], [run.stop - run.start for run in problem.runs])
+    is_centre, at_top = np.arange(len(phases))[:, None, None] == 0, np.array([[False], [True]])
+    fixed = jax.lax.stop_gradient(medium)
+    layers = jax.tree.map(lambda field: field[:-1, None], fixed)
+    ends = jnp.where(at_top, fixed.inner_radius[1:, None], layers.inner_radius)
+    rate, decay = local_rates(layers, phases[:, None, None] == "porous", degree, ends)
+
+    smooth = jnp.broadcast_to(_smooth_step(layers, phases[:, None, None], degree), (1, *ends.shape))
+    boundary = _BOUNDARY_STEP * _fourth_root(jnp.clip(decay * layers.depth / 5, 1, 16)) / rate
+    # The centre is no boundary: nothing is excited there.
+    step = jnp.where(is_centre & ~at_top, 1e3, jnp.concatenate([smooth, boundary])) / problem.solver.resolution
+    decay = jnp.pad(decay, [(1, 0), (0, 0), (0, 0), (0, 0)], constant_values=degree - 0.5)
+
+    if phases[0] != "liquid":
+        slowest = jnp.maximum(decay[: KINDS_OF_SOLUTION[phases[0]], 0, 1].min(0), 1.5)
+        reach = (np.arange(len(phases) + 1) == 0)[:, None] * _CENTRE_FOLDINGS / (2 * slowest)
+        medium = medium._replace(inner_radius=medium.inner_radius * jnp.exp(-reach), depth=medium.depth + reach)
     if problem.solver.method == "rk4":
+        # An explicit step has a larger error, and is stable only while it resolves every solution.
         step, decay = step / 2, jnp.zeros_like(decay)
-    return layers, Mesh(step / problem.solver.resolution, _WIDENING * decay)
+    return medium, jnp.moveaxis(jnp.stack([step, _WIDENING * decay], axis=2), 0, 1)
 
 
-def next_step(mesh: Mesh, height: jax.Array, depth: jax.Array) -> jax.Array:
+def _smooth_step(layers: Medium, phases: np.ndarray, degree: int) -> jax.Array:
+    power, porous, depth = degree + 1.5, phases == "porous", layers.depth
+    is_shell = (np.arange(len(phases))[:, None, None] > 0) & (phases != "liquid")
+    softness = abs(layers.shear_compliance.real) + abs(layers.shear_compliance.imag)
+    squeezing = softness * (degree + 0.5) ** 2 * depth**3 / 8
+    fewest = jnp.maximum(_CHANNEL_STEPS * _fourth_root(jnp.minimum(squeezing, 1)), porous * _POROUS_STEPS)
+    in_shell = jnp.minimum(_THIN_STEP * jnp.sqrt(depth / power), depth / fewest)
+    longest = _SMOOTH_STEP / (power * np.where(porous, _POROUS_REFINEMENT, 1))
+    return once(jnp.where(is_shell, jnp.minimum(longest, in_shell), longest / 2))
+
+
+def _fourth_root(value: jax.Array) -> jax.Array:
+    return jnp.sqrt(jnp.sqrt(value))
+
+
+def next_step(grading: jax.Array, height: jax.Array, depth: jax.Array) -> jax.Array:
     """The step in ln r from `height` above the bottom of a layer that is `depth` deep."""
+    first_step, widening = grading[:, 0], grading[:, 1]
     remaining = depth - height
-    stretch = 1 + mesh.widening * jnp.stack([height, remaining])[:, None]
+    direction = np.array([[-1.0], [1.0]])
+    stretch = 1 + widening * jnp.where(direction < 0, height, remaining)
     # Equal steps in 1 / stretch, which falls away from the bottom and rises toward the top.
-    direction = np.array([-1.0, 1.0])[:, None, None]
-    shortening = jnp.maximum(1 + direction * mesh.first_step * mesh.widening * stretch, 1e-30)
-    allowed = (mesh.first_step * stretch**2 / shortening).reshape(-1, *height.shape)
-    for step in allowed:
-        remaining = jnp.minimum(remaining, step)
-    return remaining
-
-
-def _wavenumbers(run: Run, layer: Medium, degree: int, radius: jax.Array) -> list[jax.Array]:
-    """The squared wavenumbers K² of plane waves in the local medium; λ² = L − K² r²."""
-    if run.phase == "liquid":
-        return []
-    buoyancy = degree * (degree + 1) * (layer.gravity(radius) / radius) ** 2
-    c, rho = layer.axial_compliance, layer.density
-    if run.phase == "solid":
-        return _quadratic_roots(-c * rho**2, -c * rho**2 * buoyancy * layer.shear_compliance)
-
-    # The energy is a quadratic form in the dilatation of the skeleton and the outflow of fluid.
-    def compliance(a: Any, b: Any) -> Any:
-        return c * (a - layer.biot * b) ** 2 + layer.storativity * b**2
-
-    rho_f, weight, drag = layer.fluid_density, layer.fluid_weight, layer.drag
-    seepage, shearing = buoyancy / drag, buoyancy * layer.shear_compliance
-    determinant = c * layer.storativity
-    crossed = seepage * (rho * weight - rho_f**2) ** 2 - drag * rho**2
-    return _cubic_roots(
-        drag * compliance(0, 1) - seepage * compliance(rho_f, weight) - compliance(rho, rho_f),
-        determinant * (crossed - buoyancy * rho_f**2) - shearing * compliance(rho, rho_f),
-        determinant * shearing * crossed,
-    )
-
-
-def _larger_sum(a: jax.Array, b: jax.Array) -> jax.Array:
-    """a ± b, whichever does not cancel. It is never zero."""
-    return a + jnp.where((a.conj() * b).real >= 0, b, -b) + 1e-30
-
-
-def _quadratic_roots(b: jax.Array, c: jax.Array) -> list[jax.Array]:
-    """Of x² + b x + c."""
-    large = -_larger_sum(b, jnp.sqrt(b * b - 4 * c)) / 2
-    return [large, c / large]
-
-
-def _cubic_roots(a: jax.Array, b: jax.Array, c: jax.Array) -> list[jax.Array]:
-    """Of x³ + a x² + b x + c: the largest by Cardano's formula, and the others by deflation."""
-    spread, skew = a * a - 3 * b, 2 * a**3 - 9 * a * b + 27 * c
-    # The discriminant is expanded, since skew² − 4 spread³ cancels when the roots differ widely.
-    discriminant = 27 * (4 * a**3 * c - a * a * b * b - 18 * a * b * c + 4 * b**3 + 27 * c * c)
-    root = (_larger_sum(skew, jnp.sqrt(discriminant)) / 2) ** (1 / 3)
-    largest = jnp.full_like(a, 1e-30)
-    for turn in np.exp(2j * np.pi * np.arange(3) / 3):
-        candidate = -(a + turn * root + spread / (turn * root)) / 3
-        largest = jnp.where(abs(candidate) > abs(largest), candidate, largest)
-    rest = -c / largest
-    return [largest, *_quadratic_roots((rest - b) / largest, rest)]
+    shortening = jnp.maximum(1 + direction * first_step * widening * stretch, 1e-30)
+    for allowed in once(first_step * stretch**2 / shortening).reshape(-1, *height.shape):
+        remaining = jnp.minimum(remaining, allowed)
+    return once(remaining)

@@ -43,9 +43,10 @@ class Solver:
         steps = self.max_steps and min(self.max_steps * factor, MAX_STEPS)
         return Solver(self.method, min(self.resolution * factor, 256), steps)
 
-    def step_limit(self, layers: int, degree: int) -> int:
-        """The most steps through a run of `layers` layers."""
-        return self.max_steps or math.ceil(self.resolution * (96 + 64 * min(layers, 4) + 2 * layers))
+    def step_limit(self, layers: int, porous: bool) -> int:
+        """The most steps through a run of `layers` like layers."""
+        allowance = 128 + 64 * min(layers, 4) + (64 if porous else 3) * layers
+        return self.max_steps or math.ceil(self.resolution * allowance)
 
 
 DEFAULT_SOLVER = Solver()

@@ -3,7 +3,7 @@
 The way down only multiplies by the recorded changes of basis. Shooting downward would be unstable.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -12,10 +12,12 @@ import numpy as np
 
 from jaxtide.solver import interfaces, loops, mesh
 from jaxtide.solver.batching import pick
-from jaxtide.solver.equations import jump, slopes
-from jaxtide.solver.linalg import product
+from jaxtide.solver.equations import jump, system_matrix
+from jaxtide.solver.linalg import once, product
 from jaxtide.solver.medium import SURFACE_GRAVITY, Medium, Problem, Run
 from jaxtide.solver.steps import GAUSS_POINTS, STEPS
+
+_SLIVER = 1e-14
 
 
 class Step(NamedTuple):
@@ -23,27 +25,27 @@ class Step(NamedTuple):
 
     row: Any
     """The layer, counted within its run."""
-    height: Any
-    """Where the step starts, in ln r above the layer's bottom."""
+    start: Any
+    """The fraction of the layer's depth that lies below the step."""
     size: Any
+    """The fraction that the step covers."""
     entering: Any
-    """Whether the step began by crossing the density jump at the layer's bottom."""
-    states: Any
-    """The state at the start and at the two Gauss points, each (2m, columns, batch)."""
+    """1 if the step began by crossing the density jump at the layer's bottom, else 0."""
 
-    def radius(self, layer: Medium, fraction: Any) -> jax.Array:
-        return jnp.exp(layer.bottom + self.height + fraction * self.size)
+    def radii(self, layer: Medium, fractions: Any) -> jax.Array:
+        """The radii at fractions of the way across the step, with the batch axis last."""
+        return once(layer.inner_radius * jnp.exp(layer.depth * (self.start + fractions * self.size)))
 
-    def gauss_points(self, layer: Medium) -> list[tuple[jax.Array, jax.Array]]:
-        """The radius and the state at each quadrature point. Each has a weight of size / 2."""
-        return [(self.radius(layer, x), y) for x, y in zip(GAUSS_POINTS, self.states[1:], strict=True)]
+
+AT_GAUSS_POINTS = np.array(GAUSS_POINTS)[:, None]
 
 
 class Passage(NamedTuple):
     """The way up through one run."""
 
     run: Run
-    layers: Medium
+    layers: jax.Array
+    """The run's rows of the packed medium."""
     lower: Any
     """From the coefficients at the run's bottom to those at the top of the run below."""
     bottom: jax.Array
@@ -68,54 +70,58 @@ def surface_forcing(problem: Problem, pairs: int) -> np.ndarray:
     return np.array([-potential * SURFACE_GRAVITY * problem.load, 0, potential, 0])[:pairs, None, None]
 
 
-def ascend(problem: Problem, medium: Medium, differentiable: bool) -> Ascent:
+def ascend(problem: Problem, table: jax.Array, differentiable: bool) -> Ascent:
+    """Cross every run of a packed medium."""
+    medium, grading = mesh.plan(problem, Medium.unpack(table))
+    if problem.runs[0].phase != "liquid":
+        table = medium.pack()
     passages: list[Passage] = []
-    finished = jnp.ones(medium.bottom.shape[1:], bool)
+    finished = jnp.ones(table.shape[-1], bool)
     for run in problem.runs:
         first = medium.rows(run.start)
         if passages:
             bottom, lower = interfaces.cross(passages[-1].top, passages[-1].run, run.phase, first)
         else:
             bottom, lower = interfaces.centre(run.phase, first, problem.degree), None
-        layers, top, tape = medium.rows(run.layers), bottom, None
+        layers, top, tape = table[run.layers], bottom, None
         if (run.phase, run.stop) != ("liquid", 1):  # in a lone liquid core the regular solution is exact
-            layers, grading = mesh.plan(problem, run, layers)
-            top, tape, crossed = _climb(problem, run, layers, grading, bottom, differentiable)
+            own_grading = grading[run.layers, : mesh.KINDS_OF_SOLUTION[run.phase]]
+            top, tape, crossed = _climb(problem, run, layers, own_grading, bottom, differentiable)
             finished &= crossed
         passages.append(Passage(run, layers, lower, bottom, top, tape))
     return Ascent(passages, interfaces.surface(passages[-1].top, medium.rows(-1)), finished)
 
 
 def _climb(
-    problem: Problem, run: Run, layers: Medium, grading: mesh.Mesh, basis: jax.Array, differentiable: bool
+    problem: Problem, run: Run, layers: jax.Array, grading: jax.Array, basis: jax.Array, differentiable: bool
 ) -> tuple[jax.Array, loops.Tape, jax.Array]:
     count, degree = run.stop - run.start, problem.degree
 
     def take_step(state: tuple[Any, Any, Any]) -> tuple[Any, Any]:
-        basis, row, fraction = state
-        layer, layer_mesh = pick((layers, grading), row)
-        active = row < count
+        basis, row, start = state
+        layer, active = Medium.unpack(pick(layers, row), axis=0), row < count
         # The mesh is fixed as fractions of each layer, so that it moves with the layer's boundaries.
         depth = jax.lax.stop_gradient(layer.depth)
-        length = mesh.next_step(layer_mesh, fraction * depth, depth)
-        leaving = ~(length < depth - fraction * depth)
-        end = jnp.where(active, jnp.where(leaving, 1.0, fraction + length / depth), fraction)
-        entering = active & (fraction == 0)
-        if run.phase == "liquid":
-            entering &= row > 0
-        step = Step(jnp.minimum(row, count - 1), fraction * layer.depth, (end - fraction) * layer.depth, entering, ())
+        size = mesh.next_step(pick(grading, row), start * depth, depth) / depth
+        leaving = ~(size < 1 - start - _SLIVER)
+        entering = active & (start == 0) & ((row > 0) | (run.phase != "liquid"))
+        size = jnp.where(leaving, 1 - start, size)
+        record = once(jnp.stack([jnp.minimum(row, count - 1), start, jnp.where(active, size, 0), entering]))
+        step = Step(*record)
 
-        def slope(position: float, y: jax.Array) -> jax.Array:
-            return step.size * slopes(layer, degree, step.radius(layer, position), y)
+        def matrices(fractions: Sequence[float]) -> jax.Array:
+            radii = step.radii(layer, np.reshape(fractions, (-1, 1, 1, 1)))
+            scaled = step.size * layer.depth * system_matrix(layer, degree, radii, len(basis))
+            return jnp.broadcast_to(scaled, (len(fractions), len(basis), len(basis), len(row))) + 0j
 
-        start, lower = interfaces.normalise(basis + entering * jump(layer, basis), layer, degree)
-        basis, *inside = STEPS[problem.solver.method](slope, start)
-        state = (basis, row + (active & leaving), jnp.where(leaving | ~active, 0.0, end))
-        return state, (step._replace(states=(start, *inside)), lower)
+        bottom, lower = interfaces.normalise(once(basis + step.entering * jump(layer, basis)), layer, degree)
+        top, *inside = STEPS[problem.solver.method](matrices, bottom)
+        state = (top, row + (active & leaving), jnp.where(leaving | ~active, 0.0, start + size))
+        return state, (record, jnp.stack([bottom, *inside]), lower)
 
     batch = basis.shape[-1:]
     state = (basis, jnp.zeros(batch, int), jnp.zeros(batch))
-    limit = problem.solver.step_limit(count, degree)
+    limit = problem.solver.step_limit(count, run.phase == "porous")
     (basis, row, _), tape = loops.record(take_step, lambda s: s[1] < count, state, limit, differentiable)
     return basis, tape, row == count
 
@@ -137,17 +143,22 @@ def descend(ascent: Ascent, forcing: Any, visit: Callable[[Passage, jax.Array], 
 def fold_steps(
     passage: Passage,
     coefficients: jax.Array,
-    accumulate: Callable[[Any, Any, Step, Medium], Any],
+    accumulate: Callable[[Any, Any, Step, jax.Array, jax.Array], Any],
     total: Any,
     differentiable: bool,
 ) -> tuple[jax.Array, Any]:
-    """Apply `total = accumulate(total, index, step, layer)` down a run, with the solutions as states."""
+    """Apply `total = accumulate(total, index, step, layer, states)` down a run.
+
+    `layer` is a row of the packed medium. `states` holds the solutions at the step's start and its two
+    Gauss points, with shape (2m, 3, solutions, batch).
+    """
     if passage.tape is None:
         return coefficients, total
 
-    def step_down(state: tuple[Any, Any], index: Any, entry: tuple[Step, Any]) -> tuple[Any, Any]:
-        (coefficients, total), (step, lower) = state, entry
-        step = step._replace(states=tuple(product(basis, coefficients) for basis in step.states))
-        return product(lower, coefficients), accumulate(total, index, step, pick(passage.layers, step.row))
+    def step_down(state: tuple[Any, Any], index: Any, entry: tuple[Any, Any, Any]) -> tuple[Any, Any]:
+        (coefficients, total), (record, bases, lower) = state, once(entry)
+        step = Step(record[0].astype(int), *record[1:])
+        states = product(bases, coefficients).swapaxes(0, 1)
+        return product(lower, coefficients), accumulate(total, index, step, pick(passage.layers, step.row), states)
 
     return loops.replay(step_down, (coefficients, total), passage.tape, differentiable)

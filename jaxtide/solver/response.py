@@ -12,41 +12,51 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_derivatives import SymbolicZero
 
-from jaxtide.solver import interfaces
 from jaxtide.solver.batching import add_to_row, transformable
-from jaxtide.solver.equations import jump, slopes, symplectic_product
-from jaxtide.solver.linalg import product
-from jaxtide.solver.medium import Medium, Problem
-from jaxtide.solver.propagator import Ascent, Passage, Step, ascend, descend, fold_steps, surface_forcing
-from jaxtide.solver.steps import GAUSS_POINTS
+from jaxtide.solver.equations import hamiltonian, jump_hamiltonian, wall_hamiltonian
+from jaxtide.solver.linalg import once, product
+from jaxtide.solver.medium import Interior, Medium, Problem, build_medium
+from jaxtide.solver.propagator import (
+    AT_GAUSS_POINTS,
+    Ascent,
+    Passage,
+    Step,
+    ascend,
+    descend,
+    fold_steps,
+    surface_forcing,
+)
 
 
 @cache
-def surface_response(problem: Problem) -> Callable[[Medium], tuple[Any, Any]]:
-    """A function from a medium to (y1, y2, y5) at the surface, and whether the ascent finished.
+def surface_response(problem: Problem) -> Callable[[Interior], tuple[Any, Any]]:
+    """A function from an interior to (y1, y2, y5) at the surface, and whether the ascent finished.
 
     A liquid surface gives (y5,) alone.
     """
     count = 1 if problem.liquid_surface else 3
 
-    def values(medium: Medium, differentiable: bool) -> tuple[Any, Any]:
-        return _surface_values(problem, ascend(problem, medium, differentiable))
+    def values(interior: Interior, differentiable: bool) -> tuple[Any, Any]:
+        return _surface_values(problem, ascend(problem, build_medium(interior).pack(), differentiable))
 
     response = jax.custom_jvp(transformable(values))
     gradients = [transformable(partial(_with_gradient, problem, index)) for index in range(count)]
 
-    @response.defjvp
+    @partial(response.defjvp, symbolic_zeros=True)
     def by_reciprocity(primals: Any, tangents: Any) -> tuple[Any, Any]:
         # Each value has a pass of its own, so that the compiler drops those that go unused.
         results = [gradient(*primals) for gradient in gradients]
-        changes = tuple(
-            sum(jnp.sum(slope * change) for slope, change in zip(gradient, tangents[0], strict=True))
-            for _, gradient in results
-        )
+        changes = tuple(_directional(gradient, tangents[0]) for _, gradient in results)
         return results[-1][0], (changes, np.zeros((), jax.dtypes.float0))
 
     return response
+
+
+def _directional(gradient: Interior, tangent: Interior) -> jax.Array:
+    pairs = zip(jax.tree.leaves(gradient), jax.tree.leaves(tangent), strict=True)
+    return sum((jnp.sum(slope * x) for slope, x in pairs if not isinstance(x, SymbolicZero)), jnp.asarray(0j))
 
 
 def _surface_values(problem: Problem, ascent: Ascent) -> tuple[Any, Any]:
@@ -55,9 +65,15 @@ def _surface_values(problem: Problem, ascent: Ascent) -> tuple[Any, Any]:
     return tuple(product(ascent.passages[-1].top[: min(pairs, 3)], coefficients)[:, 0]), ascent.finished
 
 
-def _with_gradient(problem: Problem, component: int, medium: Medium, differentiable: bool) -> tuple[Any, Medium]:
-    """The surface values, and the derivative of one of them by every entry of the medium."""
-    ascent = ascend(problem, medium, differentiable)
+def _with_gradient(problem: Problem, component: int, interior: Interior, differentiable: bool) -> tuple[Any, Any]:
+    """The surface values, and the derivative of one of them by every entry of the interior.
+
+    That derivative is the derivative of ∫ H(solution, adjoint) dt, with the two held fixed.
+    """
+    batch = max(leaf.shape[-1] for leaf in jax.tree.leaves(interior))
+    interior = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (*leaf.shape[:-1], batch)), interior)
+    table, pull_back = jax.vjp(lambda interior: build_medium(interior).pack(), interior)
+    ascent = ascend(problem, table, differentiable)
     pairs = len(ascent.responses)
     forcing, probe = surface_forcing(problem, pairs), np.eye(pairs)[:, component, None, None]
     scale = forcing[component].item()
@@ -66,45 +82,44 @@ def _with_gradient(problem: Problem, component: int, medium: Medium, differentia
     else:
         columns, scale = np.concatenate([forcing, probe], axis=1), 1.0
 
-    def work(change: jax.Array, y: jax.Array) -> jax.Array:
-        """How much the surface value falls when the solution, y's first column, is kicked by `change`."""
-        return symplectic_product(y[:, -1], change[:, 0]) * (-1 / scale)
-
-    def add_step(total: jax.Array, _: Any, step: Step, layer: Medium) -> jax.Array:
-        depth = jnp.where(layer.depth > 0, layer.depth, 1.0)
-        height, size = step.height / depth, step.size / depth
-
+    def add_step(total: jax.Array, _: Any, step: Step, row: jax.Array, states: jax.Array) -> jax.Array:
         def action(layer: Medium) -> jax.Array:
-            start = step.states[0]
-            total = step.entering * work(jump(layer, start[:, :1]), start)
-            for position, y in zip(GAUSS_POINTS, step.states[1:], strict=True):
-                radius = jnp.exp(layer.bottom + layer.depth * (height + position * size))
-                total += work(slopes(layer, problem.degree, radius, y[:, :1]), y) * (layer.depth * size / 2)
-            return total
+            radii = step.radii(layer, AT_GAUSS_POINTS)
+            inside = hamiltonian(layer, problem.degree, radii, *_solution_and_adjoint(states[:, 1:]))
+            crossing = jump_hamiltonian(layer, *_solution_and_adjoint(states[:, 0]))
+            return (inside[0] + inside[1]) * (layer.depth * step.size / 2) + step.entering * crossing
 
-        return add_to_row(total, step.row, _gradient(action, layer))
+        return add_to_row(total, step.row, _gradient(action, row))
 
-    def visit(passage: Passage, coefficients: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def at_boundary(form: Callable[..., jax.Array], index: int, y: jax.Array) -> jax.Array:
+        gradient = _gradient(lambda layer: form(layer, *_solution_and_adjoint(y)), table[index])
+        return jnp.where(np.arange(len(table))[:, None, None] == index, gradient, 0)
+
+    liquids = [run for run in problem.runs if run.phase == "liquid"]
+
+    def visit(passage: Passage, at_top: jax.Array) -> tuple[jax.Array, jax.Array]:
         run = passage.run
-        top = product(passage.top, coefficients)
-        total = jnp.zeros((run.stop - run.start, len(medium), top.shape[-1]), complex)
-        coefficients, total = fold_steps(passage, coefficients, add_step, total, differentiable)
-        phases = {other.start: other.phase for other in problem.runs}
-        if run.start in [other.stop for other in problem.runs if other.phase == "liquid"]:
-            y = product(passage.bottom, coefficients)
-            wall = _gradient(lambda row: work(interfaces.wall_stress(row, y[:, :1]), y), medium.rows(run.start))
-            total = total.at[0].add(wall)
-        total = jnp.pad(total, [(run.start, len(medium.bottom) - run.stop), (0, 0), (0, 0)])
-        if phases.get(run.stop, "liquid") == "liquid":  # this jump is not part of any step
-            closing = _gradient(lambda row: work(jump(row, top[:, :1]), top), medium.rows(run.stop))
-            total = total.at[run.stop].add(closing)
-        return coefficients, total
+        at_bottom, total = fold_steps(passage, at_top, add_step, jnp.zeros_like(passage.layers), differentiable)
+        total = jnp.pad(total, [(run.start, len(table) - run.stop), (0, 0), (0, 0)])
+        if any(liquid.stop == run.start for liquid in liquids):
+            total += at_boundary(wall_hamiltonian, run.start, product(passage.bottom, at_bottom))
+        if run == problem.runs[-1] or any(liquid.start == run.stop for liquid in liquids):
+            total += at_boundary(jump_hamiltonian, run.stop, product(passage.top, at_top))
+        return at_bottom, total
 
-    gradient = sum(descend(ascent, columns, visit))
-    return _surface_values(problem, ascent), Medium(*jnp.moveaxis(gradient, 1, 0))
+    # For a real input, a pull-back gives only the real part of the derivative; the second gives the rest.
+    by_medium = sum(descend(ascent, columns, visit)) * (np.array([1, -1j]) / scale)[:, None, None, None]
+    parts = once(jax.vmap(pull_back)(once(by_medium))[0])
+    gradient = jax.tree.map(lambda x: x[0] if jnp.iscomplexobj(x) else jax.lax.complex(x[0], x[1]), parts)
+    return _surface_values(problem, ascent), gradient
 
 
-def _gradient(function: Callable[[Medium], jax.Array], layer: Medium) -> jax.Array:
-    """The derivatives of a holomorphic function by each field, body by body; shape (fields, batch)."""
-    value, pull_back = jax.vjp(function, Medium(*(field.astype(complex) for field in layer)))
-    return jnp.stack(pull_back(jnp.ones_like(value))[0])
+def _solution_and_adjoint(y: jax.Array) -> tuple[jax.Array, jax.Array]:
+    solution = y[..., 0, :]
+    return solution, solution if y.shape[-2] == 1 else y[..., 1, :]
+
+
+def _gradient(function: Callable[[Medium], jax.Array], row: jax.Array) -> jax.Array:
+    """The derivatives of a holomorphic function by each field of a packed row, body by body."""
+    value, pull_back = jax.vjp(function, Medium(*row))
+    return jnp.stack(once(pull_back(jnp.ones_like(value))[0]))
