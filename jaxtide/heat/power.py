@@ -11,14 +11,14 @@ from jax.custom_derivatives import SymbolicZero
 
 from jaxtide.errors import InputError
 from jaxtide.heat.patterns import mean_patterns, patterns
-from jaxtide.heat.terms import MECHANISM_OF_TERM, PATTERN_OF_TERM, flux_terms
+from jaxtide.heat.terms import MECHANISM_OF_TERM, PATTERN_OF_TERM, Amplitudes, flux_terms, squared_amplitudes
 from jaxtide.model.body import Body
 from jaxtide.model.node import G, Node, Number, as_float, is_traced
 from jaxtide.model.orbit import Orbit
 from jaxtide.model.validation import all_hold, field_rules
 from jaxtide.solver.entry import blank_unless_ok, interior_of, pose, status_of, warn_of_failure
-from jaxtide.solver.love import love_numbers
-from jaxtide.solver.medium import Problem
+from jaxtide.solver.love import LoveNumbers, love_from_surface, love_numbers
+from jaxtide.solver.medium import Interior, Problem
 from jaxtide.solver.options import DEFAULT_SOLVER, Solver
 
 
@@ -65,7 +65,7 @@ def heat_flux(body: Body, orbit: Orbit, latitude: Any, longitude: Any, *, solver
     Angles are in degrees, with longitude east of the mean sub-planet point.
     """
     check_latitude(latitude)
-    flux = _heat_flux(pose_tide(body, orbit, solver), body, orbit, as_float(latitude), as_float(longitude))
+    flux = surface_flux(pose_tide(body, orbit, solver), body, orbit, as_float(latitude), as_float(longitude))
     warn_of_failure(flux.status)
     return flux
 
@@ -98,18 +98,31 @@ def by_mechanism(terms: jax.Array, angular: jax.Array, status: jax.Array) -> Hea
     return Heat(shear, compaction, darcy, shear + compaction + darcy, status)
 
 
-def _flux_terms(problem: Problem, body: Body, orbit: Orbit) -> tuple[jax.Array, jax.Array]:
-    """Each layer's surface flux in W/m² for a unit of each pattern, shape (layers, 6), and the status."""
+def tidal_interior(body: Body, orbit: Orbit) -> tuple[Interior, jax.Array]:
+    """The body at the orbit's frequency, and whether both are valid."""
     interior, valid = interior_of(body, orbit.frequency)
-    terms, finished = flux_terms(problem)(interior)
-    return terms, status_of(valid & all_hold(field_rules(orbit)), finished, terms)
+    return interior, valid & all_hold(field_rules(orbit))
+
+
+def _flux_terms(problem: Problem, body: Body, orbit: Orbit, amplitudes: Amplitudes) -> tuple[LoveNumbers, jax.Array]:
+    interior, valid = tidal_interior(body, orbit)
+    (values, finished), terms = flux_terms(problem, amplitudes)(interior)
+    return love_from_surface(problem, interior, values, status_of(valid, finished, (values, terms))), terms
+
+
+def love_and_heat(
+    problem: Problem, body: Body, orbit: Orbit, amplitudes: Amplitudes = squared_amplitudes
+) -> tuple[LoveNumbers, Heat]:
+    """The degree-2 Love numbers and the heating, from a single solve."""
+    love, terms = _flux_terms(problem, body, orbit, amplitudes)
+    heat = by_mechanism(4 * jnp.pi * body.radius**2 * terms, mean_patterns(orbit), love.status)
+    return love, replace(heat, total=heat.total.sum())
 
 
 @partial(jax.jit, static_argnums=0)
 def _heating(problem: Problem, body: Body, orbit: Orbit) -> Heat:
-    terms, status = _flux_terms(problem, body, orbit)
-    heat = by_mechanism(4 * jnp.pi * body.radius**2 * terms, mean_patterns(orbit), status)
-    return replace(heat, total=_total(problem, heat.total.sum(), body, orbit))
+    _, heat = love_and_heat(problem, body, orbit)
+    return replace(heat, total=_total(problem, heat.total, body, orbit))
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -131,7 +144,9 @@ def _total_through_k2(problem: Problem, primals: Any, tangents: Any) -> tuple[ja
     return jax.jvp(power, ({i: leaves[i] for i in moving},), (moving,))
 
 
-@partial(jax.jit, static_argnums=0)
-def _heat_flux(problem: Problem, body: Body, orbit: Orbit, latitude: Any, longitude: Any) -> Heat:
-    terms, status = _flux_terms(problem, body, orbit)
-    return by_mechanism(terms.sum(0), patterns(orbit, latitude, longitude), status)
+@partial(jax.jit, static_argnums=(0, 5))
+def surface_flux(
+    problem: Problem, body: Body, orbit: Orbit, latitude: Any, longitude: Any, amplitudes: Amplitudes = squared_amplitudes
+) -> Heat:
+    love, terms = _flux_terms(problem, body, orbit, amplitudes)
+    return by_mechanism(terms.sum(0), patterns(orbit, latitude, longitude), love.status)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -11,12 +11,14 @@ from jaxtide.solver.batching import add_to_row, pick, transformable
 from jaxtide.solver.equations import PAIRS, areal_strain, stresses
 from jaxtide.solver.linalg import once
 from jaxtide.solver.medium import Interior, Medium, Problem, build_medium, units_of
-from jaxtide.solver.propagator import AT_GAUSS_POINTS, Passage, Step, ascend, descend, fold_steps, surface_forcing
+from jaxtide.solver.propagator import AT_GAUSS_POINTS, Passage, Step, ascend, descend, fold_steps, surface_forcing, surface_values
 
 MECHANISMS = ("shear", "compaction", "darcy")
 MECHANISM_OF_TERM = (0, 0, 0, 1, 2, 2)
 PATTERN_OF_TERM = (0, 1, 2, 0, 0, 1)
 """Patterns 0, 1 and 2 are the squares of the potential, of its gradient and of its traceless Hessian."""
+
+Amplitudes: TypeAlias = Callable[[Medium, Any, Any, jax.Array], jax.Array]
 
 
 def squared_amplitudes(layer: Medium, grain_compliance: Any, radius: Any, y: jax.Array) -> jax.Array:
@@ -47,9 +49,9 @@ def scaled_grain_compliance(interior: Interior) -> jax.Array:
 
 
 @cache
-def flux_terms(problem: Problem) -> Callable[[Interior], tuple[Any, Any]]:
-    """A function from an interior to each layer's surface flux in W/m² for a unit of each pattern, with
-    shape (layers, 6), and whether the ascent finished."""
+def flux_terms(problem: Problem, amplitudes: Amplitudes) -> Callable[[Interior], tuple[Any, Any]]:
+    """A function from an interior to its `surface_values`, and to each layer's surface flux in W/m² for
+    a unit of each pattern, with shape (layers, 6)."""
 
     def integrate(interior: Interior, differentiable: bool) -> tuple[Any, Any]:
         medium, grain_compliance = build_medium(interior), scaled_grain_compliance(interior)
@@ -60,13 +62,14 @@ def flux_terms(problem: Problem) -> Callable[[Interior], tuple[Any, Any]]:
                 if passage.run.phase == "liquid":
                     return total
                 layer, grains = Medium.unpack(row, axis=0), pick(grain_compliance[passage.run.layers], step.row)
-                squares = squared_amplitudes(layer, grains, step.radii(layer, AT_GAUSS_POINTS), states[:, 1:, 0])
+                squares = amplitudes(layer, grains, step.radii(layer, AT_GAUSS_POINTS), states[:, 1:, 0])
                 return add_to_row(total, step.row, (squares[:, 0] + squares[:, 1]) * (step.size * layer.depth / 2))
 
             total = jnp.zeros((len(passage.layers), len(PATTERN_OF_TERM), coefficients.shape[-1]))
             return fold_steps(passage, coefficients, add_step, total, differentiable)
 
         integrals = jnp.concatenate(descend(ascent, surface_forcing(problem, len(ascent.responses)), visit))
-        return integrals * dissipation_factors(interior, medium) * interior.radii[-1], ascent.finished
+        flux = integrals * dissipation_factors(interior, medium) * interior.radii[-1]
+        return surface_values(problem, ascent), flux
 
     return transformable(integrate)

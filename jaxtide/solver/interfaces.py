@@ -65,14 +65,24 @@ def cross(basis: jax.Array, run: Run, phase: Phase, above: Medium) -> tuple[jax.
         return product(_rows(basis, [0, 1, 2, 4, 5, 6]), lower), lower
 
     # The new layer has more freedom: each new displacement or pressure is free, with no stress or flow.
-    old, pairs = PAIRS[run.phase], PAIRS[phase]
-    kept = np.eye(pairs)[:, _COMPONENTS[old]]
-    margins = (_COMPONENTS[old][0], pairs - 1 - _COMPONENTS[old][-1])
-    halves = jnp.pad(basis.reshape(2, old, old, -1), [(0, 0), margins, margins, (0, 0)])
-    basis = halves.reshape(2 * pairs, pairs, -1) + identity(2 * pairs, pairs) * (1 - kept.sum(1))[:, None]
+    pairs = PAIRS[phase]
+    kept = np.eye(pairs)[:, _COMPONENTS[PAIRS[run.phase]]]
+    columns = jnp.pad(basis, [(0, 0), _margins(PAIRS[run.phase], pairs), (0, 0)])
+    basis = widen(columns, pairs) + identity(2 * pairs, pairs) * (1 - kept.sum(1))[:, None]
     if run.phase == "liquid":
         basis = basis + wall_hamiltonian(above, rows_of_flow(len(basis)), basis)
     return basis, kept.T[..., None]
+
+
+def widen(state: jax.Array, pairs: int) -> jax.Array:
+    """A state with zeros for the components that it lacks, so that it has `pairs` pairs."""
+    old, rest = len(state) // 2, state.shape[1:]
+    padding = [(0, 0), _margins(old, pairs), *[(0, 0)] * len(rest)]
+    return jnp.pad(state.reshape(2, old, *rest), padding).reshape(2 * pairs, *rest)
+
+
+def _margins(old: int, pairs: int) -> tuple[int, int]:
+    return _COMPONENTS[old][0], pairs - 1 - _COMPONENTS[old][-1]
 
 
 def surface(basis: jax.Array, vacuum: Medium) -> jax.Array:

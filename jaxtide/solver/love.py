@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +10,7 @@ import jax.numpy as jnp
 from jaxtide.model.body import Body
 from jaxtide.model.node import Node, Number
 from jaxtide.solver.entry import blank_unless_ok, interior_of, pose, status_of, warn_of_failure
-from jaxtide.solver.medium import SURFACE_GRAVITY, Problem, units_of
+from jaxtide.solver.medium import SURFACE_GRAVITY, Interior, Problem, units_of
 from jaxtide.solver.options import DEFAULT_SOLVER, Solver
 from jaxtide.solver.response import surface_response
 
@@ -81,12 +82,17 @@ def _love_numbers(problem: Problem, body: Body, frequency: jax.Array) -> LoveNum
         return jax.vmap(lambda each: _love_numbers(problem, body, each))(frequency)
     interior, valid = interior_of(body, frequency)
     values, finished = surface_response(problem)(interior)
-    status, potential = status_of(valid, finished, values), values[-1]
+    love = love_from_surface(problem, interior, values, status_of(valid, finished, values))
+    k, h, l = (jnp.where(frequency < 0, jnp.conj(x), x) for x in (love.k, love.h, love.l))
+    return LoveNumbers(k, h, l, love.status)
+
+
+def love_from_surface(problem: Problem, interior: Interior, values: Any, status: jax.Array) -> LoveNumbers:
+    potential = values[-1]
     if problem.liquid_surface:
         buoyancy = interior.material.density[-1] / units_of(interior).density
         sinking = problem.load * (2 * problem.degree + 1) * SURFACE_GRAVITY / buoyancy
         h, l = potential - sinking, jnp.asarray(complex(jnp.nan, jnp.nan))
     else:
         h, l = SURFACE_GRAVITY * values[0], SURFACE_GRAVITY * values[1]
-    numbers = (jnp.where(frequency < 0, jnp.conj(x), x) for x in (potential - 1, h, l))
-    return LoveNumbers(*blank_unless_ok(status, tuple(numbers)), status=status)
+    return LoveNumbers(*blank_unless_ok(status, (potential - 1, h, l)), status=status)

@@ -23,6 +23,8 @@ _CHANNEL_STEPS = 10
 _POROUS_STEPS = 18
 """The fewest steps across a porous layer, whose Darcy flow follows small gradients of pressure."""
 _POROUS_REFINEMENT = 1.5
+_LOAD_REFINEMENT = 1.6
+"""A load's k is the small remainder of two potentials that nearly cancel."""
 _BOUNDARY_STEP = 0.25
 """|λ| h at a boundary for the other solutions. It doubles for those too thin to hold much energy."""
 _WIDENING = 0.25
@@ -48,9 +50,14 @@ def plan(problem: Problem, medium: Medium) -> tuple[Medium, jax.Array]:
     rate, decay = local_rates(layers, phases[:, None, None] == "porous", degree, ends)
 
     smooth = jnp.broadcast_to(_smooth_step(layers, phases[:, None, None], degree), (1, *ends.shape))
-    boundary = _BOUNDARY_STEP * _fourth_root(jnp.clip(decay * layers.depth / 5, 1, 16)) / rate
+    foldings = decay * layers.depth
+    thin = np.where((np.arange(len(rate))[:, None, None, None] == 0) & (phases == "porous")[:, None, None], 5, 100)
+    # A wave that travels far before it decays gathers phase error on the way.
+    radians = jnp.maximum(rate * layers.depth / (1 + 1.5 * foldings), 1)
+    boundary = _BOUNDARY_STEP * _fourth_root(jnp.clip(foldings / thin, 1, 16) / radians**3) / rate
+    fineness = problem.solver.resolution * (_LOAD_REFINEMENT if problem.load else 1)
     # The centre is no boundary: nothing is excited there.
-    step = jnp.where(is_centre & ~at_top, 1e3, jnp.concatenate([smooth, boundary])) / problem.solver.resolution
+    step = jnp.where(is_centre & ~at_top, 1e3, jnp.concatenate([smooth, boundary])) / fineness
     decay = jnp.pad(decay, [(1, 0), (0, 0), (0, 0), (0, 0)], constant_values=degree - 0.5)
 
     if phases[0] != "liquid":
@@ -69,9 +76,10 @@ def _smooth_step(layers: Medium, phases: np.ndarray, degree: int) -> jax.Array:
     softness = abs(layers.shear_compliance.real) + abs(layers.shear_compliance.imag)
     squeezing = softness * (degree + 0.5) ** 2 * depth**3 / 8
     fewest = jnp.maximum(_CHANNEL_STEPS * _fourth_root(jnp.minimum(squeezing, 1)), porous * _POROUS_STEPS)
+    # Errors add up across a thick shell, and carry into the heat of every layer below it.
+    longest = _SMOOTH_STEP / (power * np.where(porous, _POROUS_REFINEMENT, 1) * _fourth_root(jnp.maximum(depth / 0.75, 1)))
     in_shell = jnp.minimum(_THIN_STEP * jnp.sqrt(depth / power), depth / fewest)
-    longest = _SMOOTH_STEP / (power * np.where(porous, _POROUS_REFINEMENT, 1))
-    return once(jnp.where(is_shell, jnp.minimum(longest, in_shell), longest / 2))
+    return once(jnp.where(is_shell, jnp.minimum(longest, in_shell), longest / np.where(porous, 5, 2.6)))
 
 
 def _fourth_root(value: jax.Array) -> jax.Array:

@@ -45,7 +45,7 @@ class Solver:
 
     def step_limit(self, layers: int, porous: bool) -> int:
         """The most steps through a run of `layers` like layers."""
-        allowance = 128 + 64 * min(layers, 4) + (64 if porous else 3) * layers
+        allowance = 192 + 64 * min(layers, 4) + (64 if porous else 3) * layers
         return self.max_steps or math.ceil(self.resolution * allowance)
 
 

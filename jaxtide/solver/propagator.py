@@ -126,6 +126,13 @@ def _climb(
     return basis, tape, row == count
 
 
+def surface_values(problem: Problem, ascent: Ascent) -> tuple[Any, Any]:
+    """(y1, y2, y5) at the surface, or (y5,) at a liquid one, and whether the ascent finished."""
+    pairs = len(ascent.responses)
+    coefficients = product(ascent.responses, surface_forcing(problem, pairs))
+    return tuple(product(ascent.passages[-1].top[: min(pairs, 3)], coefficients)[:, 0]), ascent.finished
+
+
 def descend(ascent: Ascent, forcing: Any, visit: Callable[[Passage, jax.Array], tuple[jax.Array, Any]]) -> list[Any]:
     """Visit the runs from the surface down, and return what each visit gave, from the centre up.
 

@@ -27,19 +27,17 @@ from jaxtide.solver.propagator import (
     descend,
     fold_steps,
     surface_forcing,
+    surface_values,
 )
 
 
 @cache
 def surface_response(problem: Problem) -> Callable[[Interior], tuple[Any, Any]]:
-    """A function from an interior to (y1, y2, y5) at the surface, and whether the ascent finished.
-
-    A liquid surface gives (y5,) alone.
-    """
+    """A function from an interior to its `surface_values`."""
     count = 1 if problem.liquid_surface else 3
 
     def values(interior: Interior, differentiable: bool) -> tuple[Any, Any]:
-        return _surface_values(problem, ascend(problem, build_medium(interior).pack(), differentiable))
+        return surface_values(problem, ascend(problem, build_medium(interior).pack(), differentiable))
 
     response = jax.custom_jvp(transformable(values))
     gradients = [transformable(partial(_with_gradient, problem, index)) for index in range(count)]
@@ -57,12 +55,6 @@ def surface_response(problem: Problem) -> Callable[[Interior], tuple[Any, Any]]:
 def _directional(gradient: Interior, tangent: Interior) -> jax.Array:
     pairs = zip(jax.tree.leaves(gradient), jax.tree.leaves(tangent), strict=True)
     return sum((jnp.sum(slope * x) for slope, x in pairs if not isinstance(x, SymbolicZero)), jnp.asarray(0j))
-
-
-def _surface_values(problem: Problem, ascent: Ascent) -> tuple[Any, Any]:
-    pairs = len(ascent.responses)
-    coefficients = product(ascent.responses, surface_forcing(problem, pairs))
-    return tuple(product(ascent.passages[-1].top[: min(pairs, 3)], coefficients)[:, 0]), ascent.finished
 
 
 def _with_gradient(problem: Problem, component: int, interior: Interior, differentiable: bool) -> tuple[Any, Any]:
@@ -111,7 +103,7 @@ def _with_gradient(problem: Problem, component: int, interior: Interior, differe
     by_medium = sum(descend(ascent, columns, visit)) * (np.array([1, -1j]) / scale)[:, None, None, None]
     parts = once(jax.vmap(pull_back)(once(by_medium))[0])
     gradient = jax.tree.map(lambda x: x[0] if jnp.iscomplexobj(x) else jax.lax.complex(x[0], x[1]), parts)
-    return _surface_values(problem, ascent), gradient
+    return surface_values(problem, ascent), gradient
 
 
 def _solution_and_adjoint(y: jax.Array) -> tuple[jax.Array, jax.Array]:

@@ -1,0 +1,109 @@
+"""The tidal displacement, strain, stress and pore flow at a point and a time."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxtide.heat.patterns import ECCENTRICITY_TIDE, OBLIQUITY_TIDE, harmonic
+from jaxtide.heat.power import check_latitude, pose_tide, tidal_interior
+from jaxtide.model.body import Body
+from jaxtide.model.node import Node, Number
+from jaxtide.model.orbit import Orbit
+from jaxtide.solver.entry import blank_unless_ok, warn_of_failure
+from jaxtide.solver.equations import areal_strain, stresses
+from jaxtide.solver.interpolation import sample_solution
+from jaxtide.solver.medium import Problem, units_of
+from jaxtide.solver.options import DEFAULT_SOLVER, Solver
+from jaxtide.solver.radial import checked_radius, physical_y
+
+
+@dataclass(frozen=True)
+class Fields(Node):
+    """Real tidal fields, with components along (up, north, east). They are NaN inside a static liquid.
+
+    Attributes:
+        displacement: Of the rock, in m; shape (..., 3).
+        strain: Of the rock; shape (..., 3, 3).
+        stress: The tidal part of the total stress in Pa, positive in tension; shape (..., 3, 3).
+        pore_pressure: The tidal part, in Pa.
+        segregation: The pore fluid's displacement relative to the rock, in m; shape (..., 3).
+        darcy_flux: Porosity times the rate of segregation, in m/s; shape (..., 3).
+        status: A `Status` code. Every number is NaN unless it is 0.
+    """
+
+    displacement: jax.Array
+    strain: jax.Array
+    stress: jax.Array
+    pore_pressure: jax.Array
+    segregation: jax.Array
+    darcy_flux: jax.Array
+    status: jax.Array
+
+
+def tidal_fields(
+    body: Body,
+    orbit: Orbit,
+    radius: Any,
+    latitude: Any,
+    longitude: Any,
+    time: Any = 0.0,
+    *,
+    pericentre_argument: Number = 0.0,
+    solver: Solver = DEFAULT_SOLVER,
+) -> Fields:
+    """The fields in the broadcast shape of `radius` (m), the angles (degrees) and `time` (s from pericentre).
+
+    `pericentre_argument` matters only with obliquity. It is the angle in degrees along the orbit from
+    where the planet crosses the body's equator northward to the pericentre.
+    """
+    check_latitude(latitude)
+    where = (checked_radius(body, radius), *(jnp.asarray(x, float) for x in (latitude, longitude, time)))
+    fields = _tidal_fields(pose_tide(body, orbit, solver), body, orbit, *where, pericentre_argument)
+    warn_of_failure(fields.status)
+    return fields
+
+
+@partial(jax.jit, static_argnums=0)
+def _tidal_fields(
+    problem: Problem, body: Body, orbit: Orbit, radius: Any, latitude: Any, longitude: Any, time: Any, argument: Any
+) -> Fields:
+    interior, valid = tidal_interior(body, orbit)
+    samples, status = sample_solution(problem, interior, valid, radius.ravel())
+    units, layer, state, r = units_of(interior), samples.layer, samples.state, samples.radius
+    to_strain = 1 / (r**1.5 * units.acceleration * units.length)
+    areal = areal_strain(2, state) * to_strain
+    stretch = layer.axial_compliance * stresses(layer, 2, r, state).compressing * to_strain - areal
+    porosity, rigidity = interior.material.porosity[samples.index], layer.rigidity * units.stress
+    y1, y2, y3, y4, _, _, y7, y8, y9 = physical_y(interior, samples, 2)
+
+    tilt = jnp.sin(orbit.obliquity) * jnp.exp(1j * jnp.deg2rad(argument))
+    form = (orbit.frequency * units.length) ** 2 * (orbit.eccentricity * ECCENTRICITY_TIDE + tilt * OBLIQUITY_TIDE)
+    value, gradient, hessian = harmonic(form, latitude, longitude)
+    defined = jnp.where(samples.is_liquid, jnp.nan, 1.0)
+
+    def term(radial: Any, angular: Any, axes: int) -> jax.Array:
+        oscillating = (radial * defined).reshape(radius.shape) * jnp.exp(1j * orbit.frequency * time)
+        return (oscillating.reshape(oscillating.shape + (1,) * axes) * angular).real
+
+    def vector(vertical: Any, horizontal: Any) -> jax.Array:
+        return jnp.concatenate([term(vertical, value[..., None], 1), term(horizontal, gradient, 1)], -1)
+
+    def tensor(vertical: Any, shearing: Any, horizontal: Any, distorting: Any) -> jax.Array:
+        top = vector(vertical, shearing)
+        flat = term(horizontal, value[..., None, None] * np.eye(2), 2) + term(distorting, hessian, 2)
+        return jnp.concatenate([top[..., None, :], jnp.concatenate([top[..., 1:, None], flat], -1)], -2)
+
+    distortion, rate = state[1] * to_strain, 1j * orbit.frequency * porosity
+    fields = (
+        vector(y1, y2),
+        tensor(stretch, y4 / (2 * rigidity), areal / 2, distortion),
+        tensor(y3, y4, y3 + rigidity * (areal - 2 * stretch), 2 * rigidity * distortion),
+        term(y7, value, 0),
+        vector(y8, y9),
+        vector(rate * y8, rate * y9),
+    )
+    return Fields(*blank_unless_ok(status, fields), status=status)

@@ -1,0 +1,116 @@
+"""The radial functions y(r), in the paper's variables and in SI."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxtide.errors import InputError
+from jaxtide.model.body import Body
+from jaxtide.model.node import Node, Number, is_traced
+from jaxtide.solver.entry import blank_unless_ok, interior_of, pose, warn_of_failure
+from jaxtide.solver.equations import stresses
+from jaxtide.solver.medium import Interior, Problem, units_of
+from jaxtide.solver.options import DEFAULT_SOLVER, Solver
+from jaxtide.solver.interpolation import Samples, sample_solution
+
+RADIAL_FUNCTIONS = (
+    ("radial displacement", "s^2/m"),
+    ("tangential displacement", "s^2/m"),
+    ("radial stress", "kg/m^3"),
+    ("tangential stress", "kg/m^3"),
+    ("potential", "1"),
+    ("potential stress", "1/m"),
+    ("pore pressure", "kg/m^3"),
+    ("radial segregation", "s^2/m"),
+    ("tangential segregation", "s^2/m"),
+)
+"""The meaning of y1 to y9, and their units for a forcing potential of 1 m²/s² at the surface."""
+
+
+@dataclass(frozen=True)
+class RadialSolution(Node):
+    """The complex radial functions for a forcing potential of 1 m²/s² at the surface, times exp(+iωt).
+
+    Attributes:
+        radius: In m, of any shape.
+        y: Shape (*radius.shape, 9), with y1 first: radial and tangential displacement (s²/m), radial
+            and tangential stress (kg/m³), minus the potential, potential stress (1/m), pore pressure
+            (kg/m³), and the fluid's radial and tangential displacement relative to the rock (s²/m).
+            The last three are zero in a solid. A static liquid defines only y5; the rest are NaN.
+        status: A `Status` code. Every number is NaN unless it is 0.
+    """
+
+    radius: jax.Array
+    y: jax.Array
+    status: jax.Array
+
+
+def radial_grid(body: Body, points: int = 64) -> jax.Array:
+    """Radii in m, shape (layers × points,), that span each layer and crowd toward its boundaries."""
+    if not (isinstance(points, int) and points >= 2):
+        raise InputError(f"points must be an integer of 2 or more, not {points!r}")
+    outer = jnp.asarray(body.radii)[:, None]
+    thickness = jnp.diff(outer, axis=0, prepend=0.0)
+    depth = (1 + np.cos(np.linspace(0, np.pi, points))) / 2
+    # A boundary belongs to the layer below it, so each layer's first point lies just above.
+    return (outer - thickness * np.minimum(depth, 1 - 1e-10)).ravel()
+
+
+def radial_solution(
+    body: Body, frequency: Number, radius: Any, degree: int = 2, load: bool = False, *, solver: Solver = DEFAULT_SOLVER
+) -> RadialSolution:
+    """y(r) at an array of radii in m, for a scalar `frequency` in rad/s; see `love_numbers` for the rest.
+
+    A radius on a boundary belongs to the layer below it. `radial_grid` gives radii that suit a plot.
+    """
+    if np.ndim(frequency):
+        raise InputError("frequency must be a scalar; use jax.vmap for many")
+    problem = pose(body, frequency, degree, load, solver)
+    solution = _radial_solution(problem, body, jnp.asarray(frequency, float), checked_radius(body, radius))
+    warn_of_failure(solution.status)
+    return solution
+
+
+def checked_radius(body: Body, radius: Any) -> jax.Array:
+    if not is_traced((body, radius)):
+        values, surface = np.asarray(radius, float), float(body.layers[-1].radius)
+        if not np.all((values >= 0) & (values <= surface)):
+            raise InputError(f"radius must be from 0 to the surface at {surface:.9g} m")
+    return jnp.asarray(radius, float)
+
+
+def physical_y(interior: Interior, samples: Samples, degree: int) -> jax.Array:
+    """y1 to y9 in SI, shape (9, radii). In a liquid only y5 has a meaning."""
+    r, layer, state, units = samples.radius, samples.layer, samples.state, units_of(interior)
+    radial_stress, pore_pressure, _ = stresses(layer, degree, r, state)
+    y1, y2, y5, radial_flow = (state[i] / jnp.sqrt(r) for i in (0, 1, 2, 7))
+    porosity = interior.material.porosity[samples.index]
+    to_length, to_stress = 1 / units.acceleration, units.density / r**1.5
+    moved_mass = layer.density * y1 + layer.fluid_density * radial_flow
+    return jnp.stack(
+        [
+            y1 * to_length,
+            y2 * to_length,
+            radial_stress * to_stress,
+            state[5] / (degree * (degree + 1)) * to_stress,
+            y5,
+            (state[6] / r**1.5 - moved_mass) / units.length,
+            pore_pressure * to_stress,
+            radial_flow / porosity * to_length,
+            1j * state[3] / (layer.drag.imag * r**2.5 * porosity) * to_length,
+        ]
+    )
+
+
+@partial(jax.jit, static_argnums=0)
+def _radial_solution(problem: Problem, body: Body, frequency: jax.Array, radius: jax.Array) -> RadialSolution:
+    interior, valid = interior_of(body, frequency)
+    samples, status = sample_solution(problem, interior, valid, radius.ravel())
+    y = physical_y(interior, samples, problem.degree).T
+    y = jnp.where(samples.is_liquid[:, None] & (np.arange(9) != 4), complex(np.nan, np.nan), y)
+    y = jnp.where(frequency < 0, jnp.conj(y), y).reshape(*radius.shape, 9)
+    return RadialSolution(radius, blank_unless_ok(status, y), status)
