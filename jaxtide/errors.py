@@ -1,7 +1,10 @@
 """The errors and warnings that jaxtide raises on purpose."""
 
 import difflib
-from collections.abc import Iterable
+import numbers
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -24,3 +27,21 @@ def suggest(word: object, choices: Iterable[str]) -> str:
         return f"did you mean '{by_lower_case[nearest[0]]}'?"
     listed = list(by_lower_case.values())
     return "choose from " + ", ".join(listed[:16]) + (", ..." if len(listed) > 16 else "")
+
+
+@contextmanager
+def located(where: object) -> Iterator[None]:
+    """Put `where` in front of the message of any `InputError` from the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, JaxtideWarning, stacklevel=3)
+
+
+def check_count(name: str, value: object, low: int, high: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} must be an integer from {low:,} to {high:,}, not {value!r}")

@@ -1,0 +1,43 @@
+"""Write a file under a temporary name and then rename it, so that no reader meets half of one."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeAlias
+
+from jaxtide.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def check_output(path: PathLike, overwrite: bool) -> None:
+    """Refuse an output that could not be written, before any time is spent on it."""
+    path = Path(path)
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: is a folder or a device; name a file")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path}: already exists; choose another name, or pass --force (overwrite=True in Python)")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: the folder {path.parent} does not exist")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"{path}: the folder {path.parent} is not writable")
+
+
+@contextmanager
+def writing(path: PathLike, overwrite: bool, folder: Path | None = None) -> Iterator[Path]:
+    """Give a temporary path, in `folder` or beside `path`, that becomes `path` if the block succeeds."""
+    path = Path(path)
+    check_output(path, overwrite)
+    temporary = (folder or path.parent) / f".{uuid.uuid4().hex}.partial"
+    try:
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        check_output(path, overwrite)
+        temporary.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, f"could not be written: {error.strerror or error}", str(path)) from error
+    finally:
+        temporary.unlink(missing_ok=True)

@@ -1,0 +1,1 @@
+"""Priors and observations, fits with optax, and sampling with numpyro."""

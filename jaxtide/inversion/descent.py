@@ -1,0 +1,107 @@
+"""Minimise χ² from many points at once, inside the unit box of the priors' quantiles."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import jax
+import numpy as np
+import optax
+
+from jaxtide.inversion.basins import merge_basins
+
+Linearise: TypeAlias = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""From points, (n, parameters), to residuals, (n, data), and their Jacobians, (n, data, parameters)."""
+
+EDGE = 1e-9
+"""How near to a bound a point may go. A bound itself, such as a melt fraction of 0.3, may be invalid."""
+_ADAM_STEPS = 120
+_PATH_POINTS = 15
+_PATHS_PER_ROUND = 32
+
+
+def chi2_of(residuals: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return np.nan_to_num((residuals**2).sum(-1), nan=np.inf, posinf=np.inf)
+
+
+def gradient_of(residuals: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
+    """The gradient of χ²/2."""
+    return np.einsum("nd,ndp->np", residuals, jacobian)
+
+
+def adam(linearise: Linearise, points: np.ndarray) -> np.ndarray:
+    """The best point that each start visits on its way down log(1 + χ²), which is steep nowhere."""
+    optimiser = optax.adam(optax.cosine_decay_schedule(0.03, _ADAM_STEPS, alpha=0.03), b1=0.7, b2=0.9, eps=1e-14)
+
+    @jax.jit
+    def step(points: jax.Array, gradient: jax.Array, state: optax.OptState) -> tuple[jax.Array, optax.OptState]:
+        updates, state = optimiser.update(gradient, state)
+        return optax.projections.projection_box(points + updates, EDGE, 1 - EDGE), state
+
+    best, least, state = points, np.full(len(points), np.inf), optimiser.init(points)
+    for _ in range(_ADAM_STEPS):
+        residuals, jacobian = linearise(points)
+        chi2 = chi2_of(residuals)
+        best, least = np.where((chi2 < least)[:, None], points, best), np.minimum(chi2, least)
+        valid = np.isfinite(chi2)[:, None]
+        with np.errstate(all="ignore"):
+            gradient = np.nan_to_num(gradient_of(residuals, jacobian) / (1 + chi2[:, None]), posinf=0, neginf=0)
+        points, state = jax.device_get(step(np.where(valid, points, best), gradient, state))
+    return best
+
+
+def polish(linearise: Linearise, points: np.ndarray, steps: int, across: np.ndarray | None = None) -> np.ndarray:
+    """Levenberg-Marquardt, which follows the thin valleys that stall Adam.
+
+    With unit vectors `across`, each point moves only at right angles to its own.
+    """
+    unit = np.eye(points.shape[1])
+    plane = unit if across is None else unit - across[:, :, None] * across[:, None, :]
+    (residuals, jacobian), damping = linearise(points), np.ones(len(points))
+    for _ in range(steps):
+        finite = [np.nan_to_num(x, posinf=0, neginf=0).clip(-1e50, 1e50) for x in (residuals, jacobian)]
+        gradient = gradient_of(*finite)
+        pinned = ((points <= EDGE) & (gradient > 0)) | ((points >= 1 - EDGE) & (gradient < 0))
+        left, values, right = np.linalg.svd((finite[1] * ~pinned[:, None]) @ plane, full_matrices=False)
+        along = gradient_of(finite[0], left) * values / (values**2 + damping[:, None])
+        trial = np.clip(points - gradient_of(along, right), EDGE, 1 - EDGE)
+        new_residuals, new_jacobian = linearise(trial)
+        better = chi2_of(new_residuals) < chi2_of(residuals)
+        points, residuals = np.where(better[:, None], trial, points), np.where(better[:, None], new_residuals, residuals)
+        jacobian = np.where(better[:, None, None], new_jacobian, jacobian)
+        damping = np.clip(damping * np.where(better, 0.2, 8), 1e-9, 1e20)
+    return points
+
+
+def group_optima(linearise: Linearise, points: np.ndarray, chi2: np.ndarray) -> np.ndarray:
+    """For each point, the best point that it reaches by a path on which χ² rises by less than one."""
+    distance = np.linalg.norm(points[:, None] - points[None], axis=-1)
+    pairs = sorted(zip(*np.triu_indices(len(points), 1), strict=True), key=lambda pair: distance[pair])
+    passes = {pair: max(chi2[list(pair)]) for pair in pairs if distance[pair] < 1e-4}
+    for _ in range(len(points) // 4 + 4):
+        floor = merge_basins(chi2, passes, 1.0)
+        attempts: dict[frozenset[int], int] = {}
+        for pair in passes:
+            attempts[frozenset(floor[list(pair)])] = attempts.get(frozenset(floor[list(pair)]), 0) + 1
+        # The shortest untried paths, one for each pair of groups that has not failed thrice.
+        chosen: dict[frozenset[int], tuple[int, int]] = {}
+        for pair in pairs:
+            groups = frozenset(floor[list(pair)])
+            if len(groups) == 2 and pair not in passes and attempts.get(groups, 0) < 3:
+                chosen.setdefault(groups, pair)
+        if not chosen:
+            break
+        ends = np.array(list(chosen.values())[:_PATHS_PER_ROUND])
+        passes.update(zip(map(tuple, ends), _pass_heights(linearise, points[ends[:, 0]], points[ends[:, 1]]), strict=True))
+    return merge_basins(chi2, passes, 1.0)
+
+
+def _pass_heights(linearise: Linearise, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """The highest χ² on each straight path, after it has slid sideways into the valley."""
+    count, size = start.shape
+    path = np.linspace(start, end, _PATH_POINTS + 2, axis=1)
+    direction = np.repeat((end - start) / np.linalg.norm(end - start, axis=1, keepdims=True), _PATH_POINTS, axis=0)
+    path[:, 1:-1] = polish(linearise, path[:, 1:-1].reshape(-1, size), 6, direction).reshape(count, -1, size)
+    # Points between the nodes catch a path that slid into two different valleys.
+    between = np.linspace(path[:, :-1], path[:, 1:], 3, endpoint=False, axis=2)
+    return chi2_of(linearise(between.reshape(-1, size))[0]).reshape(count, -1).max(1)

@@ -1,0 +1,144 @@
+"""Priors, and the coordinates in which each is close to a standard normal distribution.
+
+Fits and samplers move in those coordinates, u, where every direction has unit scale and no walls.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import ndtr, ndtri
+
+from jaxtide.errors import InputError
+
+
+class Prior:
+    """A prior that a model file can hold. Its numbers are in the parameter's SI unit."""
+
+    low: float
+    high: float
+
+    def quantile(self, probability: Any) -> jax.Array:
+        """The value below which `probability` of the prior lies."""
+        raise NotImplementedError
+
+    def distribution(self) -> Any:
+        """The same prior as a numpyro distribution."""
+        raise NotImplementedError
+
+    def __post_init__(self) -> None:
+        if not -math.inf < self.low < self.high < math.inf:
+            raise InputError(f"a prior needs finite bounds with low < high, not {self.low:g} and {self.high:g}")
+
+
+def _distributions() -> Any:
+    import numpyro.distributions  # slow, and a plain solve does not need it
+
+    return numpyro.distributions
+
+
+@dataclass(frozen=True)
+class Uniform(Prior):
+    """Every value from `low` to `high` is equally likely."""
+
+    low: float
+    high: float
+
+    def quantile(self, probability: Any) -> jax.Array:
+        return self.low + (self.high - self.low) * probability
+
+    def distribution(self) -> Any:
+        return _distributions().Uniform(float(self.low), float(self.high))
+
+
+@dataclass(frozen=True)
+class LogUniform(Prior):
+    """Every decade from `low` to `high` is equally likely."""
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.low <= 0:
+            raise InputError(f"a log-uniform prior needs positive bounds, not {self.low:g}")
+
+    def quantile(self, probability: Any) -> jax.Array:
+        return self.low * jnp.exp(math.log(self.high / self.low) * probability)
+
+    def distribution(self) -> Any:
+        return _distributions().LogUniform(float(self.low), float(self.high))
+
+
+@dataclass(frozen=True)
+class TruncatedNormal(Prior):
+    """A normal distribution of `mean` and `sigma`, cut off below `low` and above `high`."""
+
+    mean: float
+    sigma: float
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 < self.sigma < math.inf:
+            raise InputError(f"a truncated normal prior needs a positive, finite sigma, not {self.sigma:g}")
+        if not self.low - 5 * self.sigma <= self.mean <= self.high + 5 * self.sigma:
+            raise InputError("a truncated normal prior needs its mean within 5 sigma of its bounds")
+
+    def quantile(self, probability: Any) -> jax.Array:
+        low, high = (self.low - self.mean) / self.sigma, (self.high - self.mean) / self.sigma
+        below = jnp.clip(ndtr(low) + (ndtr(high) - ndtr(low)) * probability, 1e-300, 1 - 1e-16)
+        return self.mean + self.sigma * ndtri(below)
+
+    def distribution(self) -> Any:
+        mean, sigma, low, high = map(float, (self.mean, self.sigma, self.low, self.high))
+        return _distributions().TruncatedNormal(mean, sigma, low=low, high=high)
+
+
+PRIORS: dict[str, type[Prior]] = {"uniform": Uniform, "log_uniform": LogUniform, "truncated_normal": TruncatedNormal}
+
+
+def as_distribution(prior: Any) -> Any:
+    return prior.distribution() if isinstance(prior, Prior) else prior
+
+
+def check_prior(prior: Any) -> None:
+    if isinstance(prior, Prior):
+        return
+    if not isinstance(prior, _distributions().Distribution) or prior.shape() != () or prior.support.is_discrete:
+        wanted = "jaxtide.Uniform, LogUniform or TruncatedNormal, or a continuous, scalar numpyro distribution"
+        raise InputError(f"a prior must be {wanted}, not {prior!r}")
+
+
+def is_logarithmic(prior: Any) -> bool:
+    """Whether the parameter is best shown on a logarithmic axis."""
+    return type(prior).__name__ in ("LogUniform", "LogNormal")
+
+
+class Coordinate(NamedTuple):
+    value: Callable[[jax.Array], jax.Array]
+    """The parameter's value at u."""
+    log_prior: Callable[[jax.Array], jax.Array]
+    """The prior's normalised density in u."""
+
+
+def coordinate(prior: Any) -> Coordinate:
+    if isinstance(prior, Prior):
+        return Coordinate(lambda u: prior.quantile(ndtr(u)), jax.scipy.stats.norm.logpdf)
+    # Many distributions have no differentiable quantile function, so match only the central 95%.
+    to_support = _distributions().biject_to(prior.support)
+    low, high = jnp.quantile(to_support.inv(prior.sample(jax.random.key(0), (4096,))), jnp.array([0.023, 0.977]))
+    centre, scale = float(high + low) / 2, float(high - low) / 4
+
+    def value(u: jax.Array) -> jax.Array:
+        return to_support(centre + scale * u)
+
+    def log_prior(u: jax.Array) -> jax.Array:
+        stretch = to_support.log_abs_det_jacobian(centre + scale * u, value(u)) + math.log(scale)
+        return prior.log_prob(value(u)) + stretch
+
+    return Coordinate(value, log_prior)

@@ -1,0 +1,138 @@
+"""An inverse problem: a function from parameters to a body, priors, and data."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxtide.errors import InputError, located, warn
+from jaxtide.inversion.description import describe
+from jaxtide.inversion.model import Model
+from jaxtide.inversion.observations import Observation, covariance, observables, restatement
+from jaxtide.inversion.priors import as_distribution, check_prior
+from jaxtide.model.body import Body
+from jaxtide.model.node import Number
+from jaxtide.model.orbit import Orbit
+from jaxtide.solver.love import love_numbers
+from jaxtide.solver.options import DEFAULT_SOLVER, Solver
+
+MAX_FREE = 50
+NO_VALID_DRAW = "almost no draw from the priors gives a body with a finite misfit; check that the priors keep the radii in order and the solved density positive, and that the body dissipates if Q is observed"
+
+
+@dataclass(frozen=True, eq=False)
+class Inversion:
+    """What `fit` and `sample` solve. Its methods take a dict of parameters, and JAX can transform them.
+
+    Attributes:
+        build: Takes the dict of parameters, which are traced, and returns a `Body`.
+        orbit: An `Orbit`, or a function from the same dict to one.
+        free: A prior for each parameter: one of jaxtide's, or any scalar numpyro distribution.
+        observed: The data, by observable.
+        correlations: Correlation coefficients, by pair of observables.
+        solver: The integration method and its resolution.
+    """
+
+    build: Callable[[Mapping[str, Number]], Body]
+    orbit: Orbit | Callable[[Mapping[str, Number]], Orbit]
+    free: Mapping[str, Any]
+    observed: Mapping[str, Observation]
+    correlations: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    solver: Solver = DEFAULT_SOLVER
+    _model: Model | None = field(default=None, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not callable(self.build):
+            raise InputError("build must be a function from a dict of parameters to a jaxtide.Body")
+        if not 1 <= len(self.free) <= MAX_FREE:
+            raise InputError(f"free: give a prior to from 1 to {MAX_FREE} parameters, not {len(self.free)}")
+        if not self.observed:
+            raise InputError("observed: give at least one datum, such as k2_real")
+        for name, prior in self.free.items():
+            with located(f"free: {name}"):
+                check_prior(prior)
+        covariance(self.observed, self.correlations)
+        if repeated := restatement(self.observed):
+            warn(repeated)
+
+    @classmethod
+    def from_model(cls, model: Model) -> "Inversion":
+        """The problem that a model's `free` and `observed` pose."""
+        build, orbit = (lambda values: model.build(values)[0]), (lambda values: model.build(values)[1])
+        inversion = cls(build, orbit, model.free, model.observed, model.correlations, model.solver)
+        vars(inversion)["_model"] = model
+        return inversion
+
+    def predict(self, parameters: Mapping[str, Number]) -> dict[str, jax.Array]:
+        """Every observable, by name; NaN where the parameters make an impossible body."""
+        body, orbit = body_and_orbit(self, parameters)
+        return observables(body, orbit, love_numbers(body, orbit.frequency, solver=self.solver))
+
+    def residuals(self, predicted: Mapping[str, Number]) -> jax.Array:
+        """The misfits of a prediction, decorrelated and in units of sigma. Their squares sum to χ²."""
+        misfits = jnp.stack([predicted[name] - datum.value for name, datum in self.observed.items()])
+        return self._whitening @ misfits
+
+    def log_likelihood(self, parameters: Mapping[str, Number]) -> jax.Array:
+        """The normalised log likelihood; −inf for an impossible body, such as one with radii out of order."""
+        return self._log_likelihood(dict(parameters))
+
+    def log_density(self, parameters: Mapping[str, Number]) -> jax.Array:
+        """Log prior plus log likelihood, as a density in the SI parameters; −inf outside the priors."""
+        total = self.log_likelihood(parameters)
+        for name, prior in self.free.items():
+            distribution, value = as_distribution(prior), jnp.asarray(parameters[name], float)
+            total = jnp.where(distribution.support(value), total + distribution.log_prob(value), -jnp.inf)
+        return total
+
+    def numpyro_model(self) -> None:
+        """A numpyro model with a site for each parameter: `NUTS(inversion.numpyro_model)`."""
+        import numpyro
+
+        parameters = {name: numpyro.sample(name, as_distribution(prior)) for name, prior in self.free.items()}
+        numpyro.factor("log_likelihood", self.log_likelihood(parameters))
+
+    @cached_property
+    def _log_likelihood(self) -> Callable[[Mapping[str, Number]], jax.Array]:
+        # Traced, an impossible body is NaN and not an error.
+        return jax.jit(lambda values: log_likelihood_of(self, (self.residuals(self.predict(values)) ** 2).sum()))
+
+    @cached_property
+    def _whitening(self) -> np.ndarray:
+        sigmas = np.array([datum.sigma for datum in self.observed.values()])
+        correlation = covariance(self.observed, self.correlations) / np.outer(sigmas, sigmas)
+        return np.linalg.inv(np.linalg.cholesky(correlation)) / sigmas
+
+
+def as_inversion(problem: Model | Inversion) -> Inversion:
+    if not isinstance(problem, Model | Inversion):
+        raise InputError(f"expected a jaxtide.Model or Inversion, not {type(problem).__name__}; see load_model")
+    return Inversion.from_model(problem) if isinstance(problem, Model) else problem
+
+
+def body_and_orbit(inversion: Inversion, parameters: Mapping[str, Number]) -> tuple[Body, Orbit]:
+    if inversion._model:
+        return inversion._model.build(parameters)
+    orbit = inversion.orbit
+    return inversion.build(parameters), orbit(parameters) if callable(orbit) else orbit
+
+
+def log_likelihood_of(inversion: Inversion, chi2: jax.Array) -> jax.Array:
+    normalisation = np.log(np.diag(inversion._whitening) / np.sqrt(2 * np.pi)).sum()
+    return jnp.where(jnp.isnan(chi2), -jnp.inf, normalisation - chi2 / 2)
+
+
+def solved_parameters(inversion: Inversion, parameters: Mapping[str, Number]) -> dict[str, Number]:
+    return inversion._model.solved(parameters) if inversion._model else {}
+
+
+def unit_of(inversion: Inversion, name: str) -> str:
+    return inversion._model.unit(name) if inversion._model else ""
+
+
+def text_of(inversion: Inversion) -> str:
+    return describe(inversion._model) if inversion._model else repr(inversion)
