@@ -38,12 +38,80 @@ if TYPE_CHECKING:
     from jaxtide.sweep.run import sweep_grid, sweep_samples
     from jaxtide.files.model_reader import load_model
     from jaxtide.files.model_writer import save_model
-    from jaxtide.files.posterior_file import save_posterior
     from jaxtide.files.profiles import read_profile
 
-__all__ = ['Andrade', 'Body', 'Burgers', 'Fields', 'Fit', 'Heat', 'InputError', 'Inversion', 'JaxtideWarning', 'Layer', 'Liquid', 'LogUniform', 'LoveNumbers', 'Maxwell', 'Model', 'Observation', 'Optimum', 'Orbit', 'PartialMelt', 'Porous', 'Posterior', 'RadialSolution', 'Rheology', 'Solid', 'SolveError', 'Solver', 'Status', 'SundbergCooper', 'TruncatedNormal', 'Uniform', 'fit', 'heat_density', 'heat_flux', 'heat_profile', 'heating', 'load_model', 'love_numbers', 'radial_grid', 'radial_solution', 'read_profile', 'sample', 'save_model', 'save_posterior', 'sweep_grid', 'sweep_samples', 'tidal_fields']
+__all__ = [
+    "Andrade",
+    "Body",
+    "Burgers",
+    "Fields",
+    "Fit",
+    "Heat",
+    "InputError",
+    "Inversion",
+    "JaxtideWarning",
+    "Layer",
+    "Liquid",
+    "LogUniform",
+    "LoveNumbers",
+    "Maxwell",
+    "Model",
+    "Observation",
+    "Optimum",
+    "Orbit",
+    "PartialMelt",
+    "Porous",
+    "Posterior",
+    "RadialSolution",
+    "Rheology",
+    "Solid",
+    "SolveError",
+    "Solver",
+    "Status",
+    "SundbergCooper",
+    "TruncatedNormal",
+    "Uniform",
+    "fit",
+    "heat_density",
+    "heat_flux",
+    "heat_profile",
+    "heating",
+    "load_model",
+    "love_numbers",
+    "radial_grid",
+    "radial_solution",
+    "read_profile",
+    "sample",
+    "save_model",
+    "sweep_grid",
+    "sweep_samples",
+    "tidal_fields",
+]
 
-_NAMES_BY_MODULE = {'errors': ['InputError', 'JaxtideWarning', 'SolveError'], 'model.body': ['Body'], 'model.layers': ['Layer', 'Liquid', 'PartialMelt', 'Porous', 'Solid'], 'model.orbit': ['Orbit'], 'model.rheology': ['Andrade', 'Burgers', 'Maxwell', 'Rheology', 'SundbergCooper'], 'solver.love': ['LoveNumbers', 'love_numbers'], 'solver.options': ['Solver', 'Status'], 'solver.radial': ['RadialSolution', 'radial_grid', 'radial_solution'], 'heat.density': ['heat_density', 'heat_profile'], 'heat.fields': ['Fields', 'tidal_fields'], 'heat.power': ['Heat', 'heat_flux', 'heating'], 'inversion.fitting': ['Fit', 'Optimum', 'fit'], 'inversion.model': ['Model'], 'inversion.observations': ['Observation'], 'inversion.posterior': ['Posterior'], 'inversion.priors': ['LogUniform', 'TruncatedNormal', 'Uniform'], 'inversion.problem': ['Inversion'], 'inversion.sampling': ['sample'], 'sweep.run': ['sweep_grid', 'sweep_samples'], 'files.model_reader': ['load_model'], 'files.model_writer': ['save_model'], 'files.posterior_file': ['save_posterior'], 'files.profiles': ['read_profile']}
+_NAMES_BY_MODULE = {
+    "errors": ["InputError", "JaxtideWarning", "SolveError"],
+    "model.body": ["Body"],
+    "model.layers": ["Layer", "Liquid", "PartialMelt", "Porous", "Solid"],
+    "model.orbit": ["Orbit"],
+    "model.rheology": ["Andrade", "Burgers", "Maxwell", "Rheology", "SundbergCooper"],
+    "solver.love": ["LoveNumbers", "love_numbers"],
+    "solver.options": ["Solver", "Status"],
+    "solver.radial": ["RadialSolution", "radial_grid", "radial_solution"],
+    "heat.density": ["heat_density", "heat_profile"],
+    "heat.fields": ["Fields", "tidal_fields"],
+    "heat.power": ["Heat", "heat_flux", "heating"],
+    "inversion.fitting": ["Fit", "Optimum", "fit"],
+    "inversion.model": ["Model"],
+    "inversion.observations": ["Observation"],
+    "inversion.posterior": ["Posterior"],
+    "inversion.priors": ["LogUniform", "TruncatedNormal", "Uniform"],
+    "inversion.problem": ["Inversion"],
+    "inversion.sampling": ["sample"],
+    "sweep.run": ["sweep_grid", "sweep_samples"],
+    "files.model_reader": ["load_model"],
+    "files.model_writer": ["save_model"],
+    "files.profiles": ["read_profile"],
+}
 
 
 def __getattr__(name: str) -> Any:

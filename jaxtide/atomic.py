@@ -18,7 +18,9 @@ def check_output(path: PathLike, overwrite: bool) -> None:
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is a folder or a device; name a file")
     if path.exists() and not overwrite:
-        raise InputError(f"{path}: already exists; choose another name, or pass --force (overwrite=True in Python)")
+        raise InputError(
+            f"{path}: already exists; choose another name, or pass --force (overwrite=True in Python)"
+        )
     if not path.parent.is_dir():
         raise InputError(f"{path}: the folder {path.parent} does not exist")
     if not os.access(path.parent, os.W_OK):
@@ -41,3 +43,8 @@ def writing(path: PathLike, overwrite: bool, folder: Path | None = None) -> Iter
         raise OSError(error.errno, f"could not be written: {error.strerror or error}", str(path)) from error
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str, overwrite: bool) -> None:
+    with writing(path, overwrite) as temporary:
+        temporary.write_text(text, encoding="utf-8")

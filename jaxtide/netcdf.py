@@ -22,7 +22,11 @@ def variable_name(path: str) -> str:
 def provenance(kind: str, model_text: str, *libraries: str) -> dict[str, Any]:
     """The attributes at the root of a result."""
     versions = {f"{name}_version": version(name) for name in ("jax", *libraries)}
-    own = {"jaxtide_kind": kind, "format_version": FORMAT_VERSIONS[kind], "jaxtide_version": jaxtide.__version__}
+    own = {
+        "jaxtide_kind": kind,
+        "format_version": FORMAT_VERSIONS[kind],
+        "jaxtide_version": jaxtide.__version__,
+    }
     return {**own, **versions, "model": model_text}
 
 

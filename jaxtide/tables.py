@@ -10,9 +10,13 @@ def table(rows: Iterable[Sequence[object]], headers: Sequence[str] = (), digits:
     rows = list(rows)
     numeric = [any(isinstance(cell, float | int) for cell in column) for column in zip(*rows, strict=True)]
     # Adding zero turns -0.0 into 0.0.
-    cells = [[f"{cell + 0.0:.{digits}g}" if isinstance(cell, float) else cell for cell in row] for row in rows]
+    cells = [
+        [f"{cell + 0.0:.{digits}g}" if isinstance(cell, float) else cell for cell in row] for row in rows
+    ]
     alignment = ["right" if is_number else "left" for is_number in numeric]
-    return tabulate(cells, headers, "simple" if headers else "plain", disable_numparse=True, colalign=alignment)
+    return tabulate(
+        cells, headers, "simple" if headers else "plain", disable_numparse=True, colalign=alignment
+    )
 
 
 def shown_unit(unit: str) -> str:

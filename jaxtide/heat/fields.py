@@ -69,7 +69,14 @@ def tidal_fields(
 
 @partial(jax.jit, static_argnums=0)
 def _tidal_fields(
-    problem: Problem, body: Body, orbit: Orbit, radius: Any, latitude: Any, longitude: Any, time: Any, argument: Any
+    problem: Problem,
+    body: Body,
+    orbit: Orbit,
+    radius: Any,
+    latitude: Any,
+    longitude: Any,
+    time: Any,
+    argument: Any,
 ) -> Fields:
     interior, valid = tidal_interior(body, orbit)
     samples, status = sample_solution(problem, interior, valid, radius.ravel())
@@ -81,7 +88,9 @@ def _tidal_fields(
     y1, y2, y3, y4, _, _, y7, y8, y9 = physical_y(interior, samples, 2)
 
     tilt = jnp.sin(orbit.obliquity) * jnp.exp(1j * jnp.deg2rad(argument))
-    form = (orbit.frequency * units.length) ** 2 * (orbit.eccentricity * ECCENTRICITY_TIDE + tilt * OBLIQUITY_TIDE)
+    form = (orbit.frequency * units.length) ** 2 * (
+        orbit.eccentricity * ECCENTRICITY_TIDE + tilt * OBLIQUITY_TIDE
+    )
     value, gradient, hessian = harmonic(form, latitude, longitude)
     defined = jnp.where(samples.is_liquid, jnp.nan, 1.0)
 

@@ -34,7 +34,9 @@ class Harmonic(NamedTuple):
 
 def harmonic(form: Any, latitude: Any, longitude: Any) -> Harmonic:
     """The harmonic x·Mx, for M = `form`, at angles in degrees."""
-    lat, lon = jnp.broadcast_arrays(jnp.deg2rad(jnp.asarray(latitude, float)), jnp.deg2rad(jnp.asarray(longitude, float)))
+    lat, lon = jnp.broadcast_arrays(
+        jnp.deg2rad(jnp.asarray(latitude, float)), jnp.deg2rad(jnp.asarray(longitude, float))
+    )
     up = [jnp.cos(lat) * jnp.cos(lon), jnp.cos(lat) * jnp.sin(lon), jnp.sin(lat)]
     north = [-jnp.sin(lat) * jnp.cos(lon), -jnp.sin(lat) * jnp.sin(lon), jnp.cos(lat)]
     east = [-jnp.sin(lon), jnp.cos(lon), jnp.zeros_like(lon)]
@@ -54,9 +56,13 @@ def patterns(orbit: Orbit, latitude: Any, longitude: Any) -> jax.Array:
         value, gradient, hessian = (x.real**2 + x.imag**2 for x in harmonic(form, latitude, longitude))
         return jnp.stack([value, gradient.sum(-1), hessian.sum((-2, -1))], -1)
 
-    return orbit.eccentricity**2 * squares(ECCENTRICITY_TIDE) + jnp.sin(orbit.obliquity) ** 2 * squares(OBLIQUITY_TIDE)
+    return orbit.eccentricity**2 * squares(ECCENTRICITY_TIDE) + jnp.sin(orbit.obliquity) ** 2 * squares(
+        OBLIQUITY_TIDE
+    )
 
 
 def mean_patterns(orbit: Orbit) -> jax.Array:
     """The averages of `patterns` over the sphere, shape (3,)."""
-    return (21 / 5 * orbit.eccentricity**2 + 3 / 5 * jnp.sin(orbit.obliquity) ** 2) * np.array([1.0, 6.0, 12.0])
+    return (21 / 5 * orbit.eccentricity**2 + 3 / 5 * jnp.sin(orbit.obliquity) ** 2) * np.array(
+        [1.0, 6.0, 12.0]
+    )

@@ -43,7 +43,9 @@ class Heat(Node):
     error: jax.Array | None = None
 
 
-def heating(body: Body, orbit: Orbit, *, solver: Solver = DEFAULT_SOLVER, estimate_error: bool = False) -> Heat:
+def heating(
+    body: Body, orbit: Orbit, *, solver: Solver = DEFAULT_SOLVER, estimate_error: bool = False
+) -> Heat:
     """The mean tidal power in W: an entry for each layer in each mechanism, and a scalar `total`.
 
     With `estimate_error`, it solves again with half the step and fills in `error`.
@@ -51,15 +53,21 @@ def heating(body: Body, orbit: Orbit, *, solver: Solver = DEFAULT_SOLVER, estima
     heat = _heating(pose_tide(body, orbit, solver), body, orbit)
     if estimate_error:
         finer = _heating(pose_tide(body, orbit, solver.refined(2)), body, orbit)
-        changes = [heat.shear - finer.shear, heat.compaction - finer.compaction, heat.darcy - finer.darcy]
-        largest = jnp.maximum(abs(jnp.stack(changes)).max(), abs(heat.total - finer.total))
-        error = 16 / 15 * largest / jnp.where(finer.total == 0, 1, finer.total)
-        heat = replace(heat, error=jax.lax.stop_gradient(error))
+        heat = replace(heat, error=heat_error(heat, finer))
     warn_of_failure(heat.status)
     return heat
 
 
-def heat_flux(body: Body, orbit: Orbit, latitude: Any, longitude: Any, *, solver: Solver = DEFAULT_SOLVER) -> Heat:
+def heat_error(heat: Heat, finer: Heat) -> jax.Array:
+    """Richardson's estimate of the largest error, over the total, given a solve with half the step."""
+    changes = [heat.shear - finer.shear, heat.compaction - finer.compaction, heat.darcy - finer.darcy]
+    largest = jnp.maximum(abs(jnp.stack(changes)).max(), abs(heat.total - finer.total))
+    return jax.lax.stop_gradient(16 / 15 * largest / jnp.where(finer.total == 0, 1, finer.total))
+
+
+def heat_flux(
+    body: Body, orbit: Orbit, latitude: Any, longitude: Any, *, solver: Solver = DEFAULT_SOLVER
+) -> Heat:
     """The surface flux in W/m² if all heat flows straight up, in the broadcast shape of the angles.
 
     Angles are in degrees, with longitude east of the mean sub-planet point.
@@ -104,7 +112,9 @@ def tidal_interior(body: Body, orbit: Orbit) -> tuple[Interior, jax.Array]:
     return interior, valid & all_hold(field_rules(orbit))
 
 
-def _flux_terms(problem: Problem, body: Body, orbit: Orbit, amplitudes: Amplitudes) -> tuple[LoveNumbers, jax.Array]:
+def _flux_terms(
+    problem: Problem, body: Body, orbit: Orbit, amplitudes: Amplitudes
+) -> tuple[LoveNumbers, jax.Array]:
     interior, valid = tidal_interior(body, orbit)
     (values, finished), terms = flux_terms(problem, amplitudes)(interior)
     return love_from_surface(problem, interior, values, status_of(valid, finished, (values, terms))), terms
@@ -146,7 +156,12 @@ def _total_through_k2(problem: Problem, primals: Any, tangents: Any) -> tuple[ja
 
 @partial(jax.jit, static_argnums=(0, 5))
 def surface_flux(
-    problem: Problem, body: Body, orbit: Orbit, latitude: Any, longitude: Any, amplitudes: Amplitudes = squared_amplitudes
+    problem: Problem,
+    body: Body,
+    orbit: Orbit,
+    latitude: Any,
+    longitude: Any,
+    amplitudes: Amplitudes = squared_amplitudes,
 ) -> Heat:
     love, terms = _flux_terms(problem, body, orbit, amplitudes)
     return by_mechanism(terms.sum(0), patterns(orbit, latitude, longitude), love.status)

@@ -11,7 +11,16 @@ from jaxtide.solver.batching import add_to_row, pick, transformable
 from jaxtide.solver.equations import PAIRS, areal_strain, stresses
 from jaxtide.solver.linalg import once
 from jaxtide.solver.medium import Interior, Medium, Problem, build_medium, units_of
-from jaxtide.solver.propagator import AT_GAUSS_POINTS, Passage, Step, ascend, descend, fold_steps, surface_forcing, surface_values
+from jaxtide.solver.propagator import (
+    AT_GAUSS_POINTS,
+    Passage,
+    Step,
+    ascend,
+    descend,
+    fold_steps,
+    surface_forcing,
+    surface_values,
+)
 
 MECHANISMS = ("shear", "compaction", "darcy")
 MECHANISM_OF_TERM = (0, 0, 0, 1, 2, 2)
@@ -28,7 +37,11 @@ def squared_amplitudes(layer: Medium, grain_compliance: Any, radius: Any, y: jax
     areal, dilatation = areal_strain(2, y), layer.axial_compliance * compressing
     amplitudes = [2 * dilatation - 3 * areal, layer.shear_compliance * y[pairs + 1] * (1 / 6), y[1]]
     if pairs == PAIRS["porous"]:
-        amplitudes += [dilatation + grain_compliance * pressure, radius * y[7], y[3] * (1 / (layer.drag.imag * radius))]
+        amplitudes += [
+            dilatation + grain_compliance * pressure,
+            radius * y[7],
+            y[3] * (1 / (layer.drag.imag * radius)),
+        ]
     else:
         amplitudes += [dilatation, jnp.zeros_like(areal), jnp.zeros_like(areal)]
     stacked = once(jnp.stack(amplitudes))
@@ -58,12 +71,19 @@ def flux_terms(problem: Problem, amplitudes: Amplitudes) -> Callable[[Interior],
         ascent = ascend(problem, medium.pack(), differentiable)
 
         def visit(passage: Passage, coefficients: jax.Array) -> tuple[jax.Array, jax.Array]:
-            def add_step(total: jax.Array, _: Any, step: Step, row: jax.Array, states: jax.Array) -> jax.Array:
+            def add_step(
+                total: jax.Array, _: Any, step: Step, row: jax.Array, states: jax.Array
+            ) -> jax.Array:
                 if passage.run.phase == "liquid":
                     return total
-                layer, grains = Medium.unpack(row, axis=0), pick(grain_compliance[passage.run.layers], step.row)
+                layer, grains = (
+                    Medium.unpack(row, axis=0),
+                    pick(grain_compliance[passage.run.layers], step.row),
+                )
                 squares = amplitudes(layer, grains, step.radii(layer, AT_GAUSS_POINTS), states[:, 1:, 0])
-                return add_to_row(total, step.row, (squares[:, 0] + squares[:, 1]) * (step.size * layer.depth / 2))
+                return add_to_row(
+                    total, step.row, (squares[:, 0] + squares[:, 1]) * (step.size * layer.depth / 2)
+                )
 
             total = jnp.zeros((len(passage.layers), len(PATTERN_OF_TERM), coefficients.shape[-1]))
             return fold_steps(passage, coefficients, add_step, total, differentiable)

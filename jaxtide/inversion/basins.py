@@ -5,7 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 
-def merge_basins(depths: np.ndarray, passes: Mapping[tuple[int, int], float], prominence: float) -> np.ndarray:
+def merge_basins(
+    depths: np.ndarray, passes: Mapping[tuple[int, int], float], prominence: float
+) -> np.ndarray:
     """For each point, the index of the lowest point of its basin.
 
     Two basins are one unless the lowest pass between them is `prominence` above the shallower floor.

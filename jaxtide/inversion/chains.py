@@ -35,8 +35,12 @@ def block_runner(target: Target, mixture: Mixture, seed: int, warmup: int) -> Ca
     proposal = mixture.with_prior()
     compiled: list[Any] = []
 
-    def inputs(block: int, chain: int, before: Record, u: np.ndarray, log_weights: np.ndarray) -> tuple[Any, ...]:
-        keys = jax.random.split(jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), chain), block), BLOCK)
+    def inputs(
+        block: int, chain: int, before: Record, u: np.ndarray, log_weights: np.ndarray
+    ) -> tuple[Any, ...]:
+        keys = jax.random.split(
+            jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), chain), block), BLOCK
+        )
         iteration = block * BLOCK + np.arange(BLOCK)
         learning_rate = (iteration < warmup) * 2 / (iteration + 10) ** 0.6
         state = (before["u"][chain, -1], before["lp"][chain, -1], before["step_size"][chain, -1])
@@ -46,8 +50,12 @@ def block_runner(target: Target, mixture: Mixture, seed: int, warmup: int) -> Ca
         shape = (len(before["u"]), BLOCK, _JUMP_CANDIDATES)
         u = proposal.draw(np.random.default_rng([seed, 1, block]), int(np.prod(shape)))
         result = target.evaluate(u)
-        log_weights = (result["log_prior"] + result["log_likelihood"] - proposal.log_density(u)).reshape(shape)
-        arguments = [inputs(block, chain, before, u.reshape(*shape, -1), log_weights) for chain in range(shape[0])]
+        log_weights = (result["log_prior"] + result["log_likelihood"] - proposal.log_density(u)).reshape(
+            shape
+        )
+        arguments = [
+            inputs(block, chain, before, u.reshape(*shape, -1), log_weights) for chain in range(shape[0])
+        ]
         if not compiled:
             compiled.append(jax.jit(lambda *args: _iterate(target, *args)).lower(*arguments[0]).compile())
         with ThreadPoolExecutor(core_count()) as pool:
@@ -57,7 +65,9 @@ def block_runner(target: Target, mixture: Mixture, seed: int, warmup: int) -> Ca
     return run_block
 
 
-def _iterate(target: Target, mixture: Mixture, proposal: Mixture, state: Any, inputs: Any) -> dict[str, jax.Array]:
+def _iterate(
+    target: Target, mixture: Mixture, proposal: Mixture, state: Any, inputs: Any
+) -> dict[str, jax.Array]:
     def iteration(state: Any, inputs: Any) -> tuple[Any, dict[str, jax.Array]]:
         (u, log_density, step_size), (key, learning_rate, candidates, log_weights) = state, inputs
         jump_key, component_key, nuts_key = jax.random.split(key, 3)

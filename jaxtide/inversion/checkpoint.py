@@ -29,8 +29,16 @@ def identify(target: Target, **settings: int) -> Identity:
     result = target.evaluate(1.5 * np.sin(np.outer(np.arange(1, 65), np.sqrt(np.arange(target.size) + 2))))
     inversion = target.inversion
     data = {name: [float(x.value), float(x.sigma)] for name, x in inversion.observed.items()}
-    probes = [result["log_prior"], result["predicted"]["chi2"] + 1, *(result["parameters"][x] for x in inversion.free)]
-    described = {"free": list(inversion.free), "observed": data, **{name: int(x) for name, x in settings.items()}}
+    probes = [
+        result["log_prior"],
+        result["predicted"]["chi2"] + 1,
+        *(result["parameters"][x] for x in inversion.free),
+    ]
+    described = {
+        "free": list(inversion.free),
+        "observed": data,
+        **{name: int(x) for name, x in settings.items()},
+    }
     return Identity(json.dumps(described), np.array(probes))
 
 
@@ -49,14 +57,22 @@ def load_checkpoint(path: Path, identity: Identity) -> tuple[Survey, Record]:
         if arrays["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path}: is a checkpoint from a later jaxtide; upgrade to resume it")
         arrays["mixture"] = Mixture(*(arrays[name] for name in Mixture._fields))
-        survey, settings, probes = Survey(*(arrays[name] for name in Survey._fields)), arrays["settings"], arrays["probes"]
+        survey, settings, probes = (
+            Survey(*(arrays[name] for name in Survey._fields)),
+            arrays["settings"],
+            arrays["probes"],
+        )
     except InputError:
         raise
     except (ValueError, KeyError, EOFError, AttributeError, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: is damaged, or not a checkpoint; delete it to start again") from error
-    if settings != identity.settings or not np.allclose(probes, identity.probes, rtol=1e-3, atol=0, equal_nan=True):
+    if settings != identity.settings or not np.allclose(
+        probes, identity.probes, rtol=1e-3, atol=0, equal_nan=True
+    ):
         raise InputError(
             f"{path}: is the checkpoint of another model or other settings ({settings});"
             " restore them to resume, or delete it to start again"
         )
-    return survey, {name.removeprefix("record_"): x for name, x in arrays.items() if name.startswith("record_")}
+    return survey, {
+        name.removeprefix("record_"): x for name, x in arrays.items() if name.startswith("record_")
+    }

@@ -31,10 +31,14 @@ def gradient_of(residuals: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
 
 def adam(linearise: Linearise, points: np.ndarray) -> np.ndarray:
     """The best point that each start visits on its way down log(1 + χ²), which is steep nowhere."""
-    optimiser = optax.adam(optax.cosine_decay_schedule(0.03, _ADAM_STEPS, alpha=0.03), b1=0.7, b2=0.9, eps=1e-14)
+    optimiser = optax.adam(
+        optax.cosine_decay_schedule(0.03, _ADAM_STEPS, alpha=0.03), b1=0.7, b2=0.9, eps=1e-14
+    )
 
     @jax.jit
-    def step(points: jax.Array, gradient: jax.Array, state: optax.OptState) -> tuple[jax.Array, optax.OptState]:
+    def step(
+        points: jax.Array, gradient: jax.Array, state: optax.OptState
+    ) -> tuple[jax.Array, optax.OptState]:
         updates, state = optimiser.update(gradient, state)
         return optax.projections.projection_box(points + updates, EDGE, 1 - EDGE), state
 
@@ -45,12 +49,16 @@ def adam(linearise: Linearise, points: np.ndarray) -> np.ndarray:
         best, least = np.where((chi2 < least)[:, None], points, best), np.minimum(chi2, least)
         valid = np.isfinite(chi2)[:, None]
         with np.errstate(all="ignore"):
-            gradient = np.nan_to_num(gradient_of(residuals, jacobian) / (1 + chi2[:, None]), posinf=0, neginf=0)
+            gradient = np.nan_to_num(
+                gradient_of(residuals, jacobian) / (1 + chi2[:, None]), posinf=0, neginf=0
+            )
         points, state = jax.device_get(step(np.where(valid, points, best), gradient, state))
     return best
 
 
-def polish(linearise: Linearise, points: np.ndarray, steps: int, across: np.ndarray | None = None) -> np.ndarray:
+def polish(
+    linearise: Linearise, points: np.ndarray, steps: int, across: np.ndarray | None = None
+) -> np.ndarray:
     """Levenberg-Marquardt, which follows the thin valleys that stall Adam.
 
     With unit vectors `across`, each point moves only at right angles to its own.
@@ -67,7 +75,10 @@ def polish(linearise: Linearise, points: np.ndarray, steps: int, across: np.ndar
         trial = np.clip(points - gradient_of(along, right), EDGE, 1 - EDGE)
         new_residuals, new_jacobian = linearise(trial)
         better = chi2_of(new_residuals) < chi2_of(residuals)
-        points, residuals = np.where(better[:, None], trial, points), np.where(better[:, None], new_residuals, residuals)
+        points, residuals = (
+            np.where(better[:, None], trial, points),
+            np.where(better[:, None], new_residuals, residuals),
+        )
         jacobian = np.where(better[:, None, None], new_jacobian, jacobian)
         damping = np.clip(damping * np.where(better, 0.2, 8), 1e-9, 1e20)
     return points
@@ -92,7 +103,13 @@ def group_optima(linearise: Linearise, points: np.ndarray, chi2: np.ndarray) -> 
         if not chosen:
             break
         ends = np.array(list(chosen.values())[:_PATHS_PER_ROUND])
-        passes.update(zip(map(tuple, ends), _pass_heights(linearise, points[ends[:, 0]], points[ends[:, 1]]), strict=True))
+        passes.update(
+            zip(
+                map(tuple, ends),
+                _pass_heights(linearise, points[ends[:, 0]], points[ends[:, 1]]),
+                strict=True,
+            )
+        )
     return merge_basins(chi2, passes, 1.0)
 
 
@@ -100,7 +117,9 @@ def _pass_heights(linearise: Linearise, start: np.ndarray, end: np.ndarray) -> n
     """The highest χ² on each straight path, after it has slid sideways into the valley."""
     count, size = start.shape
     path = np.linspace(start, end, _PATH_POINTS + 2, axis=1)
-    direction = np.repeat((end - start) / np.linalg.norm(end - start, axis=1, keepdims=True), _PATH_POINTS, axis=0)
+    direction = np.repeat(
+        (end - start) / np.linalg.norm(end - start, axis=1, keepdims=True), _PATH_POINTS, axis=0
+    )
     path[:, 1:-1] = polish(linearise, path[:, 1:-1].reshape(-1, size), 6, direction).reshape(count, -1, size)
     # Points between the nodes catch a path that slid into two different valleys.
     between = np.linspace(path[:, :-1], path[:, 1:], 3, endpoint=False, axis=2)

@@ -31,7 +31,10 @@ def model_text(model: Model) -> str:
         _section("[tied]", model.tied),
         _section("[free]", free),
         _section("[observed]", {name: dataclasses.asdict(datum) for name, datum in model.observed.items()}),
-        *(_section("[[correlation]]", {"between": list(pair), "value": x}) for pair, x in model.correlations.items()),
+        *(
+            _section("[[correlation]]", {"between": list(pair), "value": x})
+            for pair, x in model.correlations.items()
+        ),
         _section("[solver]", {} if model.solver == DEFAULT_SOLVER else dataclasses.asdict(model.solver)),
     ]
     return "\n".join(filter(None, sections))
@@ -49,7 +52,9 @@ def _name_in(registry: Mapping[str, type], kind: type) -> str:
     for name, candidate in registry.items():
         if candidate is kind:
             return name
-    raise InputError(f"a model file cannot hold {kind.__module__}.{kind.__name__}; it knows {', '.join(registry)}")
+    raise InputError(
+        f"a model file cannot hold {kind.__module__}.{kind.__name__}; it knows {', '.join(registry)}"
+    )
 
 
 def _fields(node: Any) -> dict[str, Any]:

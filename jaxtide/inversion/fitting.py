@@ -67,17 +67,31 @@ class Fit(Optimum):
 
     def __str__(self) -> str:
         def remark(name: str) -> str:
-            groups = {"unconstrained": self.unconstrained, "at a bound": self.at_bound, "meets the mass": self.solved}
+            groups = {
+                "unconstrained": self.unconstrained,
+                "at a bound": self.at_bound,
+                "meets the mass": self.solved,
+            }
             return ", ".join(word for word, names in groups.items() if name in names)
 
         values = {**self.parameters, **self.solved}
-        interior = [(n, x, self.sigma.get(n, ""), shown_unit(self.units[n]), remark(n)) for n, x in values.items()]
+        interior = [
+            (n, x, self.sigma.get(n, ""), shown_unit(self.units[n]), remark(n)) for n, x in values.items()
+        ]
         data = [
-            (name, self.predicted[name], float(d.value), float(d.sigma), round((self.predicted[name] - d.value) / d.sigma, 2), shown_unit(OBSERVABLES[name]))
+            (
+                name,
+                self.predicted[name],
+                float(d.value),
+                float(d.sigma),
+                round((self.predicted[name] - d.value) / d.sigma, 2),
+                shown_unit(OBSERVABLES[name]),
+            )
             for name, d in self.observed.items()
         ]
         parts = [
-            f"Best fit: chi2 = {self.chi2:.3g}" + ("" if self.acceptable else ". NO MODEL within the priors fits the data."),
+            f"Best fit: chi2 = {self.chi2:.3g}"
+            + ("" if self.acceptable else ". NO MODEL within the priors fits the data."),
             table(interior, ["parameter", "value", "sigma", "unit", ""]),
             table(data, ["observable", "predicted", "observed", "sigma", "misfit/sigma", "unit"]),
         ]
@@ -85,9 +99,13 @@ class Fit(Optimum):
             shown = self.optima[:5]
             rows = [["chi2", *(round(x.chi2, 3) for x in shown)], ["starts", *(x.starts for x in shown)]]
             rows += [[name, *(x.parameters[name] for x in shown)] for name in self.parameters]
-            parts.append(table(rows, [f"{len(self.optima)} distinct optima", *map(str, range(1, len(shown) + 1))], 4))
+            parts.append(
+                table(rows, [f"{len(self.optima)} distinct optima", *map(str, range(1, len(shown) + 1))], 4)
+            )
         if self.unconstrained:
-            parts.append("The data do not fix the unconstrained parameters: other values fit as well. Sample to see the range.")
+            parts.append(
+                "The data do not fix the unconstrained parameters: other values fit as well. Sample to see the range."
+            )
         return "\n\n".join(parts)
 
 
@@ -102,7 +120,9 @@ def fit(problem: Model | Inversion, *, starts: int = 64, seed: int = 0) -> Fit:
         result = evaluate(points)
         return result["residuals"], result["jacobian"]
 
-    points = descent.polish(linearise, descent.adam(linearise, _starts(linearise, inversion, starts, seed)), 60)
+    points = descent.polish(
+        linearise, descent.adam(linearise, _starts(linearise, inversion, starts, seed)), 60
+    )
     chi2 = descent.chi2_of(linearise(points)[0])
     floors, counts = np.unique(descent.group_optima(linearise, points, chi2), return_counts=True)
     order = np.argsort(chi2[floors], kind="stable")
@@ -112,20 +132,31 @@ def fit(problem: Model | Inversion, *, starts: int = 64, seed: int = 0) -> Fit:
     freedom = max(len(inversion.observed) - len(best.sigma), 1)
     acceptable = bool(stats.chi2.sf(best.chi2, freedom) >= _SIGNIFICANCE)
     if not acceptable:
-        warn(f"no model within the priors fits the data: the least chi2 is {best.chi2:.3g}; widen the priors or free more parameters")
+        warn(
+            f"no model within the priors fits the data: the least chi2 is {best.chi2:.3g}; widen the priors or free more parameters"
+        )
     units = {name: unit_of(inversion, name) for name in (*best.parameters, *best.solved)}
-    return Fit(**vars(best), optima=optima, acceptable=acceptable, observed=dict(inversion.observed), units=units)
+    return Fit(
+        **vars(best), optima=optima, acceptable=acceptable, observed=dict(inversion.observed), units=units
+    )
 
 
 def _with_derivatives(inversion: Inversion) -> Callable[[jax.Array], dict[str, Any]]:
     coordinates = [coordinate(prior) for prior in inversion.free.values()]
 
     def at(quantiles: jax.Array) -> tuple[Any, dict[str, Any]]:
-        values = jnp.stack([c.value(u) for c, u in zip(coordinates, jax.scipy.special.ndtri(quantiles), strict=True)])
+        values = jnp.stack(
+            [c.value(u) for c, u in zip(coordinates, jax.scipy.special.ndtri(quantiles), strict=True)]
+        )
         parameters = dict(zip(inversion.free, values, strict=True))
         predicted = inversion.predict(parameters)
         residuals, solved = inversion.residuals(predicted), solved_parameters(inversion, parameters)
-        return (residuals, values), {"residuals": residuals, "values": values, "predicted": predicted, "solved": solved}
+        return (residuals, values), {
+            "residuals": residuals,
+            "values": values,
+            "predicted": predicted,
+            "solved": solved,
+        }
 
     def with_derivatives(quantiles: jax.Array) -> dict[str, Any]:
         (jacobian, slopes), result = jax.jacfwd(at, has_aux=True)(quantiles)
@@ -146,7 +177,9 @@ def _starts(linearise: descent.Linearise, inversion: Inversion, count: int, seed
     return candidates[[*best, *np.setdiff1d(valid, best)[: count // 2]]]
 
 
-def _optimum(inversion: Inversion, evaluate: Callable[[np.ndarray], Any], point: np.ndarray, starts: int) -> Optimum:
+def _optimum(
+    inversion: Inversion, evaluate: Callable[[np.ndarray], Any], point: np.ndarray, starts: int
+) -> Optimum:
     names, shifts = list(inversion.free), np.where(point < 0.5, 1e-6, -1e-6)
     result = evaluate(np.vstack([point, point + np.diag(shifts)]))
     # Differences of the exact gradient give the Hessian without compiling one.
@@ -154,7 +187,9 @@ def _optimum(inversion: Inversion, evaluate: Callable[[np.ndarray], Any], point:
     hessian = np.nan_to_num((gradients[1:] - gradients[0]) / shifts[:, None], posinf=0, neginf=0)
     curvature, directions = np.linalg.eigh((hessian + hessian.T) / 2)
     # On a ridge of exact fits, the differences' own error must not pass for curvature.
-    curvature[: max(len(names) - len(inversion.observed), 0)] *= descent.chi2_of(result["residuals"][0]) > 1e-6
+    curvature[: max(len(names) - len(inversion.observed), 0)] *= (
+        descent.chi2_of(result["residuals"][0]) > 1e-6
+    )
     variance = (directions**2 / np.maximum(curvature, _PRIOR_CURVATURE)).sum(1)
     constrained, bounded = variance * _PRIOR_CURVATURE < 0.25, np.minimum(point, 1 - point) < 1e-6
     sigma = np.sqrt(variance) * result["slopes"][0]

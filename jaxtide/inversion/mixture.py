@@ -26,7 +26,9 @@ class Mixture(NamedTuple):
     def log_components(self, u: Any) -> Any:
         """Each component's weighted log density at `u`, (..., size), along a new last axis."""
         xp = self.means.__array_namespace__()
-        z = xp.tensordot(u, self.inverse_factors, axes=(-1, -1)) - (self.inverse_factors * self.means[:, None]).sum(-1)
+        z = xp.tensordot(u, self.inverse_factors, axes=(-1, -1)) - (
+            self.inverse_factors * self.means[:, None]
+        ).sum(-1)
         volumes = xp.log(xp.linalg.diagonal(self.factors) * np.sqrt(2 * np.pi)).sum(-1)
         return self.log_weights - volumes - xp.einsum("...i,...i->...", z, z) / 2
 
@@ -34,7 +36,9 @@ class Mixture(NamedTuple):
         """The proposal: the same with the standard normal as one more component."""
         prior = standard_normal(self.means.shape[1])
         own = self._replace(log_weights=self.log_weights + np.log1p(-_PRIOR_SHARE))
-        return Mixture(*map(np.concatenate, zip(own, prior._replace(log_weights=np.log([_PRIOR_SHARE])), strict=True)))
+        return Mixture(
+            *map(np.concatenate, zip(own, prior._replace(log_weights=np.log([_PRIOR_SHARE])), strict=True))
+        )
 
     def log_density(self, u: np.ndarray) -> np.ndarray:
         parts = np.array_split(u, len(u) // 4096 + 1)
@@ -57,7 +61,12 @@ def fit_mixture(points: np.ndarray, random: np.random.Generator) -> Mixture:
     components = int(np.clip(count // (60 + size * (size + 3)), 1, min(_MOST_COMPONENTS, 10 * size)))
     centre, scale = points.mean(0), points.std(0)
     model = GaussianMixture(
-        components, reg_covar=1e-11, tol=2e-3, max_iter=60, init_params="k-means++", random_state=random.integers(2**31)
+        components,
+        reg_covar=1e-11,
+        tol=2e-3,
+        max_iter=60,
+        init_params="k-means++",
+        random_state=random.integers(2**31),
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # any fit is a valid proposal

@@ -44,8 +44,12 @@ class Model:
     """The text of the file that this was read from. Any change drops it."""
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.body, Body) and isinstance(self.orbit, Orbit) and isinstance(self.solver, Solver)):
-            raise InputError("a Model takes a jaxtide.Body, a jaxtide.Orbit and, as its solver, a jaxtide.Solver")
+        if not (
+            isinstance(self.body, Body) and isinstance(self.orbit, Orbit) and isinstance(self.solver, Solver)
+        ):
+            raise InputError(
+                "a Model takes a jaxtide.Body, a jaxtide.Orbit and, as its solver, a jaxtide.Solver"
+            )
         self._check_constraints()
         with located("free"):
             self.check_settable(self.free)
@@ -86,7 +90,9 @@ class Model:
         low, high = (self._assigned({**values, self.solve_for: trial})[0].mass for trial in (1e3, 11e3))
         density = 1e3 + 1e4 * (self.mass - low) / (high - low)
         if not is_traced(density) and not density > 0:
-            raise InputError(f"the other layers alone outweigh the mass, so {self.solve_for} would be {density:.4g}")
+            raise InputError(
+                f"the other layers alone outweigh the mass, so {self.solve_for} would be {density:.4g}"
+            )
         return {self.solve_for: density}
 
     def at(self, values: Mapping[str, float]) -> "Model":
@@ -109,7 +115,9 @@ class Model:
                 raise InputError(f"{path} and {other} both move the same boundary; keep one")
 
     def _assigned(self, values: Mapping[str, Number]) -> tuple[Body, Orbit]:
-        followers = {path: values.get(leader, self._parameters[leader].value) for path, leader in self.tied.items()}
+        followers = {
+            path: values.get(leader, self._parameters[leader].value) for path, leader in self.tied.items()
+        }
         return assign(self.body, self.orbit, self._parameters, {**values, **followers})
 
     def _check_constraints(self) -> None:
@@ -119,7 +127,9 @@ class Model:
                 if self.unit(path) != self.unit(leader):
                     raise InputError(f"{path} and {leader} have different units")
                 if leader in self.tied or path == self.solve_for:
-                    raise InputError(f"{path} cannot follow {leader}: one of them is already tied or solved for")
+                    raise InputError(
+                        f"{path} cannot follow {leader}: one of them is already tied or solved for"
+                    )
         with located("mass"):
             if (self.mass is None) != (self.solve_for is None):
                 raise InputError("give both a mass and the density to solve_for, or neither")
@@ -133,4 +143,6 @@ def _check_prior_range(prior: Any, parameter: Parameter) -> None:
     check_prior(prior)
     allowed = parameter.allowed
     if isinstance(prior, Prior) and not allowed.low <= prior.low < prior.high <= allowed.high:
-        raise InputError(f"the prior runs from {prior.low:g} to {prior.high:g}, but values must be {allowed.words}")
+        raise InputError(
+            f"the prior runs from {prior.low:g} to {prior.high:g}, but values must be {allowed.words}"
+        )

@@ -49,7 +49,9 @@ def observables(body: Body, orbit: Orbit, love: LoveNumbers) -> dict[str, jax.Ar
     return dict(zip(OBSERVABLES, values, strict=True))
 
 
-def covariance(observed: Mapping[str, Observation], correlations: Mapping[tuple[str, str], float]) -> np.ndarray:
+def covariance(
+    observed: Mapping[str, Observation], correlations: Mapping[tuple[str, str], float]
+) -> np.ndarray:
     """The covariance matrix of the data, in the order of `observed`. It refuses impossible data."""
     names = list(observed)
     for name, datum in observed.items():
@@ -58,18 +60,24 @@ def covariance(observed: Mapping[str, Observation], correlations: Mapping[tuple[
         if not isinstance(datum, Observation):
             raise InputError(f"observed: {name} must be a jaxtide.Observation(value, sigma), not {datum!r}")
     if "k2_imag" in observed and observed["k2_imag"].value > 3 * observed["k2_imag"].sigma:
-        raise InputError("observed: k2_imag is negative for a body that dissipates, since time goes as exp(+iωt)")
+        raise InputError(
+            "observed: k2_imag is negative for a body that dissipates, since time goes as exp(+iωt)"
+        )
     matrix, seen = np.eye(len(names)), set()
     for pair, coefficient in correlations.items():
         if not (isinstance(pair, tuple) and len(pair) == len(set(pair) & set(names)) == 2):
             raise InputError(f"correlation: {pair!r} must be two different names among the observed, {names}")
         if frozenset(pair) in seen or not -1 < coefficient < 1:
-            raise InputError(f"correlation: {pair[0]} with {pair[1]} needs one coefficient, above -1 and below 1")
+            raise InputError(
+                f"correlation: {pair[0]} with {pair[1]} needs one coefficient, above -1 and below 1"
+            )
         seen.add(frozenset(pair))
         first, second = map(names.index, pair)
         matrix[first, second] = matrix[second, first] = coefficient
     if names and np.linalg.eigvalsh(matrix)[0] <= 1e-12:
-        raise InputError("correlation: the coefficients contradict each other (the matrix is not positive definite)")
+        raise InputError(
+            "correlation: the coefficients contradict each other (the matrix is not positive definite)"
+        )
     sigmas = [datum.sigma for datum in observed.values()]
     return matrix * np.outer(sigmas, sigmas)
 

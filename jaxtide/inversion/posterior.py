@@ -10,7 +10,7 @@ from jaxtide.atomic import PathLike
 from jaxtide.errors import InputError
 from jaxtide.tables import shown_unit, table
 
-_QUANTILES = (0.05, 0.5, 0.95)
+QUANTILES = (0.05, 0.5, 0.95)
 
 
 @dataclass(frozen=True)
@@ -63,16 +63,29 @@ class Posterior:
 
     def __str__(self) -> str:
         data, stats = self.data, self.data["sample_stats"]
-        checks = zip(*(data["diagnostics"][x].values for x in ("r_hat", "ess_bulk", "information_gain")), strict=True)
+        checks = zip(
+            *(data["diagnostics"][x].values for x in ("r_hat", "ess_bulk", "information_gain")), strict=True
+        )
         parameters = [
             (name, *_spread(values), f"{r_hat:.3f}", f"{ess:.0f}", f"{gain:.2f}")
-            for (name, values), (r_hat, ess, gain) in zip(data["posterior"].data_vars.items(), checks, strict=True)
+            for (name, values), (r_hat, ess, gain) in zip(
+                data["posterior"].data_vars.items(), checks, strict=True
+            )
         ]
-        observed = {name: f"{x.item():g} +/- {x.attrs['sigma']:g}" for name, x in data["observed_data"].data_vars.items()}
-        predictions = [(name, *_spread(x), observed.get(name, "")) for name, x in data["predictions"].data_vars.items()]
+        observed = {
+            name: f"{x.item():g} +/- {x.attrs['sigma']:g}"
+            for name, x in data["observed_data"].data_vars.items()
+        }
+        predictions = [
+            (name, *_spread(x), observed.get(name, "")) for name, x in data["predictions"].data_vars.items()
+        ]
         parts = [
             f"{stats.sizes['chain']} chains of {stats.sizes['draw']} draws; {int(stats['diverging'].sum())} divergences",
-            table(parameters, ["parameter", "5%", "median", "95%", "unit", "R-hat", "bulk ESS", "bits learnt"], 4),
+            table(
+                parameters,
+                ["parameter", "5%", "median", "95%", "unit", "R-hat", "bulk ESS", "bits learnt"],
+                4,
+            ),
             table(predictions, ["prediction", "5%", "median", "95%", "unit", "observed"], 4),
         ]
         if (count := len(self.mode_weights)) > 1:
@@ -85,4 +98,4 @@ class Posterior:
 
 
 def _spread(values: xr.DataArray) -> tuple[object, ...]:
-    return (*np.quantile(values, _QUANTILES, method="nearest").tolist(), shown_unit(values.attrs["units"]))
+    return (*np.quantile(values, QUANTILES, method="nearest").tolist(), shown_unit(values.attrs["units"]))

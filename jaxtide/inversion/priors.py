@@ -31,7 +31,9 @@ class Prior:
 
     def __post_init__(self) -> None:
         if not -math.inf < self.low < self.high < math.inf:
-            raise InputError(f"a prior needs finite bounds with low < high, not {self.low:g} and {self.high:g}")
+            raise InputError(
+                f"a prior needs finite bounds with low < high, not {self.low:g} and {self.high:g}"
+            )
 
 
 def _distributions() -> Any:
@@ -99,7 +101,11 @@ class TruncatedNormal(Prior):
         return _distributions().TruncatedNormal(mean, sigma, low=low, high=high)
 
 
-PRIORS: dict[str, type[Prior]] = {"uniform": Uniform, "log_uniform": LogUniform, "truncated_normal": TruncatedNormal}
+PRIORS: dict[str, type[Prior]] = {
+    "uniform": Uniform,
+    "log_uniform": LogUniform,
+    "truncated_normal": TruncatedNormal,
+}
 
 
 def as_distribution(prior: Any) -> Any:
@@ -109,8 +115,14 @@ def as_distribution(prior: Any) -> Any:
 def check_prior(prior: Any) -> None:
     if isinstance(prior, Prior):
         return
-    if not isinstance(prior, _distributions().Distribution) or prior.shape() != () or prior.support.is_discrete:
-        wanted = "jaxtide.Uniform, LogUniform or TruncatedNormal, or a continuous, scalar numpyro distribution"
+    if (
+        not isinstance(prior, _distributions().Distribution)
+        or prior.shape() != ()
+        or prior.support.is_discrete
+    ):
+        wanted = (
+            "jaxtide.Uniform, LogUniform or TruncatedNormal, or a continuous, scalar numpyro distribution"
+        )
         raise InputError(f"a prior must be {wanted}, not {prior!r}")
 
 
@@ -131,7 +143,9 @@ def coordinate(prior: Any) -> Coordinate:
         return Coordinate(lambda u: prior.quantile(ndtr(u)), jax.scipy.stats.norm.logpdf)
     # Many distributions have no differentiable quantile function, so match only the central 95%.
     to_support = _distributions().biject_to(prior.support)
-    low, high = jnp.quantile(to_support.inv(prior.sample(jax.random.key(0), (4096,))), jnp.array([0.023, 0.977]))
+    low, high = jnp.quantile(
+        to_support.inv(prior.sample(jax.random.key(0), (4096,))), jnp.array([0.023, 0.977])
+    )
     centre, scale = float(high + low) / 2, float(high - low) / 4
 
     def value(u: jax.Array) -> jax.Array:

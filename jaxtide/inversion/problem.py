@@ -99,7 +99,9 @@ class Inversion:
     @cached_property
     def _log_likelihood(self) -> Callable[[Mapping[str, Number]], jax.Array]:
         # Traced, an impossible body is NaN and not an error.
-        return jax.jit(lambda values: log_likelihood_of(self, (self.residuals(self.predict(values)) ** 2).sum()))
+        return jax.jit(
+            lambda values: log_likelihood_of(self, (self.residuals(self.predict(values)) ** 2).sum())
+        )
 
     @cached_property
     def _whitening(self) -> np.ndarray:
@@ -110,7 +112,9 @@ class Inversion:
 
 def as_inversion(problem: Model | Inversion) -> Inversion:
     if not isinstance(problem, Model | Inversion):
-        raise InputError(f"expected a jaxtide.Model or Inversion, not {type(problem).__name__}; see load_model")
+        raise InputError(
+            f"expected a jaxtide.Model or Inversion, not {type(problem).__name__}; see load_model"
+        )
     return Inversion.from_model(problem) if isinstance(problem, Model) else problem
 
 

@@ -31,7 +31,10 @@ def gather(target: Target, survey: Survey, record: Record, settings: Mapping[str
     def groups(points: np.ndarray, chains: int) -> tuple[xr.Dataset, xr.Dataset]:
         result = target.evaluate(points)
         parameters = {
-            name: (result["parameters"][name], {"units": unit_of(inversion, name), "scale": "log" if is_logarithmic(prior) else "linear"})
+            name: (
+                result["parameters"][name],
+                {"units": unit_of(inversion, name), "scale": "log" if is_logarithmic(prior) else "linear"},
+            )
             for name, prior in inversion.free.items()
         }
         predicted = {name: (result["predicted"][name], {"units": unit}) for name, unit in _PREDICTED.items()}
@@ -47,7 +50,9 @@ def gather(target: Target, survey: Survey, record: Record, settings: Mapping[str
         "ess_bulk": [bulk_ess(x.values) for x in posterior.values()],
         "information_gain": [information_gain(x.values, prior[name].values) for name, x in posterior.items()],
     }
-    diagnostics = xr.Dataset({name: ("parameter", x) for name, x in checks.items()}, {"parameter": list(posterior)})
+    diagnostics = xr.Dataset(
+        {name: ("parameter", x) for name, x in checks.items()}, {"parameter": list(posterior)}
+    )
     diagnostics["information_gain"].attrs["units"] = "bit"
     observed = {
         name: ((), float(datum.value), {"sigma": float(datum.sigma), "units": OBSERVABLES[name]})
@@ -59,7 +64,9 @@ def gather(target: Target, survey: Survey, record: Record, settings: Mapping[str
         **settings,
         "log_evidence": survey.log_evidence,
         "log_evidence_error": survey.log_evidence_error,
-        "problems": "\n".join(_problems(diagnostics, record, survey, predictions["chi2"].values, len(observed))),
+        "problems": "\n".join(
+            _problems(diagnostics, record, survey, predictions["chi2"].values, len(observed))
+        ),
     }
     tree = {
         "/": xr.Dataset(attrs=attributes),
@@ -76,7 +83,10 @@ def gather(target: Target, survey: Survey, record: Record, settings: Mapping[str
 
 
 def _by_draw(variables: Mapping[str, tuple[np.ndarray, Any]], chains: int) -> xr.Dataset:
-    arrays = {variable_name(name): (("chain", "draw"), x.reshape(chains, -1), notes) for name, (x, notes) in variables.items()}
+    arrays = {
+        variable_name(name): (("chain", "draw"), x.reshape(chains, -1), notes)
+        for name, (x, notes) in variables.items()
+    }
     dataset = xr.Dataset(arrays)
     return dataset.assign_coords({name: np.arange(size) for name, size in dataset.sizes.items()})
 
@@ -90,13 +100,19 @@ def _by_weight(labels: np.ndarray) -> np.ndarray:
 def _modes(mode: np.ndarray, posterior: xr.Dataset) -> xr.Dataset:
     members = [mode == index for index in range(mode.max() + 1)]
     weights = np.mean(members, axis=(1, 2))
-    errors = [np.sqrt(p * (1 - p) / bulk_ess(x)) if p < 1 else 0.0 for p, x in zip(weights, members, strict=True)]
-    medians = {f"median:{name}": [np.median(x.values[member]) for member in members] for name, x in posterior.items()}
+    errors = [
+        np.sqrt(p * (1 - p) / bulk_ess(x)) if p < 1 else 0.0 for p, x in zip(weights, members, strict=True)
+    ]
+    medians = {
+        f"median:{name}": [np.median(x.values[member]) for member in members] for name, x in posterior.items()
+    }
     columns = {"weight": weights, "weight_error": errors, **medians}
     return xr.Dataset({name: ("mode", x) for name, x in columns.items()}, {"mode": np.arange(len(members))})
 
 
-def _problems(diagnostics: xr.Dataset, record: Record, survey: Survey, chi2: np.ndarray, data: int) -> Iterator[str]:
+def _problems(
+    diagnostics: xr.Dataset, record: Record, survey: Survey, chi2: np.ndarray, data: int
+) -> Iterator[str]:
     def failing(passed: xr.DataArray) -> str:
         return ", ".join(diagnostics["parameter"].values[~passed.values])
 

@@ -63,7 +63,15 @@ def sample(
             found, record = load_checkpoint(path, identity)
         else:
             random = np.random.default_rng([seed, 0])
-            found, record = survey(target, chains, random, lambda x: bar.set_description(f"finding modes (likelihood^{x:.1g})")), {}
+            found, record = (
+                survey(
+                    target,
+                    chains,
+                    random,
+                    lambda x: bar.set_description(f"finding modes (likelihood^{x:.1g})"),
+                ),
+                {},
+            )
             if path:
                 save_checkpoint(path, identity, found, record)
         done = record["u"].shape[1] if record else 0
@@ -72,12 +80,16 @@ def sample(
         run_block = block_runner(target, found.mixture, seed, warmup)
         for block in range(done // BLOCK, blocks):
             new = run_block(block, record or _first_state(target, found))
-            record = {name: np.concatenate([record[name], x], axis=1) if record else x for name, x in new.items()}
+            record = {
+                name: np.concatenate([record[name], x], axis=1) if record else x for name, x in new.items()
+            }
             if path:
                 save_checkpoint(path, identity, found, record)
             bar.update(BLOCK)
 
-    posterior = gather(target, found, {name: x[:, warmup : warmup + draws] for name, x in record.items()}, settings)
+    posterior = gather(
+        target, found, {name: x[:, warmup : warmup + draws] for name, x in record.items()}, settings
+    )
     for message in posterior.problems:
         warn(message)
     return posterior
@@ -86,4 +98,8 @@ def sample(
 def _first_state(target: Target, found: Survey) -> Record:
     result = target.evaluate(found.starts)
     log_density = (result["log_prior"] + result["log_likelihood"])[:, None]
-    return {"u": found.starts[:, None], "lp": log_density, "step_size": np.full_like(log_density, FIRST_STEP_SIZE)}
+    return {
+        "u": found.starts[:, None],
+        "lp": log_density,
+        "step_size": np.full_like(log_density, FIRST_STEP_SIZE),
+    }

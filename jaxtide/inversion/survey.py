@@ -48,7 +48,9 @@ def effective_size(log_weights: np.ndarray) -> float:
     return float(1 / (softmax(log_weights) ** 2).sum())
 
 
-def survey(target: Target, chains: int, random: np.random.Generator, report: Callable[[float], Any]) -> Survey:
+def survey(
+    target: Target, chains: int, random: np.random.Generator, report: Callable[[float], Any]
+) -> Survey:
     """`report` is told the likelihood's power after each round."""
     sweep = standard_normal(target.size)
     points = sweep.draw(random, _SWEEP)
@@ -84,11 +86,17 @@ def survey(target: Target, chains: int, random: np.random.Generator, report: Cal
 def _resample(weights: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
     """Systematic resampling, which repeats a point only if its weight calls for it."""
     cumulative = np.cumsum(weights)
-    return random.permutation(np.searchsorted(cumulative, (np.arange(count) + random.random()) / count * cumulative[-1]))
+    return random.permutation(
+        np.searchsorted(cumulative, (np.arange(count) + random.random()) / count * cumulative[-1])
+    )
 
 
 def _temper(
-    target: Target, points: np.ndarray, result: Any, random: np.random.Generator, report: Callable[[float], Any]
+    target: Target,
+    points: np.ndarray,
+    result: Any,
+    random: np.random.Generator,
+    report: Callable[[float], Any],
 ) -> tuple[Mixture, bool]:
     proposals = [(standard_normal(target.size), len(points))]
     log_prior, log_likelihood = result["log_prior"], result["log_likelihood"]
@@ -99,7 +107,9 @@ def _temper(
         log_weights = log_prior - log_proposed + power * log_likelihood
         # Drawing without replacement caps the weight of any one point.
         count = int(np.clip(effective_size(log_weights), _FEWEST_EFFECTIVE // 2, _MOST_FITTED))
-        chosen = np.argsort(-log_weights - random.gumbel(size=len(points)))[: min(count, np.isfinite(log_weights).sum())]
+        chosen = np.argsort(-log_weights - random.gumbel(size=len(points)))[
+            : min(count, np.isfinite(log_weights).sum())
+        ]
         mixture = fit_mixture(points[chosen], random)
         report(power)
         rounds_at_one += power == 1
@@ -110,7 +120,9 @@ def _temper(
         new = proposal.draw(random, _ROUND)
         result = target.evaluate(new)
         old = np.logaddexp(log_proposed, np.log(_ROUND) + proposal.log_density(points))
-        log_proposed = np.concatenate([old, logsumexp([np.log(n) + q.log_density(new) for q, n in proposals], axis=0)])
+        log_proposed = np.concatenate(
+            [old, logsumexp([np.log(n) + q.log_density(new) for q, n in proposals], axis=0)]
+        )
         points = np.concatenate([points, new])
         log_prior = np.concatenate([log_prior, result["log_prior"]])
         log_likelihood = np.concatenate([log_likelihood, result["log_likelihood"]])
@@ -129,7 +141,9 @@ def _next_power(power: float, log_weights: np.ndarray, log_likelihood: np.ndarra
     return low
 
 
-def _find_modes(mixture: Mixture, points: np.ndarray, log_density: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _find_modes(
+    mixture: Mixture, points: np.ndarray, log_density: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
     """Join the components between which the posterior has no deep valley."""
     components = mixture.log_components(points)
     owner, count = components.argmax(1), components.shape[1]

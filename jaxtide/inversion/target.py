@@ -26,7 +26,9 @@ class Target:
         return self._log_prior(u) + self.inversion.log_likelihood(self._parameters(u))
 
     def _parameters(self, u: jax.Array) -> dict[str, jax.Array]:
-        return {name: c.value(x) for name, c, x in zip(self.inversion.free, self._coordinates, u, strict=True)}
+        return {
+            name: c.value(x) for name, c, x in zip(self.inversion.free, self._coordinates, u, strict=True)
+        }
 
     def _log_prior(self, u: jax.Array) -> jax.Array:
         total = jnp.stack([c.log_prior(x) for c, x in zip(self._coordinates, u, strict=True)]).sum()

@@ -45,7 +45,11 @@ def _numbers(node: Any) -> Iterator[tuple[tuple[str, ...], Number, str, Range]]:
         if isinstance(value, Rheology):
             yield from (((field.name, *keys), *rest) for keys, *rest in _numbers(value))  # type: ignore[misc]
         elif field.name == "shear_parameters":
-            extra = (entry for entry in _numbers(node.shear_law(1.0)) if entry[0][0] not in ("modulus", "viscosity"))
+            extra = (
+                entry
+                for entry in _numbers(node.shear_law(1.0))
+                if entry[0][0] not in ("modulus", "viscosity")
+            )
             yield from (((field.name, *keys), *rest) for keys, *rest in extra)  # type: ignore[misc]
         elif not field.metadata.get("static"):
             yield (field.name,), value, field.metadata.get("unit", ""), field.metadata.get("allowed", _ANY)
@@ -65,7 +69,9 @@ def assign(
         else:
             layers[index] = _replaced(layers[index], keys, value)
     for index in sorted(thicknesses, reverse=True):
-        layers[index - 1] = dataclasses.replace(layers[index - 1], radius=layers[index].radius - thicknesses[index])
+        layers[index - 1] = dataclasses.replace(
+            layers[index - 1], radius=layers[index].radius - thicknesses[index]
+        )
     return Body(layers), orbit
 
 

@@ -70,7 +70,9 @@ def _in_blocks(kernel: Callable[[Any], Any], inputs: Any) -> Any:
             return x if x.shape[-1] == 1 else lax.dynamic_slice_in_dim(x, start, block, -1)
 
         results = kernel(lax.optimization_barrier(jax.tree.map(cut, inputs)))
-        return jax.tree.map(lambda a, x: lax.dynamic_update_slice_in_dim(a, x, start, -1), outputs, results), None
+        return jax.tree.map(
+            lambda a, x: lax.dynamic_update_slice_in_dim(a, x, start, -1), outputs, results
+        ), None
 
     kernel = jax.jit(kernel)
     shapes = jax.eval_shape(kernel, jax.tree.map(lambda x: x[..., :block], inputs))

@@ -50,7 +50,9 @@ def interior_of(body: Body, frequency: Number) -> tuple[Interior, jax.Array]:
 
 def status_of(valid: jax.Array, finished: jax.Array, values: Any) -> jax.Array:
     finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(values)]).all()
-    solved = jnp.where(finished, jnp.where(finite, Status.OK.value, Status.NOT_FINITE.value), Status.TOO_STIFF.value)
+    solved = jnp.where(
+        finished, jnp.where(finite, Status.OK.value, Status.NOT_FINITE.value), Status.TOO_STIFF.value
+    )
     return jnp.where(valid, solved, Status.INVALID_INPUT.value).astype(jnp.int32)
 
 

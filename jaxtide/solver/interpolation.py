@@ -40,7 +40,9 @@ class Samples(NamedTuple):
     is_liquid: jax.Array
 
 
-def sample_solution(problem: Problem, interior: Interior, valid: jax.Array, radius: jax.Array) -> tuple[Samples, jax.Array]:
+def sample_solution(
+    problem: Problem, interior: Interior, valid: jax.Array, radius: jax.Array
+) -> tuple[Samples, jax.Array]:
     """The solution at radii in m, and its status. A radius outside the body is invalid input."""
     problem = problem._replace(solver=problem.solver.refined(_REFINEMENT))
     (table, places, states), finished = _recorded_steps(problem)(interior)
@@ -74,7 +76,9 @@ def _recorded_steps(problem: Problem) -> Callable[[Interior], tuple[Any, Any]]:
             def store(arrays: Any, index: Any, step: Step, _: Any, states: jax.Array) -> Any:
                 order = jnp.where(step.size > 0, 2 * (passage.run.start + step.row) + step.start, jnp.inf)
                 entry = (jnp.stack([order, step.start, step.size]), states[:, :, 0])
-                return jax.tree.map(lambda a, x: lax.dynamic_update_index_in_dim(a, x, index, 0), arrays, entry)
+                return jax.tree.map(
+                    lambda a, x: lax.dynamic_update_index_in_dim(a, x, index, 0), arrays, entry
+                )
 
             batch, size = coefficients.shape[-1], len(passage.top)
             if passage.tape is None:
@@ -83,7 +87,9 @@ def _recorded_steps(problem: Problem) -> Callable[[Interior], tuple[Any, Any]]:
             else:
                 limit = len(passage.tape.records[0])
                 blank = jnp.full((limit, 3, batch), jnp.inf), jnp.zeros((limit, size, 3, batch), complex)
-                coefficients, (places, states) = fold_steps(passage, coefficients, store, blank, differentiable)
+                coefficients, (places, states) = fold_steps(
+                    passage, coefficients, store, blank, differentiable
+                )
             states = widen(states.swapaxes(0, 1), PAIRS["porous"]).swapaxes(0, 1)
             return coefficients, (passage.layers, places, states)
 

@@ -68,12 +68,18 @@ def love_numbers(
     love = _love_numbers(problem, body, jnp.asarray(frequency, float))
     if estimate_error:
         finer = _love_numbers(problem._replace(solver=solver.refined(2)), body, jnp.asarray(frequency, float))
-        errors = [abs(love.k / finer.k - 1), abs(love.h / finer.h - 1)]
-        if not problem.liquid_surface:
-            errors.append(abs(love.l - finer.l) / jnp.maximum(abs(finer.l), abs(finer.h)))
-        love = replace(love, error=jax.lax.stop_gradient(jnp.stack(errors).max(0) * (16 / 15)))
+        love = replace(love, error=love_error(love, finer))
     warn_of_failure(love.status)
     return love
+
+
+def love_error(love: LoveNumbers, finer: LoveNumbers) -> jax.Array:
+    """Richardson's estimate of the largest relative error, given a solve with half the step."""
+    changes = abs(jnp.stack([love.k - finer.k, love.h - finer.h, love.l - finer.l]))
+    sizes = abs(jnp.stack([finer.k, finer.h, jnp.maximum(abs(finer.l), abs(finer.h))]))
+    errors = 16 / 15 * changes / jnp.where(sizes == 0, 1, sizes)
+    # At a liquid surface only l is NaN.
+    return jax.lax.stop_gradient(jnp.maximum(errors[:2].max(0), jnp.nan_to_num(errors[2])))
 
 
 @partial(jax.jit, static_argnums=0)

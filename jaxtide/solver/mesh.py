@@ -51,7 +51,9 @@ def plan(problem: Problem, medium: Medium) -> tuple[Medium, jax.Array]:
 
     smooth = jnp.broadcast_to(_smooth_step(layers, phases[:, None, None], degree), (1, *ends.shape))
     foldings = decay * layers.depth
-    thin = np.where((np.arange(len(rate))[:, None, None, None] == 0) & (phases == "porous")[:, None, None], 5, 100)
+    thin = np.where(
+        (np.arange(len(rate))[:, None, None, None] == 0) & (phases == "porous")[:, None, None], 5, 100
+    )
     # A wave that travels far before it decays gathers phase error on the way.
     radians = jnp.maximum(rate * layers.depth / (1 + 1.5 * foldings), 1)
     boundary = _BOUNDARY_STEP * _fourth_root(jnp.clip(foldings / thin, 1, 16) / radians**3) / rate
@@ -63,7 +65,9 @@ def plan(problem: Problem, medium: Medium) -> tuple[Medium, jax.Array]:
     if phases[0] != "liquid":
         slowest = jnp.maximum(decay[: KINDS_OF_SOLUTION[phases[0]], 0, 1].min(0), 1.5)
         reach = (np.arange(len(phases) + 1) == 0)[:, None] * _CENTRE_FOLDINGS / (2 * slowest)
-        medium = medium._replace(inner_radius=medium.inner_radius * jnp.exp(-reach), depth=medium.depth + reach)
+        medium = medium._replace(
+            inner_radius=medium.inner_radius * jnp.exp(-reach), depth=medium.depth + reach
+        )
     if problem.solver.method == "rk4":
         # An explicit step has a larger error, and is stable only while it resolves every solution.
         step, decay = step / 2, jnp.zeros_like(decay)
@@ -77,7 +81,9 @@ def _smooth_step(layers: Medium, phases: np.ndarray, degree: int) -> jax.Array:
     squeezing = softness * (degree + 0.5) ** 2 * depth**3 / 8
     fewest = jnp.maximum(_CHANNEL_STEPS * _fourth_root(jnp.minimum(squeezing, 1)), porous * _POROUS_STEPS)
     # Errors add up across a thick shell, and carry into the heat of every layer below it.
-    longest = _SMOOTH_STEP / (power * np.where(porous, _POROUS_REFINEMENT, 1) * _fourth_root(jnp.maximum(depth / 0.75, 1)))
+    longest = _SMOOTH_STEP / (
+        power * np.where(porous, _POROUS_REFINEMENT, 1) * _fourth_root(jnp.maximum(depth / 0.75, 1))
+    )
     in_shell = jnp.minimum(_THIN_STEP * jnp.sqrt(depth / power), depth / fewest)
     return once(jnp.where(is_shell, jnp.minimum(longest, in_shell), longest / np.where(porous, 5, 2.6)))
 

@@ -31,12 +31,12 @@ class Solver:
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
-            raise InputError(f"solver: no method {self.method!r}; {suggest(self.method, METHODS)}")
+            raise InputError(f"no method {self.method!r}; {suggest(self.method, METHODS)}")
         if not (isinstance(self.resolution, int | float) and 1 <= self.resolution <= 256):
-            raise InputError(f"solver: resolution must be from 1 to 256, not {self.resolution!r}")
+            raise InputError(f"resolution must be from 1 to 256, not {self.resolution!r}")
         steps = self.max_steps
         if steps is not None and not (isinstance(steps, int) and 1 <= steps <= MAX_STEPS):
-            raise InputError(f"solver: max_steps must be an integer from 1 to {MAX_STEPS:,}, not {steps!r}")
+            raise InputError(f"max_steps must be an integer from 1 to {MAX_STEPS:,}, not {steps!r}")
 
     def refined(self, factor: int) -> "Solver":
         """The same solver with steps `factor` times finer."""

@@ -133,7 +133,9 @@ def surface_values(problem: Problem, ascent: Ascent) -> tuple[Any, Any]:
     return tuple(product(ascent.passages[-1].top[: min(pairs, 3)], coefficients)[:, 0]), ascent.finished
 
 
-def descend(ascent: Ascent, forcing: Any, visit: Callable[[Passage, jax.Array], tuple[jax.Array, Any]]) -> list[Any]:
+def descend(
+    ascent: Ascent, forcing: Any, visit: Callable[[Passage, jax.Array], tuple[jax.Array, Any]]
+) -> list[Any]:
     """Visit the runs from the surface down, and return what each visit gave, from the centre up.
 
     `visit` takes the coefficients of the solutions at a run's top, and returns those at its bottom.
@@ -166,6 +168,8 @@ def fold_steps(
         (coefficients, total), (record, bases, lower) = state, once(entry)
         step = Step(record[0].astype(int), *record[1:])
         states = product(bases, coefficients).swapaxes(0, 1)
-        return product(lower, coefficients), accumulate(total, index, step, pick(passage.layers, step.row), states)
+        return product(lower, coefficients), accumulate(
+            total, index, step, pick(passage.layers, step.row), states
+        )
 
     return loops.replay(step_down, (coefficients, total), passage.tape, differentiable)

@@ -61,7 +61,13 @@ def radial_grid(body: Body, points: int = 64) -> jax.Array:
 
 
 def radial_solution(
-    body: Body, frequency: Number, radius: Any, degree: int = 2, load: bool = False, *, solver: Solver = DEFAULT_SOLVER
+    body: Body,
+    frequency: Number,
+    radius: Any,
+    degree: int = 2,
+    load: bool = False,
+    *,
+    solver: Solver = DEFAULT_SOLVER,
 ) -> RadialSolution:
     """y(r) at an array of radii in m, for a scalar `frequency` in rad/s; see `love_numbers` for the rest.
 

@@ -36,7 +36,9 @@ def _squared_wavenumbers(layer: Medium, porous: np.ndarray, L: int, radius: jax.
     seepage, determinant = -1j * (buoyancy / drag), c * layer.storativity
     crossed = seepage * (rho * weight - rho_f**2) ** 2 - 1j * drag * rho**2
     return _cubic_roots(
-        1j * (porous * drag) * compliance(0, 1) - seepage * compliance(rho_f, weight) - compliance(rho, rho_f),
+        1j * (porous * drag) * compliance(0, 1)
+        - seepage * compliance(rho_f, weight)
+        - compliance(rho, rho_f),
         determinant * (crossed - buoyancy * rho_f**2) - shearing * compliance(rho, rho_f),
         determinant * shearing * crossed,
     )

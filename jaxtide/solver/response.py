@@ -57,7 +57,9 @@ def _directional(gradient: Interior, tangent: Interior) -> jax.Array:
     return sum((jnp.sum(slope * x) for slope, x in pairs if not isinstance(x, SymbolicZero)), jnp.asarray(0j))
 
 
-def _with_gradient(problem: Problem, component: int, interior: Interior, differentiable: bool) -> tuple[Any, Any]:
+def _with_gradient(
+    problem: Problem, component: int, interior: Interior, differentiable: bool
+) -> tuple[Any, Any]:
     """The surface values, and the derivative of one of them by every entry of the interior.
 
     That derivative is the derivative of ∫ H(solution, adjoint) dt, with the two held fixed.
@@ -91,7 +93,9 @@ def _with_gradient(problem: Problem, component: int, interior: Interior, differe
 
     def visit(passage: Passage, at_top: jax.Array) -> tuple[jax.Array, jax.Array]:
         run = passage.run
-        at_bottom, total = fold_steps(passage, at_top, add_step, jnp.zeros_like(passage.layers), differentiable)
+        at_bottom, total = fold_steps(
+            passage, at_top, add_step, jnp.zeros_like(passage.layers), differentiable
+        )
         total = jnp.pad(total, [(run.start, len(table) - run.stop), (0, 0), (0, 0)])
         if any(liquid.stop == run.start for liquid in liquids):
             total += at_boundary(wall_hamiltonian, run.start, product(passage.bottom, at_bottom))

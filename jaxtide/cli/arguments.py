@@ -1,0 +1,164 @@
+"""Every command's arguments. Nothing here imports JAX, so that help is instant."""
+
+from argparse import ArgumentParser
+from typing import Any
+
+from jaxtide import __version__
+from jaxtide.presets import PRESETS
+from jaxtide.sweep.limits import DEFAULT_CHUNK
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="jaxtide",
+        description="Tidal Love numbers and heating of layered, partially molten bodies.",
+        epilog="Try: jaxtide solve io-paper, or jaxtide init io-juno to start a model of your own.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"jaxtide {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for define in (_solve, _fit, _sample, _sweep, _map, _plot, _figures, _init, _convert):
+        summary = define.__doc__
+        command = commands.add_parser(
+            define.__name__[1:], help=summary, description=summary, allow_abbrev=False
+        )
+        define(command)
+        command.add_argument("--json", action="store_true", help="print the result as one JSON object")
+    return parser
+
+
+def _model(command: ArgumentParser) -> None:
+    command.add_argument("model", metavar="MODEL", help=f"a model file, or a preset: {', '.join(PRESETS)}")
+    command.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="PATH=VALUE",
+        help="change a number, such as core.radius=800km",
+    )
+    command.add_argument("--method", choices=("gauss-legendre", "rk4"), help="the Runge-Kutta step")
+    command.add_argument("--resolution", type=float, metavar="X", help="take X times finer steps")
+
+
+def _force(command: ArgumentParser) -> None:
+    command.add_argument("--force", action="store_true", help="replace an existing output")
+
+
+def _output(command: ArgumentParser, metavar: str, help: str, **options: Any) -> None:
+    command.add_argument("--output", "-o", metavar=metavar, help=help, **options)
+    _force(command)
+
+
+def _count(command: ArgumentParser, flag: str, default: int, help: str) -> None:
+    command.add_argument(flag, type=int, default=default, metavar="N", help=f"{help} (default {default})")
+
+
+def _quiet(command: ArgumentParser) -> None:
+    command.add_argument("--quiet", "-q", action="store_true", help="show no progress")
+
+
+def _solve(command: ArgumentParser) -> None:
+    """Love numbers, Q, and power by layer and mechanism."""
+    _model(command)
+    _count(command, "--degree", 2, "the spherical harmonic degree")
+    command.add_argument("--load", action="store_true", help="give load Love numbers")
+    command.add_argument("--error", action="store_true", help="estimate the numerical error")
+    command.add_argument(
+        "--profiles", metavar="FILE.nc", help="save the radial functions and the heat profile"
+    )
+    command.add_argument("--plot", metavar="FILE.png", help="draw the interior and the same profiles")
+    _force(command)
+
+
+def _fit(command: ArgumentParser) -> None:
+    """The interiors that best fit the model's data."""
+    _model(command)
+    _count(command, "--starts", 64, "starting points")
+    _count(command, "--seed", 0, "the random seed")
+    _output(command, "FILE.toml", "save the model at its best fit")
+
+
+def _sample(command: ArgumentParser) -> None:
+    """The posterior and the evidence. An interrupted run resumes."""
+    _model(command)
+    _output(command, "FILE.nc", "the posterior, in ArviZ's layout", required=True)
+    _count(command, "--chains", 4, "Markov chains")
+    _count(command, "--draws", 1000, "kept draws in each chain")
+    _count(command, "--warmup", 200, "tuning steps in each chain")
+    _count(command, "--seed", 0, "the random seed")
+    _quiet(command)
+
+
+def _sweep(command: ArgumentParser) -> None:
+    """Solve over a grid or a list of samples. An interrupted run resumes."""
+    _model(command)
+    points = command.add_mutually_exclusive_group(required=True)
+    points.add_argument(
+        "--vary",
+        action="append",
+        metavar="PATH=log:LO:HI:N",
+        help="an axis: log: or lin:, or a list A,B,C; repeatable",
+    )
+    points.add_argument(
+        "--samples", metavar="FILE", help="a CSV file with a column for each path, or a posterior"
+    )
+    _output(command, "FILE.nc", "NetCDF, or CSV if it ends in .csv", required=True)
+    command.add_argument(
+        "--derivatives",
+        nargs="*",
+        metavar="PATH",
+        help="add derivatives by these paths, or by those that vary",
+    )
+    _count(command, "--chunk-size", DEFAULT_CHUNK, "points solved and saved at a time")
+    command.add_argument("--cores", type=int, metavar="N", help="CPU cores to use (default all)")
+    _quiet(command)
+    cluster = command.add_argument_group("several processes")
+    cluster.add_argument(
+        "--distributed", action="store_true", help="join others, under SLURM or by --coordinator"
+    )
+    cluster.add_argument("--coordinator", metavar="HOST:PORT", help="where process 0 listens")
+    cluster.add_argument("--processes", type=int, metavar="N", help="how many processes there are")
+    cluster.add_argument("--process-id", type=int, metavar="I", help="which one this is, from 0")
+
+
+def _map(command: ArgumentParser) -> None:
+    """Maps of the surface heat flux, by mechanism."""
+    _model(command)
+    _output(command, "FILE", "a picture, or NetCDF if it ends in .nc (default MODEL-map.png)")
+    command.add_argument(
+        "--step", type=float, default=2.0, metavar="DEGREES", help="the grid's spacing (default 2)"
+    )
+
+
+def _plot(command: ArgumentParser) -> None:
+    """Draw a posterior or a sweep."""
+    command.add_argument("file", metavar="FILE.nc", help="from jaxtide sample or jaxtide sweep")
+    _output(command, "FILE.png", "the picture: .png, .pdf or .svg (default beside FILE.nc)")
+    command.add_argument("--variable", action="append", metavar="NAME", help="draw only this one; repeatable")
+
+
+def _figures(command: ArgumentParser) -> None:
+    """Compute and draw the figures of Hay et al., with their numbers."""
+    _output(command, "DIR", "the folder to fill", required=True)
+    command.add_argument(
+        "--as-published", action="store_true", help="use the printed formulas and the authors' inputs"
+    )
+    command.add_argument("--only", nargs="+", metavar="N", help="some of the figures: 1 to 8, and S1")
+    _quiet(command)
+
+
+def _init(command: ArgumentParser) -> None:
+    """Write a commented model file to start from."""
+    command.add_argument("preset", metavar="PRESET", choices=list(PRESETS), help=", ".join(PRESETS))
+    _output(command, "FILE.toml", "the file to write (default PRESET.toml)")
+
+
+def _convert(command: ArgumentParser) -> None:
+    """Turn another tool's interior profile into a model file."""
+    command.add_argument("profile", metavar="PROFILE")
+    command.add_argument("--format", help="alma3, loaddef, lov3d, mineos, planetprofile, taup or tidalpy")
+    forcing = command.add_mutually_exclusive_group(required=True)
+    forcing.add_argument("--period", help='of the orbit, such as "27.32 day"')
+    forcing.add_argument("--frequency", help="of the orbit, in rad/s")
+    command.add_argument("--eccentricity", default="0", help="of the orbit (default 0, which gives no heat)")
+    _output(command, "FILE.toml", "the file to write (default PROFILE's name with .toml)")

@@ -1,0 +1,40 @@
+"""From the MODEL argument and its options to a model."""
+
+from argparse import Namespace
+from dataclasses import replace
+
+from jaxtide.cli.cache import use_compilation_cache
+from jaxtide.errors import InputError, SolveError, located, warn
+from jaxtide.files.model_reader import find_path, load_model
+from jaxtide.files.quantities import to_si
+from jaxtide.inversion.model import Model
+from jaxtide.model.cautions import cautions
+from jaxtide.solver.options import Status
+
+
+def open_model(arguments: Namespace) -> Model:
+    use_compilation_cache()
+    model, values = load_model(arguments.model), {}
+    with located(f"{arguments.model}: --set"):
+        for setting in arguments.set:
+            path, text = split_setting(model, setting, "PATH=VALUE")
+            with located(path):
+                values[path] = to_si(text, model.unit(path), path.rpartition(".")[2])
+        model = model.at(values) if values else model
+    choices = {name: x for name in ("method", "resolution") if (x := getattr(arguments, name)) is not None}
+    model = replace(model, solver=replace(model.solver, **choices)) if choices else model
+    for caution in cautions(model.body, model.orbit):
+        warn(f"{arguments.model}: {caution}")
+    return model
+
+
+def split_setting(model: Model, setting: str, form: str) -> tuple[str, str]:
+    path, equals, text = setting.rpartition("=")
+    if not equals:
+        raise InputError(f"{setting!r} must have the form {form}")
+    return find_path(model, path), text
+
+
+def require_solved(status: object, arguments: Namespace) -> None:
+    if code := int(status):  # type: ignore[call-overload]
+        raise SolveError(f"{arguments.model}: {Status(code).message}")

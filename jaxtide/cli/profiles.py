@@ -1,0 +1,53 @@
+"""The --profiles and --plot options of jaxtide solve."""
+
+from argparse import Namespace
+
+import numpy as np
+import xarray as xr
+
+from jaxtide import netcdf
+from jaxtide.cli.models import require_solved
+from jaxtide.heat.density import heat_profile
+from jaxtide.heat.terms import MECHANISMS
+from jaxtide.inversion.description import describe
+from jaxtide.inversion.model import Model
+from jaxtide.plots.pages import check_picture, save_figure, solution_page
+from jaxtide.solver.radial import RADIAL_FUNCTIONS, radial_grid, radial_solution
+
+
+def save_profiles(model: Model, arguments: Namespace) -> None:
+    if arguments.plot:
+        check_picture(arguments.plot, arguments.force)
+    body, orbit, count = model.body, model.orbit, len(model.body.layers)
+    radius = radial_grid(body, max(2, min(128, 2048 // count)))
+    solution = radial_solution(
+        body, orbit.frequency, radius, arguments.degree, arguments.load, solver=model.solver
+    )
+    require_solved(solution.status, arguments)
+    is_tide = arguments.degree == 2 and not arguments.load
+    heat = heat_profile(body, orbit, radius, solver=model.solver) if is_tide else None
+    if arguments.plot:
+        save_figure(solution_page(body, solution, heat), arguments.plot, arguments.force)
+    if not arguments.profiles:
+        return
+    variables = {
+        f"y{index + 1}_{part}": (
+            "radius",
+            getattr(np.asarray(solution.y[:, index]), part),
+            {"long_name": name, "units": unit},
+        )
+        for index, (name, unit) in enumerate(RADIAL_FUNCTIONS)
+        for part in ("real", "imag")
+    }
+    for name in (*MECHANISMS, "total") if heat else ():
+        variables[f"heat_{name}"] = ("radius", np.asarray(getattr(heat, name)), {"units": "W/m^3"})
+    coordinates = {
+        "radius": ("radius", np.asarray(radius), {"units": "m"}),
+        "layer": ("radius", np.repeat(body.names, len(radius) // count)),
+    }
+    attributes = {
+        **netcdf.provenance("profiles", describe(model)),
+        "degree": arguments.degree,
+        "load": int(arguments.load),
+    }
+    netcdf.save(xr.Dataset(variables, coordinates, attributes), arguments.profiles, arguments.force)

@@ -1,0 +1,1 @@
+"""Model files, interior profiles and lists of samples."""

@@ -1,0 +1,1 @@
+"""Grids and lists of models, solved in chunks on every device."""

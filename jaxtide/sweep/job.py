@@ -1,0 +1,154 @@
+"""One sweep: its chunks, who solves each, and where they go."""
+
+import errno
+import shutil
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+
+import jax
+import numpy as np
+import xarray as xr
+from tqdm import tqdm
+
+from jaxtide.atomic import check_output, writing
+from jaxtide.errors import InputError, check_count
+from jaxtide.inversion.description import describe
+from jaxtide.inversion.model import Model
+from jaxtide.netcdf import provenance
+from jaxtide.solver.options import Status
+from jaxtide.sweep import kernel, output
+from jaxtide.sweep.limits import MAX_CHUNK, check_size, size_text
+from jaxtide.sweep.parts import Parts, fingerprint
+from jaxtide.sweep.points import Points
+
+_WRITERS = {".nc": (output.write_netcdf, 8), ".csv": (output.write_csv, 24)}
+"""By suffix, with the most bytes that a number takes."""
+_POLL_SECONDS = 0.1
+
+
+class Job:
+    """After a run, `counts` holds the number of points with each `Status`."""
+
+    def __init__(
+        self, model: Model, points: Points, derivatives: bool | Sequence[str], chunk_size: int, progress: bool
+    ) -> None:
+        if not isinstance(model, Model):
+            raise InputError(f"expected a jaxtide.Model, not {type(model).__name__}; try Model(body, orbit)")
+        check_count("chunk_size", chunk_size, 1, MAX_CHUNK)
+        if isinstance(derivatives, bool | str):
+            derivatives = [derivatives] if isinstance(derivatives, str) else list(points.values) * derivatives
+        self.model, self.points, self.derivatives = model, points, list(dict.fromkeys(derivatives))
+        model.check_settable({*points.values, *self.derivatives})
+        units = {path: model.unit(path) for path in points.values}
+        variables = kernel.variables(model, self.derivatives)
+        self.layout = output.Layout(points, units, variables, provenance("sweep", describe(model)))
+        self.chunk_size, self.progress = min(chunk_size, points.size), progress
+        self.chunks = range(-(-points.size // self.chunk_size))
+        self.counts = np.zeros(len(Status), int)
+        self._first_invalid: int | None = None
+
+    def in_memory(self) -> xr.Dataset:
+        check_size(self.points.size, 8 * len(self.layout.variables), in_memory=True)
+        return output.as_dataset(
+            self.layout, self._counted(chunk for _, chunk in self._solved(self.chunks, 0))
+        )
+
+    def to_file(self, path: Path, overwrite: bool, distributed: bool) -> None:
+        """Process 0 writes the file. The others add their chunks to its folder, and wait for it."""
+        check_size(self.points.size, 8 * len(self.layout.variables), in_memory=False)
+        if path.suffix.lower() not in _WRITERS:
+            raise InputError(f"{path}: a sweep's output must end in .nc or .csv")
+        if distributed and overwrite:
+            raise InputError(f"{path}: a distributed sweep does not overwrite; delete the old file first")
+        rank, ranks = (jax.process_index(), jax.process_count()) if distributed else (0, 1)
+        parts = Parts(path, fingerprint(self.model, self.points, self.derivatives), self.chunk_size)
+        if rank:
+            self._assist(path, parts, self.chunks[rank::ranks])
+            return
+        write, width = _WRITERS[path.suffix.lower()]
+        check_output(path, overwrite)
+        self._check_disk(path, parts, width)
+        parts.open()
+        if not distributed:
+            parts.discard_leftovers()
+        self._solve_into(parts, self.chunks[::ranks])
+        for index in self.chunks:
+            _wait_until(lambda index=index: parts.has(index))  # type: ignore[misc]
+        with writing(path, overwrite, parts.folder) as temporary:
+            write(temporary, self.layout, self._counted(map(parts.load, self.chunks)))
+        parts.remove()
+
+    def summary(self) -> str:
+        lines = [f"{self.counts[Status.OK]:,} of {self.points.size:,} points solved"]
+        for status in list(Status)[1:]:
+            if self.counts[status]:
+                reason = self._why_invalid() if status == Status.INVALID_INPUT else status.message
+                lines.append(
+                    f"{self.counts[status]:,} are NaN with status {status.value} ({status.name.lower()}): {reason}"
+                )
+        return "\n".join(lines)
+
+    def _assist(self, path: Path, parts: Parts, own: range) -> None:
+        _wait_until(lambda: parts.manifest.exists() or path.exists())
+        try:
+            parts.check()
+            self._solve_into(parts, own)
+        except (InputError, OSError):
+            # With nothing left to do here, process 0 may already have finished and removed the folder.
+            if not path.exists():
+                raise
+        _wait_until(path.exists)
+
+    def _solve_into(self, parts: Parts, own: range) -> None:
+        missing = [index for index in own if not parts.has(index)]
+        done = sum(len(self._span(index)) for index in set(own) - set(missing))
+        for index, chunk in self._solved(missing, done):
+            parts.save(index, chunk)
+
+    def _span(self, index: int) -> range:
+        return range(self.points.size)[index * self.chunk_size : (index + 1) * self.chunk_size]
+
+    def _solved(self, indices: Sequence[int], done: int) -> Iterator[tuple[int, kernel.Chunk]]:
+        function = kernel.point_function(self.model, list(self.points.values), self.derivatives)
+        solve, total = (
+            kernel.on_local_devices(function, self.chunk_size),
+            done + sum(len(self._span(i)) for i in indices),
+        )
+        label = "resuming" if done else "solving"
+        with tqdm(
+            desc=label, total=total, initial=done, unit=" points", unit_scale=True, disable=not self.progress
+        ) as bar:
+            for index in indices:
+                span = self._span(index)
+                yield index, solve(self.points.between(span.start, span.stop))
+                bar.update(len(span))
+
+    def _counted(self, chunks: Iterable[kernel.Chunk]) -> Iterator[kernel.Chunk]:
+        for chunk in chunks:
+            invalid = np.flatnonzero(chunk["status"] == Status.INVALID_INPUT)
+            if self._first_invalid is None and len(invalid):
+                self._first_invalid = int(self.counts.sum() + invalid[0])
+            self.counts += np.bincount(chunk["status"], minlength=len(Status))
+            yield chunk
+
+    def _why_invalid(self) -> str:
+        assert self._first_invalid is not None
+        [point] = self.points.between(self._first_invalid, self._first_invalid + 1).tolist()
+        try:
+            self.model.build(dict(zip(self.points.values, point, strict=True)))
+        except InputError as error:
+            return f"at the first, {error}"
+        return Status.INVALID_INPUT.message
+
+    def _check_disk(self, path: Path, parts: Parts, width: int) -> None:
+        needed = self.points.size * len(self.layout.variables) * (8 + width) - parts.bytes_used()
+        if needed > (free := shutil.disk_usage(path.parent).free):
+            message = f"{self.points.size:,} points need {size_text(needed)} more disk, and {size_text(free)} is free"
+            raise OSError(errno.ENOSPC, message, str(path))
+
+
+def _wait_until(ready: Callable[[], bool]) -> None:
+    """There is no time limit: if another process dies, jax.distributed ends this one."""
+    while not ready():
+        time.sleep(_POLL_SECONDS)

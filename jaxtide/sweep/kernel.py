@@ -1,0 +1,100 @@
+"""What a sweep computes at each point, and how a chunk of points is spread over the local devices."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from jaxtide.heat.power import love_and_heat, pose_tide, power_from_k2
+from jaxtide.heat.terms import MECHANISMS
+from jaxtide.inversion.model import Model
+from jaxtide.netcdf import variable_name
+from jaxtide.solver.entry import blank_unless_ok
+from jaxtide.solver.love import love_numbers
+from jaxtide.solver.options import Status
+
+Chunk: TypeAlias = dict[str, np.ndarray]
+
+_UNITS = {
+    **{f"{name}_{part}": "1" for name in "khl" for part in ("real", "imag")},
+    "Q": "1",
+    "power": "W",
+    **{f"power_{name}": "W" for name in MECHANISMS},
+    "mass": "kg",
+    "moment_of_inertia": "1",
+}
+_DIFFERENTIATED = ("k_real", "k_imag", "Q", "power")
+_OBSERVED_AS = {"k2_real": "k_real", "k2_imag": "k_imag", "k2_over_Q": "k_imag", "h2": "h_real"}
+
+
+def _derivative_name(name: str, path: str) -> str:
+    return f"d_{name}_d_{variable_name(path)}"
+
+
+def variables(model: Model, derivatives: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """The attributes of each variable of the result."""
+    units = _UNITS | {variable_name(path): model.unit(path) for path in model.solved({})}
+    for path in derivatives:
+        per = "" if model.unit(path) == "1" else f"/({model.unit(path)})"
+        units.update({_derivative_name(name, path): _UNITS[name] + per for name in _DIFFERENTIATED})
+    attributes: dict[str, dict[str, Any]] = {name: {"units": unit} for name, unit in units.items()}
+    for name, datum in model.observed.items():
+        value = -datum.value if name == "k2_over_Q" else datum.value
+        attributes[_OBSERVED_AS.get(name, name)].update(
+            observed=float(value), observed_sigma=float(datum.sigma)
+        )
+    meanings = " ".join(status.name.lower() for status in Status)
+    return {
+        **attributes,
+        "status": {"flag_values": np.array(list(Status), np.int32), "flag_meanings": meanings},
+    }
+
+
+def point_function(
+    model: Model, paths: Sequence[str], derivatives: Sequence[str]
+) -> Callable[[jax.Array], Any]:
+    """A function from the values of `paths` to every variable."""
+    fixed = model.values
+
+    def differentiated(chosen: dict[str, jax.Array], values: dict[str, jax.Array]) -> jax.Array:
+        body, orbit = model.build(values | chosen)
+        love = love_numbers(body, orbit.frequency, solver=model.solver)
+        return jnp.stack([love.k.real, love.k.imag, love.Q, power_from_k2(love.k, body.radius, orbit)])
+
+    def at(point: jax.Array) -> dict[str, jax.Array]:
+        values = dict(zip(paths, point, strict=True))
+        body, orbit = model.build(values)
+        love, heat = love_and_heat(pose_tide(body, orbit, model.solver), body, orbit)
+        numbers = [part for x in (love.k, love.h, love.l) for part in (x.real, x.imag)]
+        numbers += [love.Q, heat.total, *(getattr(heat, name).sum() for name in MECHANISMS)]
+        result = dict(zip(_UNITS, [*numbers, body.mass, body.moment_of_inertia], strict=True))
+        result.update({variable_name(path): x for path, x in model.solved(values).items()})
+        if derivatives:
+            chosen = {path: jnp.asarray(values.get(path, fixed[path])) for path in derivatives}
+            for path, slopes in jax.jacfwd(differentiated)(chosen, values).items():
+                result.update(
+                    {_derivative_name(name, path): slopes[i] for i, name in enumerate(_DIFFERENTIATED)}
+                )
+        return {**blank_unless_ok(love.status, result), "status": love.status}
+
+    return at
+
+
+def on_local_devices(function: Callable[[jax.Array], Any], chunk_size: int) -> Callable[[np.ndarray], Chunk]:
+    """A function of up to `chunk_size` points, which compiles once."""
+    mesh, split = Mesh(jax.local_devices(), ("points",)), PartitionSpec("points")
+    padded_size = chunk_size + -chunk_size % mesh.size
+    # With shard_map each device runs the solver's own loop over blocks, and none waits for another.
+    sharded = jax.jit(
+        jax.shard_map(jax.vmap(function), mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
+    )
+
+    def solve(points: np.ndarray) -> Chunk:
+        padded = np.pad(points, [(0, padded_size - len(points)), (0, 0)], mode="edge")
+        results = jax.device_get(sharded(jax.device_put(padded, NamedSharding(mesh, split))))
+        return {name: values[: len(points)] for name, values in results.items()}
+
+    return solve

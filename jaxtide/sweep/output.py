@@ -1,0 +1,91 @@
+"""Join the chunks of a sweep in memory, or stream them into a NetCDF or CSV file."""
+
+import csv
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5netcdf
+import numpy as np
+import xarray as xr
+
+from jaxtide.netcdf import variable_name
+from jaxtide.solver.options import Status
+from jaxtide.sweep.kernel import Chunk
+from jaxtide.sweep.points import Points
+
+
+class Layout(NamedTuple):
+    """All of a result except its numbers."""
+
+    points: Points
+    path_units: dict[str, str]
+    variables: dict[str, dict[str, Any]]
+    attributes: dict[str, Any]
+
+    def coordinates(self) -> dict[str, tuple[tuple[str], np.ndarray, dict[str, str]]]:
+        return {
+            variable_name(path): (
+                (variable_name(path) if self.points.is_grid else "sample",),
+                x,
+                {"units": self.path_units[path]},
+            )
+            for path, x in self.points.values.items()
+        }
+
+
+def _dtype(name: str) -> type:
+    return np.int32 if name == "status" else np.float64
+
+
+def _fill(arrays: dict[str, Any], points: Points, chunks: Iterable[Chunk]) -> None:
+    start = 0
+    for chunk in chunks:
+        used = 0
+        for index, shape in points.boxes(start, start + len(chunk["status"])):
+            count = int(np.prod(shape))
+            for name, array in arrays.items():
+                array[index] = chunk[name][used : used + count].reshape(shape)
+            used += count
+        start += used
+
+
+def as_dataset(layout: Layout, chunks: Iterable[Chunk]) -> xr.Dataset:
+    arrays: dict[str, Any] = {name: np.empty(layout.points.shape, _dtype(name)) for name in layout.variables}
+    _fill(arrays, layout.points, chunks)
+    variables = {name: (layout.points.dimensions, x, layout.variables[name]) for name, x in arrays.items()}
+    return xr.Dataset(variables, layout.coordinates(), layout.attributes)
+
+
+def write_netcdf(path: Path, layout: Layout, chunks: Iterable[Chunk]) -> None:
+    points = layout.points
+    with path.open("wb+") as raw, h5netcdf.File(raw, "w") as file:
+        file.attrs.update(layout.attributes)
+        file.dimensions = dict(zip(points.dimensions, points.shape, strict=True))
+        for name, (dimensions, values, attributes) in layout.coordinates().items():
+            file.create_variable(name, dimensions, data=values).attrs.update(attributes)
+        arrays = {
+            name: file.create_variable(name, points.dimensions, _dtype(name)) for name in layout.variables
+        }
+        for name, array in arrays.items():
+            array.attrs.update(layout.variables[name])
+        if not points.is_grid:
+            file.attrs["coordinates"] = " ".join(layout.coordinates())
+        _fill(arrays, points, chunks)
+
+
+def _as_text(heading: str) -> str:
+    """Keep a spreadsheet from running a layer's name as a formula."""
+    return "'" + heading if heading.lstrip().startswith(("=", "+", "-", "@")) else heading
+
+
+def write_csv(path: Path, layout: Layout, chunks: Iterable[Chunk]) -> None:
+    reasons, start = np.array([status.name.lower() for status in Status]), 0
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow([*map(_as_text, [*layout.points.values, *layout.variables]), "reason"])
+        for chunk in chunks:
+            stop = start + len(chunk["status"])
+            columns = [*layout.points.between(start, stop).T, *(chunk[name] for name in layout.variables)]
+            writer.writerows(zip(*(x.tolist() for x in (*columns, reasons[chunk["status"]])), strict=True))
+            start = stop

@@ -1,0 +1,107 @@
+"""The folder of finished chunks, from which a sweep resumes."""
+
+import dataclasses
+import hashlib
+import json
+import shutil
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxtide.atomic import write_text, writing
+from jaxtide.errors import InputError
+from jaxtide.inversion.model import Model
+from jaxtide.sweep.kernel import Chunk
+from jaxtide.sweep.points import Points
+
+FORMAT_VERSION = 1
+
+
+def fingerprint(model: Model, points: Points, derivatives: Sequence[str]) -> str:
+    """A digest of all that settles the numbers. Comments, priors and data do not."""
+    kinds = [_kinds(layer) for layer in model.body.layers]
+    # Twelve digits, since a solved density may differ in its last bit between machines.
+    values = {path: f"{value:.12g}" for path, value in model.values.items()}
+    solver = [model.solver.method, float(model.solver.resolution), model.solver.max_steps]
+    settings = [kinds, values, dict(model.tied), model.solve_for, solver, list(derivatives), points.shape]
+    digest = hashlib.sha256(json.dumps([settings, list(points.values)], sort_keys=True).encode())
+    for axis in points.values.values():
+        mantissa, exponent = np.frexp(axis)
+        digest.update(np.ldexp(np.round(mantissa * 2.0**36), exponent - 36).astype("<f8").tobytes())
+    return digest.hexdigest()
+
+
+def _kinds(layer: Any) -> list[object]:
+    """The names of a layer's class and of its rheologies, and its switches."""
+    parts = [layer, *(getattr(layer, field.name) for field in dataclasses.fields(layer))]
+    classes = [x if isinstance(x, type) else type(x) for x in parts if dataclasses.is_dataclass(x)]
+    return [*(kind.__name__ for kind in classes), *(x for x in parts if isinstance(x, bool))]
+
+
+class Parts:
+    """OUTPUT.parts holds a manifest, and a file for each chunk that appears only when it is whole."""
+
+    def __init__(self, output: Path, fingerprint: str, chunk_size: int) -> None:
+        self.folder = output.with_name(output.name + ".parts")
+        self.manifest = self.folder / "manifest.json"
+        self._expected = {
+            "format_version": FORMAT_VERSION,
+            "fingerprint": fingerprint,
+            "chunk_size": chunk_size,
+        }
+
+    def open(self) -> None:
+        """Start the folder, or check that the one there belongs to this sweep."""
+        if self.manifest.exists():
+            self.check()
+        elif self.folder.exists() and (not self.folder.is_dir() or any(self.folder.glob("[!.]*"))):
+            raise InputError(f"{self.folder}: is in the way, and has no manifest; delete it or move it")
+        else:
+            self.folder.mkdir(exist_ok=True)
+            write_text(self.manifest, json.dumps(self._expected), overwrite=True)
+
+    def check(self) -> None:
+        try:
+            found = json.loads(self.manifest.read_text())
+            version = int(found["format_version"])
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{self.manifest}: is damaged; delete its folder to start again") from error
+        if version > FORMAT_VERSION:
+            raise InputError(f"{self.folder}: is from a later jaxtide; upgrade to resume it")
+        if found != self._expected:
+            raise InputError(
+                f"{self.folder}: holds an unfinished sweep, but the model, the grid or the chunk size has"
+                " changed; restore them to resume, or delete the folder to start again"
+            )
+
+    def _file(self, index: int) -> Path:
+        return self.folder / f"{index:08d}.npz"
+
+    def has(self, index: int) -> bool:
+        return self._file(index).exists()
+
+    def save(self, index: int, chunk: Chunk) -> None:
+        arrays: dict[str, Any] = chunk
+        with writing(self._file(index), overwrite=True) as temporary, temporary.open("wb") as file:
+            np.savez(file, **arrays)
+
+    def load(self, index: int) -> Chunk:
+        try:
+            with self._file(index).open("rb") as file:
+                return dict(np.load(file, allow_pickle=False))
+        except (ValueError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(f"{self._file(index)}: is damaged; delete it and run the sweep again") from error
+
+    def discard_leftovers(self) -> None:
+        """Delete what a killed run was in the middle of writing."""
+        for path in self.folder.glob(".*.partial"):
+            path.unlink(missing_ok=True)
+
+    def bytes_used(self) -> int:
+        return sum(path.stat().st_size for path in self.folder.glob("*.npz"))
+
+    def remove(self) -> None:
+        shutil.rmtree(self.folder)

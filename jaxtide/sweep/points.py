@@ -1,0 +1,73 @@
+"""The points of a sweep, numbered in C order and made only when they are needed."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxtide.errors import InputError
+from jaxtide.netcdf import variable_name
+
+MAX_AXES = 16
+
+
+class Points(NamedTuple):
+    values: dict[str, np.ndarray]
+    """By path: the axes of a grid, or the columns of a list."""
+    is_grid: bool
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        lengths = tuple(map(len, self.values.values()))
+        return lengths if self.is_grid else lengths[:1]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def dimensions(self) -> tuple[str, ...]:
+        return tuple(map(variable_name, self.values)) if self.is_grid else ("sample",)
+
+    def between(self, start: int, stop: int) -> np.ndarray:
+        """The points from `start` to `stop` - 1, with shape (points, paths)."""
+        flat = np.arange(start, stop)
+        places = np.unravel_index(flat, self.shape) if self.is_grid else [flat] * len(self.values)
+        return np.column_stack([x[place] for x, place in zip(self.values.values(), places, strict=True)])
+
+    def boxes(self, start: int, stop: int) -> Iterator[tuple[tuple[Any, ...], tuple[int, ...]]]:
+        """The same run of points as a few boxes of the grid, in order: each one's index and shape."""
+        strides = [math.prod(self.shape[axis + 1 :]) for axis in range(len(self.shape))]
+        while start < stop:
+            corner = [int(x) for x in np.unravel_index(start, self.shape)]
+            axis = next(
+                i for i, stride in enumerate(strides) if start % stride == 0 and start + stride <= stop
+            )
+            count = min((stop - start) // strides[axis], self.shape[axis] - corner[axis])
+            yield (
+                (*corner[:axis], slice(corner[axis], corner[axis] + count)),
+                (count, *self.shape[axis + 1 :]),
+            )
+            start += count * strides[axis]
+
+
+def make_points(values: Mapping[str, Any], is_grid: bool) -> Points:
+    if not (isinstance(values, Mapping) and values):
+        raise InputError("a sweep needs a dict with the values of at least one path")
+    if is_grid and len(values) > MAX_AXES:
+        raise InputError(f"a grid may have up to {MAX_AXES} axes, not {len(values)}")
+    arrays = {}
+    for path, entries in values.items():
+        try:
+            array = np.asarray(entries)
+        except ValueError:  # ragged
+            array = np.empty(0)
+        if array.dtype.kind not in "fiu" or array.ndim != 1 or not array.size:
+            raise InputError(f"{path}: the values must be a flat list of one or more real numbers, in SI")
+        arrays[path] = array.astype(float)
+    if not is_grid and len(set(map(len, arrays.values()))) > 1:
+        raise InputError(
+            f"every path needs as many samples as the others, not {list(map(len, arrays.values()))}"
+        )
+    return Points(arrays, is_grid)
