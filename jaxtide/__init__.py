@@ -18,13 +18,9 @@ else:
 
 if TYPE_CHECKING:
     from jaxtide.errors import InputError, JaxtideWarning, SolveError
-    from jaxtide.model.body import Body
-    from jaxtide.model.layers import Layer, Liquid, PartialMelt, Porous, Solid
-    from jaxtide.model.orbit import Orbit
-    from jaxtide.model.rheology import Andrade, Burgers, Maxwell, Rheology, SundbergCooper
-    from jaxtide.solver.love import LoveNumbers, love_numbers
-    from jaxtide.solver.options import Solver, Status
-    from jaxtide.solver.radial import RadialSolution, radial_grid, radial_solution
+    from jaxtide.files.model_reader import load_model
+    from jaxtide.files.model_writer import save_model
+    from jaxtide.files.profiles import read_profile
     from jaxtide.heat.density import heat_density, heat_profile
     from jaxtide.heat.fields import Fields, tidal_fields
     from jaxtide.heat.power import Heat, heat_flux, heating
@@ -35,10 +31,14 @@ if TYPE_CHECKING:
     from jaxtide.inversion.priors import LogUniform, TruncatedNormal, Uniform
     from jaxtide.inversion.problem import Inversion
     from jaxtide.inversion.sampling import sample
+    from jaxtide.model.body import Body
+    from jaxtide.model.layers import Layer, Liquid, PartialMelt, Porous, Solid
+    from jaxtide.model.orbit import Orbit
+    from jaxtide.model.rheology import Andrade, Burgers, Maxwell, Rheology, SundbergCooper
+    from jaxtide.solver.love import LoveNumbers, love_numbers
+    from jaxtide.solver.options import Solver, Status
+    from jaxtide.solver.radial import RadialSolution, radial_grid, radial_solution
     from jaxtide.sweep.run import sweep_grid, sweep_samples
-    from jaxtide.files.model_reader import load_model
-    from jaxtide.files.model_writer import save_model
-    from jaxtide.files.profiles import read_profile
 
 __all__ = [
     "Andrade",

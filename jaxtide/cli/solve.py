@@ -4,15 +4,18 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxtide.atomic import check_output
+from jaxtide.cli.cache import call_without_tracing
 from jaxtide.cli.models import open_model, require_solved
 from jaxtide.cli.report import report
-from jaxtide.heat.power import Heat, heat_error, love_and_heat, pose_tide
+from jaxtide.heat.power import Heat, heat_error, love_and_heat
 from jaxtide.heat.terms import MECHANISMS
 from jaxtide.inversion.model import Model
+from jaxtide.model.body import Body
+from jaxtide.model.orbit import Orbit
+from jaxtide.solver.entry import pose
 from jaxtide.solver.love import LoveNumbers, love_error, love_numbers
 from jaxtide.solver.options import Solver
 from jaxtide.tables import table
@@ -39,15 +42,20 @@ def run(arguments: Namespace) -> None:
 
 def _solve(model: Model, arguments: Namespace, solver: Solver) -> tuple[LoveNumbers, Heat | None]:
     """Only the degree-2 tide has a power."""
-    body, orbit, heat = model.body, model.orbit, None
-    if arguments.degree == 2 and not arguments.load:
-        love, heat = jax.jit(love_and_heat, static_argnums=0)(pose_tide(body, orbit, solver), body, orbit)
-    else:
-        love = jax.jit(
-            lambda x: love_numbers(x, orbit.frequency, arguments.degree, arguments.load, solver=solver)
-        )(body)
-    require_solved(love.status, arguments)
-    return jax.device_get((love, heat))
+    problem = pose(model.body, model.orbit.frequency, arguments.degree, arguments.load, solver)
+
+    def solve(inputs: tuple[Body, Orbit]) -> dict[str, Any]:
+        body, orbit = inputs
+        if problem.degree == 2 and not problem.load:
+            love, heat = love_and_heat(problem, body, orbit)
+            return {"love": vars(love), "heat": vars(heat)}
+        return {
+            "love": vars(love_numbers(body, orbit.frequency, problem.degree, problem.load, solver=solver))
+        }
+
+    result = call_without_tracing(solve, (model.body, model.orbit), problem)
+    require_solved(result["love"]["status"], arguments)
+    return LoveNumbers(**result["love"]), Heat(**result["heat"]) if "heat" in result else None
 
 
 def _result(model: Model, arguments: Namespace, love: LoveNumbers, heat: Heat | None) -> dict[str, Any]:

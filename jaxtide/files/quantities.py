@@ -12,7 +12,29 @@ from jaxtide.model.slips import likely_slip
 _QUANTITY = re.compile(rf"\s*({NUMBER})\s*(.*?)\s*", re.IGNORECASE | re.ASCII | re.DOTALL)
 _FACTOR = re.compile(r"\s*(1?/|[*·.]?)\s*([A-Za-zµμ°]+)(?:(?:\^|\*\*)?(-?[0-9]))?")
 _SUPERSCRIPTS = str.maketrans("⁻¹²³", "-123")
-_SPELLINGS = {x.lower(): x for x in "m km cm g kg cc Pa kPa GPa s h hr d day days yr rad deg".split()}
+_SPELLINGS = {
+    x.lower(): x
+    for x in [
+        "m",
+        "km",
+        "cm",
+        "g",
+        "kg",
+        "cc",
+        "Pa",
+        "kPa",
+        "GPa",
+        "s",
+        "h",
+        "hr",
+        "d",
+        "day",
+        "days",
+        "yr",
+        "rad",
+        "deg",
+    ]
+}
 _SPELLINGS["pas"] = "Pa*s"
 """Units whose letter case carries no meaning here. MPa and mm are not among them."""
 _LONGEST = 80

@@ -37,7 +37,13 @@ def compaction_viscosity(melt_fraction: Number, reference_viscosity: Number = 1.
 
 def drained_modulus(melt_fraction: Number, grain_bulk: Number, biot_exponent: Number) -> jax.Array:
     """The skeleton's bulk modulus κd = κs min(1, (φ0/φ)^b) in Pa, with φ0 = 0.001."""
-    return _scale(grain_bulk, jnp.minimum(1, _SOFTENING_ONSET / melt_fraction) ** biot_exponent)
+    return _scale(grain_bulk, softening(melt_fraction, biot_exponent))
+
+
+def softening(melt_fraction: Number, biot_exponent: Number) -> Number:
+    """κd/κs. Plain numbers stay on the host."""
+    ratio = _SOFTENING_ONSET / melt_fraction
+    return (min(1.0, ratio) if isinstance(ratio, float) else jnp.minimum(1, ratio)) ** biot_exponent
 
 
 def _scale(value: Number, factor: Number) -> jax.Array:

@@ -13,9 +13,9 @@ from jaxtide.model.body import Body
 from jaxtide.model.node import Node, Number, is_traced
 from jaxtide.solver.entry import blank_unless_ok, interior_of, pose, warn_of_failure
 from jaxtide.solver.equations import stresses
+from jaxtide.solver.interpolation import Samples, sample_solution
 from jaxtide.solver.medium import Interior, Problem, units_of
 from jaxtide.solver.options import DEFAULT_SOLVER, Solver
-from jaxtide.solver.interpolation import Samples, sample_solution
 
 RADIAL_FUNCTIONS = (
     ("radial displacement", "s^2/m"),

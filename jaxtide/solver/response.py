@@ -20,7 +20,6 @@ from jaxtide.solver.linalg import once, product
 from jaxtide.solver.medium import Interior, Medium, Problem, build_medium
 from jaxtide.solver.propagator import (
     AT_GAUSS_POINTS,
-    Ascent,
     Passage,
     Step,
     ascend,

@@ -1,0 +1,36 @@
+"""python -m tests.benchmarks [PART ...]: print jaxtide's speed beside TidalPy's, as Markdown tables.
+
+Every measurement runs in a new process that is pinned to its cores, which needs Linux.
+"""
+
+import argparse
+import os
+import platform
+import re
+from importlib.metadata import version
+from pathlib import Path
+
+from tabulate import tabulate
+
+from tests.benchmarks import parts
+
+PARTS = {name: getattr(parts, name) for name in ("rates", "start", "shells", "sweep")}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    chosen = parser.parse_args().parts or list(PARTS)
+    if unknown := set(chosen) - set(PARTS):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    print(
+        f"{processor[1] if processor else platform.machine()}, {len(os.sched_getaffinity(0))} cores;"
+        f" Python {platform.python_version()}, JAX {version('jax')}, TidalPy {version('TidalPy')}"
+    )
+    for name in chosen:
+        for headers, rows in PARTS[name]():
+            print("\n" + tabulate(rows, headers, "github", disable_numparse=True), flush=True)
+
+
+main()

@@ -1,0 +1,140 @@
+"""The timed work: Io with its asthenosphere's viscosity and thickness varying, at default accuracy."""
+
+import multiprocessing
+import resource
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+import jaxtide as jt
+from tests.bodies import ORBIT, porous_io, shelled_io, solid_io
+
+BODIES = {"solid": solid_io, "porous": porous_io}
+BATCH, CALLS, ROUNDS = 10_000, 500, 9
+
+
+def cases(count):
+    random = np.random.default_rng(0)
+    return 10 ** random.uniform(12, 18, count), random.uniform(50e3, 400e3, count)
+
+
+def k2(body, solver=None):
+    return jt.love_numbers(body, ORBIT.frequency, solver=solver or jt.Solver()).k
+
+
+def k2_and_gradient(body):
+    """The complex k2, and the gradient of a real function of it by every number of the body."""
+    gradient, k = jax.grad(lambda body: ((k := k2(body)).real + k.imag, k), has_aux=True)(body)
+    return k, gradient
+
+
+def seconds(function):
+    start = time.perf_counter()
+    jax.block_until_ready(function())
+    return time.perf_counter() - start
+
+
+def batched(work, build, inputs):
+    mesh, split = Mesh(jax.devices(), ("bodies",)), PartitionSpec("bodies")
+    function = jax.vmap(lambda *values: work(build(*values)))
+    if mesh.size > 1:
+        function = jax.shard_map(function, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
+    return partial(jax.jit(function), *jax.device_put(inputs, NamedSharding(mesh, split)))
+
+
+def one_at_a_time(work, build, inputs):
+    function, pairs = jax.jit(lambda *values: work(build(*values))), np.transpose(inputs)[:CALLS].tolist()
+    return lambda: [jax.block_until_ready(function(*pair)) for pair in pairs]
+
+
+def time_peer(_=None):
+    from tests import peer
+
+    prebuilt = [
+        peer.arguments(solid_io(*pair), ORBIT.frequency) for pair in np.transpose(cases(BATCH))[:CALLS]
+    ]
+    return min(
+        seconds(lambda: [peer.radial_solver(*x, **peer.FASTEST) and None for x in prebuilt]) for _ in range(2)
+    )
+
+
+def rates():
+    """By name: the seconds a body takes, the largest relative error in k2, and the row to compare with."""
+    from tests import peer
+
+    devices = len(jax.devices())
+    inputs = tuple(x[: BATCH - BATCH % devices] for x in cases(BATCH))
+    prebuilt = [peer.arguments(solid_io(*pair), ORBIT.frequency) for pair in np.transpose(inputs)[:CALLS]]
+    exact = {
+        "solid": np.array([peer.love_numbers(x, peer.TIGHTEST)[0] for x in prebuilt]),
+        "porous": batched(partial(k2, solver=jt.Solver(resolution=8)), porous_io, inputs)()[:CALLS],
+    }
+
+    def error(kind, values):
+        return float(abs(np.asarray(values)[:CALLS] / exact[kind] - 1).max())
+
+    work, errors = {}, {"TidalPy": error("solid", [peer.love_numbers(x, peer.FASTEST)[0] for x in prebuilt])}
+    modes = {"`vmap`": (batched, len(inputs[0]))} | (
+        {"one call": (one_at_a_time, CALLS)} if devices == 1 else {}
+    )
+    for kind, build in BODIES.items():
+        for mode, (arrange, count) in modes.items():
+            name = f"{kind.title()} Io, {mode}"
+            work[name] = (arrange(k2, build, inputs), count, "TidalPy")
+            errors[name] = error(kind, work[name][0]())
+            work[f"{name}, with the gradient"] = (arrange(k2_and_gradient, build, inputs), count, name)
+            work[f"{name}, `heating`"] = (
+                arrange(partial(jt.heating, orbit=ORBIT), build, inputs),
+                count,
+                name,
+            )
+
+    # In turn, round after round, so that a busy spell of the machine falls on all alike.
+    best = dict.fromkeys(["TidalPy", *work], np.inf)
+    with multiprocessing.get_context("spawn").Pool(devices) as pool:
+        for _ in range(ROUNDS):
+            rate = sum(CALLS / x for x in pool.map(time_peer, range(devices), chunksize=1))
+            best["TidalPy"] = min(best["TidalPy"], 1 / rate)
+            for name, (function, count, _) in work.items():
+                best[name] = min(best[name], seconds(function) / count)
+    return {name: (x, errors.get(name), work[name][2] if name in work else name) for name, x in best.items()}
+
+
+def cold(kind, gradient):
+    return seconds(partial(jax.jit(k2_and_gradient if gradient else k2), BODIES[kind]()))
+
+
+def shells(count):
+    body, start = shelled_io(count), time.perf_counter()
+    compiled = jax.jit(k2).lower(body).compile()
+    k, first = complex(compiled(body)), time.perf_counter() - start
+    later = min(seconds(partial(compiled, body)) for _ in range(20))
+    exact = complex(k2(shelled_io(1), jt.Solver(resolution=16)))
+    return first, later * 1e3, compiled.memory_analysis().temp_size_in_bytes / 1e6, abs(k / exact - 1)
+
+
+def sweep(count):
+    """Seconds for the sweep, with compilation, and for as many bare solves, without; then the peak in GB."""
+    model = jt.Model(porous_io(), ORBIT)
+    axes = {
+        "layer2.shear.viscosity": np.geomspace(1e12, 1e18, count // 500),
+        "layer2.thickness": np.linspace(50e3, 400e3, 500),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        elapsed = seconds(
+            lambda: jt.sweep_grid(model, axes, output=Path(folder) / "sweep.nc", progress=False).close()
+        )
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    # Every twentieth viscosity of the same grid, since neighbours in a grid take like numbers of steps.
+    viscosity, thickness = axes.values()
+    inputs = tuple(x.ravel() for x in np.meshgrid(viscosity[10::20], thickness, indexing="ij"))
+    functions = [batched(work, porous_io, inputs) for work in (partial(jt.heating, orbit=ORBIT), k2)]
+    bare = [
+        np.median([seconds(function) for _ in range(5)]) * count / len(inputs[0]) for function in functions
+    ]
+    return elapsed, *bare, peak

@@ -1,0 +1,82 @@
+"""Each part starts its measurements and yields tables, as (headers, rows)."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+CORES = sorted(os.sched_getaffinity(0))
+
+
+def run(cores, *arguments, cache=""):
+    """Standard output and wall time of Python on the first `cores` cores."""
+    environment = {**os.environ, "JAX_NUM_CPU_DEVICES": str(cores), "JAXTIDE_CACHE_DIR": cache}
+    start = time.perf_counter()
+    output = subprocess.check_output(
+        [sys.executable, *arguments],
+        env=environment,
+        preexec_fn=lambda: os.sched_setaffinity(0, CORES[:cores]),
+    )
+    return output, time.perf_counter() - start
+
+
+def measure(cores, name, *arguments):
+    code = f"import json, tests.benchmarks.measurements as m; print(json.dumps(m.{name}(*{arguments!r})))"
+    return json.loads(run(cores, "-c", code)[0])
+
+
+def rates():
+    for cores in sorted({1, len(CORES)}):
+        results = measure(cores, "rates")
+        rows = []
+        for name, (seconds, error, base) in results.items():
+            ratio = seconds / results[base][0]
+            compared = f"{1 / ratio:.1f} × TidalPy's rate" if base == "TidalPy" else f"{ratio:.2f} × k2 alone"
+            rows.append([name, f"{seconds * 1e6:.1f}", "" if error is None else f"{error:.0e}", compared])
+        yield [f"On {cores} core" + "s" * (cores > 1), "µs a body", "largest error in k2", "ratio"], rows
+
+
+def start():
+    rows = []
+    for cores in sorted({1, len(CORES)}):
+        cold = [
+            measure(cores, "cold", body, gradient)
+            for body in ("solid", "porous")
+            for gradient in (False, True)
+        ]
+        with tempfile.TemporaryDirectory() as cache:
+            first, *later = (
+                run(cores, "-m", "jaxtide", "solve", "io-paper", cache=cache)[1] for _ in range(4)
+            )
+        helped = min(run(cores, "-m", "jaxtide", "--help")[1] for _ in range(3))
+        rows.append([f"{x:.2f}" for x in (*cold, first, later[0], min(later), helped)])
+    names = [
+        f"First call, {body} Io{more}" for body in ("solid", "porous") for more in ("", ", with the gradient")
+    ]
+    names += [
+        f"`jaxtide solve io-paper`, {x}" for x in ("first run", "second run", "best of three later runs")
+    ]
+    headers = ["Seconds", "1 core", f"{len(CORES)} cores"][: len(rows) + 1]
+    yield headers, list(zip([*names, "`jaxtide --help`"], *rows, strict=True))
+
+
+def shells():
+    rows = [[f"{count:,}", *(f"{x:.3g}" for x in measure(1, "shells", count))] for count in (20, 200, 2000)]
+    yield (
+        ["Shells, on 1 core", "first call (s)", "later calls (ms)", "working memory (MB)", "error in k2"],
+        rows,
+    )
+
+
+def sweep():
+    rows, million = [], {}
+    for cores, count in ((1, 250_000), (1, 1_000_000), (len(CORES), 1_000_000)):
+        seconds, bare, bare_k2, peak = measure(cores, "sweep", count)
+        million[cores] = seconds
+        speed_up = f"{million[1] / seconds:.2f}" if cores > 1 else ""
+        shares = [f"{bare / seconds:.0%}", f"{bare_k2 / seconds:.0%}"] if cores == 1 else ["", ""]
+        rows.append([f"{count:,}", cores, f"{seconds:.1f}", *shares, f"{peak:.2f}", speed_up])
+    rates = ["of the bare `vmap` rate of `heating`", "of k2 alone"]
+    yield ["Porous points to NetCDF", "cores", "seconds", *rates, "peak memory (GB)", "speed-up"], rows

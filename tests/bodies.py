@@ -1,0 +1,49 @@
+"""Bodies that the tests and benchmarks share. Sharing a structure shares its compilation."""
+
+import math
+
+import jaxtide as jt
+
+ORBIT = jt.Orbit(frequency=4.1e-5, eccentricity=0.0041)
+
+
+def io(asthenosphere, thickness=300e3):
+    return jt.Body(
+        [
+            jt.Liquid(700e3, 7640.0),
+            jt.Solid(1800e3 - thickness, 3300.0, jt.Maxwell(60e9, 1e21), 200e9),
+            asthenosphere,
+            jt.Solid(1820e3, 3000.0, 60e9, 200e9),
+        ]
+    )
+
+
+def solid_io(viscosity=1e14, thickness=300e3):
+    return io(jt.Solid(1800e3, 3300.0, jt.Maxwell(60e9, viscosity), 200e9), thickness)
+
+
+def porous_io(viscosity=1e14, thickness=300e3, permeability=1e-10, compaction_viscosity=1e16, **changes):
+    fields = {
+        "shear": jt.Maxwell(60e9, viscosity),
+        "drained_bulk": jt.Maxwell(20e9, compaction_viscosity),
+        "grain_density": 3300.0,
+        "grain_bulk": 200e9,
+        "fluid_density": 3000.0,
+        "fluid_bulk": 10e9,
+        "fluid_viscosity": 1.0,
+        "porosity": 0.1,
+        "permeability": permeability,
+    }
+    return io(jt.Porous(1800e3, **fields | changes), thickness)
+
+
+def sphere(modulus=60e9, viscosity=1e15, bulk=math.inf):
+    return jt.Body([jt.Solid(1800e3, 3500.0, jt.Maxwell(modulus, viscosity), bulk)])
+
+
+def shelled_io(shells):
+    """A core under a mantle that is cut into many shells, with the same Love numbers for any count."""
+    radii = [700e3 + 1100e3 * (index + 1) / shells for index in range(shells)]
+    return jt.Body(
+        [jt.Liquid(700e3, 7640.0), *(jt.Solid(r, 3300.0, jt.Maxwell(60e9, 1e16), 200e9) for r in radii)]
+    )
