@@ -7,14 +7,16 @@ from typing import Any, TypeAlias
 import jax
 import jax.numpy as jnp
 
-from jaxtide.solver.batching import add_to_row, pick, transformable
+from jaxtide.solver.batching import add_to_row, pick
 from jaxtide.solver.equations import PAIRS, areal_strain, stresses
 from jaxtide.solver.linalg import once
 from jaxtide.solver.medium import Interior, Medium, Problem, build_medium, units_of
 from jaxtide.solver.propagator import (
     AT_GAUSS_POINTS,
+    Ascent,
     Passage,
     Step,
+    as_function_of_one_body,
     ascend,
     descend,
     fold_steps,
@@ -66,9 +68,9 @@ def flux_terms(problem: Problem, amplitudes: Amplitudes) -> Callable[[Interior],
     """A function from an interior to its `surface_values`, and to each layer's surface flux in W/m² for
     a unit of each pattern, with shape (layers, 6)."""
 
-    def integrate(interior: Interior, differentiable: bool) -> tuple[Any, Any]:
+    def integrate(interior: Interior, spare: Any) -> tuple[Any, Ascent]:
         medium, grain_compliance = build_medium(interior), scaled_grain_compliance(interior)
-        ascent = ascend(problem, medium.pack(), differentiable)
+        ascent = ascend(problem, medium.pack(), spare)
 
         def visit(passage: Passage, coefficients: jax.Array) -> tuple[jax.Array, jax.Array]:
             def add_step(
@@ -86,10 +88,10 @@ def flux_terms(problem: Problem, amplitudes: Amplitudes) -> Callable[[Interior],
                 )
 
             total = jnp.zeros((len(passage.layers), len(PATTERN_OF_TERM), coefficients.shape[-1]))
-            return fold_steps(passage, coefficients, add_step, total, differentiable)
+            return fold_steps(passage, coefficients, add_step, total)
 
         integrals = jnp.concatenate(descend(ascent, surface_forcing(problem, len(ascent.responses)), visit))
         flux = integrals * dissipation_factors(interior, medium) * interior.radii[-1]
-        return surface_values(problem, ascent), flux
+        return (surface_values(problem, ascent), flux), ascent
 
-    return transformable(integrate)
+    return as_function_of_one_body(problem, integrate)

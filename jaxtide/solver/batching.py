@@ -1,14 +1,14 @@
 """Turn a kernel over a trailing batch axis into a function of one body that JAX can transform."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-_CPU_BLOCK = 32
+_CPU_BLOCK = 16
 """Bodies solved together on a CPU: enough to vectorise, and few enough to stay in cache."""
 _ACCELERATOR_BLOCK = 4096
 _MOST_ROWS = 32
@@ -17,17 +17,20 @@ _MOST_SELECTED = 4
 """Up to this many layers, selecting among them all is faster than indexing."""
 
 
-def transformable(kernel: Callable[[Any, bool], Any]) -> Callable[[Any], Any]:
-    """Wrap `kernel(inputs, differentiable)`, whose inputs and outputs all end in a batch axis.
+Kernel: TypeAlias = Callable[[Any, Any], tuple[Any, Any]]
 
-    In an input that the whole batch shares, that axis has length one.
 
-    `vmap` fills that axis, a block at a time. Differentiation runs the kernel's differentiable form.
+def transformable(kernel: Kernel, workspace: Callable[[int], Any]) -> Callable[[Any], Any]:
+    """Wrap `outputs, space = kernel(inputs, space)`, whose inputs and outputs all end in a batch axis.
+
+    In an input that the whole batch shares, that axis has length one. `vmap` fills the axis, a block
+    at a time. `workspace(batch)` makes the space, and each block hands it to the next, since clearing
+    it would cost more than a solve. Differentiation runs the kernel with None for its space.
     """
 
     @jax.custom_batching.custom_vmap
     def batched(inputs: Any) -> Any:
-        return _in_blocks(lambda block: kernel(block, False), inputs)
+        return _in_blocks(kernel, workspace, inputs)
 
     @batched.def_vmap
     def merge_axes(size: int, mapped: Any, inputs: Any) -> tuple[Any, Any]:
@@ -53,32 +56,35 @@ def transformable(kernel: Callable[[Any, bool], Any]) -> Callable[[Any], Any]:
 
     @wrapped.defjvp
     def through_scan(primals: Any, tangents: Any) -> Any:
-        return jax.jvp(lambda inputs: for_one_body(lambda x: kernel(x, True), inputs), primals, tangents)
+        return jax.jvp(lambda inputs: for_one_body(lambda x: kernel(x, None)[0], inputs), primals, tangents)
 
     return wrapped
 
 
-def _in_blocks(kernel: Callable[[Any], Any], inputs: Any) -> Any:
+def _in_blocks(kernel: Kernel, workspace: Callable[[int], Any], inputs: Any) -> Any:
     rows, count = len(jax.tree.leaves(inputs)[0]), max(x.shape[-1] for x in jax.tree.leaves(inputs))
     block = _CPU_BLOCK if jax.default_backend() == "cpu" else _ACCELERATOR_BLOCK
     block = max(1, block * min(_MOST_ROWS, rows) // rows)
     if count <= block:
-        return kernel(inputs)
+        return kernel(inputs, workspace(count))[0]
 
-    def solve_block(outputs: Any, start: jax.Array) -> tuple[Any, None]:
+    def solve_block(carry: tuple[Any, Any], start: jax.Array) -> tuple[Any, None]:
         def cut(x: jax.Array) -> jax.Array:
             return x if x.shape[-1] == 1 else lax.dynamic_slice_in_dim(x, start, block, -1)
 
-        results = kernel(lax.optimization_barrier(jax.tree.map(cut, inputs)))
-        return jax.tree.map(
-            lambda a, x: lax.dynamic_update_slice_in_dim(a, x, start, -1), outputs, results
-        ), None
+        results, space = kernel(lax.optimization_barrier(jax.tree.map(cut, inputs)), carry[1])
+        outputs = jax.tree.map(
+            lambda a, x: lax.dynamic_update_slice_in_dim(a, x, start, -1), carry[0], results
+        )
+        return (outputs, space), None
 
-    kernel = jax.jit(kernel)
-    shapes = jax.eval_shape(kernel, jax.tree.map(lambda x: x[..., :block], inputs))
+    kernel, space = jax.jit(kernel), workspace(block)
+    shapes = jax.eval_shape(kernel, jax.tree.map(lambda x: x[..., :block], inputs), space)[0]
     outputs = jax.tree.map(lambda x: jnp.zeros((*x.shape[:-1], count), x.dtype), shapes)
     # The last block overlaps the one before it, so that nothing is padded.
-    return lax.scan(solve_block, outputs, np.minimum(np.arange(0, count, block), count - block))[0]
+    return lax.scan(solve_block, (outputs, space), np.minimum(np.arange(0, count, block), count - block))[0][
+        0
+    ]
 
 
 def pick(table: jax.Array, row: jax.Array) -> jax.Array:

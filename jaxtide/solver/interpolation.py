@@ -9,13 +9,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxtide.solver.batching import transformable
 from jaxtide.solver.entry import status_of
 from jaxtide.solver.equations import PAIRS
 from jaxtide.solver.interfaces import widen
 from jaxtide.solver.linalg import product
 from jaxtide.solver.medium import Interior, Medium, Problem, build_medium
-from jaxtide.solver.propagator import Passage, Step, ascend, descend, fold_steps, surface_forcing
+from jaxtide.solver.propagator import (
+    Ascent,
+    Passage,
+    Step,
+    as_function_of_one_body,
+    ascend,
+    descend,
+    fold_steps,
+    surface_forcing,
+)
 from jaxtide.solver.steps import GAUSS_POINTS
 
 _REFINEMENT = 4
@@ -69,8 +77,8 @@ def sample_solution(
 def _recorded_steps(problem: Problem) -> Callable[[Interior], tuple[Any, Any]]:
     """A function that gives the packed layers, each step's (order, start, size), and its three states."""
 
-    def record(interior: Interior, differentiable: bool) -> tuple[Any, Any]:
-        ascent = ascend(problem, build_medium(interior).pack(), differentiable)
+    def record(interior: Interior, spare: Any) -> tuple[Any, Ascent]:
+        ascent = ascend(problem, build_medium(interior).pack(), spare)
 
         def visit(passage: Passage, coefficients: jax.Array) -> tuple[jax.Array, Any]:
             def store(arrays: Any, index: Any, step: Step, _: Any, states: jax.Array) -> Any:
@@ -87,13 +95,11 @@ def _recorded_steps(problem: Problem) -> Callable[[Interior], tuple[Any, Any]]:
             else:
                 limit = len(passage.tape.records[0])
                 blank = jnp.full((limit, 3, batch), jnp.inf), jnp.zeros((limit, size, 3, batch), complex)
-                coefficients, (places, states) = fold_steps(
-                    passage, coefficients, store, blank, differentiable
-                )
+                coefficients, (places, states) = fold_steps(passage, coefficients, store, blank)
             states = widen(states.swapaxes(0, 1), PAIRS["porous"]).swapaxes(0, 1)
             return coefficients, (passage.layers, places, states)
 
         runs = descend(ascent, surface_forcing(problem, len(ascent.responses)), visit)
-        return tuple(jnp.concatenate(arrays) for arrays in zip(*runs, strict=True)), ascent.finished
+        return (tuple(map(jnp.concatenate, zip(*runs, strict=True))), ascent.finished), ascent
 
-    return transformable(record)
+    return as_function_of_one_body(problem, record)

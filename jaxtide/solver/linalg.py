@@ -32,17 +32,12 @@ def product(left: Any, right: Any) -> jax.Array:
 
 def solve(augmented: jax.Array) -> jax.Array:
     """X such that M X = B, given the columns of M followed by those of B, by Gauss-Jordan elimination."""
-    size = len(augmented)
-
-    def eliminate(k: Any, matrix: jax.Array) -> jax.Array:
-        column = lax.dynamic_index_in_dim(matrix, k, 1, allow_negative_indices=False)
-        row = lax.dynamic_index_in_dim(matrix, k, 0, allow_negative_indices=False)
-        pivot = lax.dynamic_index_in_dim(row, k, 1, allow_negative_indices=False)
-        row, column = once((row * reciprocal(pivot), column))
-        return jnp.where(np.arange(size)[:, None, None] == k, row, matrix - column * row)
-
-    # Unrolled, this loop runs a fifth faster and compiles three times slower.
-    return lax.fori_loop(0, size, eliminate, augmented)[:, size:]
+    rows = np.arange(len(augmented))[:, None, None]
+    for k in range(len(augmented)):
+        # Each pass drops the column that it has finished with.
+        row, column = once((augmented[k : k + 1, 1:] * reciprocal(augmented[k, 0]), augmented[:, :1]))
+        augmented = once(jnp.where(rows == k, row, augmented[:, 1:] - column * row))
+    return augmented
 
 
 def inverse(matrix: jax.Array) -> jax.Array:

@@ -17,6 +17,7 @@ class Tape(NamedTuple):
 
     records: Any
     length: jax.Array
+    differentiable: bool
 
 
 @jax.custom_batching.custom_vmap
@@ -35,14 +36,15 @@ def record(
     unfinished: Callable[[Any], jax.Array],
     state: Any,
     limit: int,
-    differentiable: bool,
+    spare: Any,
 ) -> tuple[Any, Tape]:
-    """Apply `state, record = step(state)` while any body is `unfinished`, at most `limit` times."""
-    step = jax.jit(step)  # so that asking for its shapes does not trace it twice
-    shapes = jax.eval_shape(step, state)[1]
+    """Apply `state, record = step(state)` while any body is `unfinished`, at most `limit` times.
 
-    if differentiable:
-        blank = jax.tree.map(jnp.zeros_like, shapes)
+    The records overwrite the arrays in `spare`. Without those, the loop is differentiable.
+    """
+    if spare is None:
+        step = jax.jit(step)  # so that asking for its shapes does not trace it twice
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(step, state)[1])
 
         @jax.checkpoint
         def step_or_skip(state: Any, _: None) -> tuple[Any, Any]:
@@ -51,25 +53,25 @@ def record(
             return state, (entry, needed)
 
         state, (records, taken) = lax.scan(step_or_skip, state, length=limit)
-        return state, Tape(records, taken.sum())
+        return state, Tape(records, taken.sum(), differentiable=True)
 
-    def step_and_store(carry: tuple[Any, Tape]) -> tuple[Any, Tape]:
-        state, (records, length) = carry
+    def step_and_store(carry: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
+        state, records, length = carry
         state, entry = step(state)
         records = jax.tree.map(lambda a, x: lax.dynamic_update_index_in_dim(a, x, length, 0), records, entry)
-        return state, Tape(records, length + 1)
+        return state, records, length + 1
 
-    records = jax.tree.map(lambda entry: lax.empty((limit, *entry.shape), entry.dtype), shapes)
-    return lax.while_loop(
-        lambda carry: (carry[1].length < limit) & jnp.any(unfinished(carry[0])),
+    state, records, length = lax.while_loop(
+        lambda carry: (carry[2] < limit) & jnp.any(unfinished(carry[0])),
         step_and_store,
-        (state, Tape(records, jnp.zeros((), int))),
+        (state, spare, jnp.zeros((), int)),
     )
+    return state, Tape(records, length, differentiable=False)
 
 
-def replay(step: Callable[[Any, Any, Any], Any], state: Any, tape: Tape, differentiable: bool) -> Any:
+def replay(step: Callable[[Any, Any, Any], Any], state: Any, tape: Tape) -> Any:
     """Apply `state = step(state, index, record)` to a tape's records, from the last to the first."""
-    if differentiable:
+    if tape.differentiable:
 
         @jax.checkpoint
         def step_or_skip(state: Any, entry: tuple[Any, Any]) -> tuple[Any, None]:

@@ -4,17 +4,17 @@ The way down only multiplies by the recorded changes of basis. Shooting downward
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxtide.solver import interfaces, loops, mesh
-from jaxtide.solver.batching import pick
-from jaxtide.solver.equations import jump, system_matrix
+from jaxtide.solver.batching import pick, transformable
+from jaxtide.solver.equations import PAIRS, jump, system_matrix
 from jaxtide.solver.linalg import once, product
-from jaxtide.solver.medium import SURFACE_GRAVITY, Medium, Problem, Run
+from jaxtide.solver.medium import SURFACE_GRAVITY, Interior, Medium, Problem, Run
 from jaxtide.solver.steps import GAUSS_POINTS, STEPS
 
 _SLIVER = 1e-14
@@ -61,6 +61,10 @@ class Ascent(NamedTuple):
     """False for the bodies that ran out of steps."""
 
 
+Kernel: TypeAlias = Callable[[Interior, Any], tuple[Any, Ascent | None]]
+"""From an interior and spare tapes to its outputs, and to its ascent if it read the tapes."""
+
+
 def surface_forcing(problem: Problem, pairs: int) -> np.ndarray:
     """The surface values of p for a unit tidal or load potential, shape (m, 1, 1)."""
     potential = 2 * problem.degree + 1.0
@@ -70,8 +74,44 @@ def surface_forcing(problem: Problem, pairs: int) -> np.ndarray:
     return np.array([-potential * SURFACE_GRAVITY * problem.load, 0, potential, 0])[:pairs, None, None]
 
 
-def ascend(problem: Problem, table: jax.Array, differentiable: bool) -> Ascent:
-    """Cross every run of a packed medium."""
+def as_function_of_one_body(problem: Problem, kernel: Kernel) -> Callable[[Interior], Any]:
+    """From a kernel that solves a batch, and returns its ascent too, to a function that JAX can transform."""
+
+    def with_tapes(interior: Interior, spare: Any) -> tuple[Any, Any]:
+        outputs, ascent = kernel(interior, spare)
+        if ascent is None or spare is None:
+            return outputs, spare
+        return outputs, {x.run.start: x.tape.records for x in ascent.passages if x.tape is not None}
+
+    return transformable(
+        with_tapes,
+        lambda batch: {
+            run.start: _blank_tape(problem, run, batch) for run in problem.runs if _has_steps(run)
+        },
+    )
+
+
+def _has_steps(run: Run) -> bool:
+    """In a lone liquid core the regular solution is exact."""
+    return (run.phase, run.stop) != ("liquid", 1)
+
+
+def _step_limit(problem: Problem, run: Run) -> int:
+    return problem.solver.step_limit(run.stop - run.start, run.phase == "porous")
+
+
+def _blank_tape(problem: Problem, run: Run, batch: int) -> tuple[jax.Array, ...]:
+    """Room for each `Step`, its bases at its start and its Gauss points, and its change of basis."""
+    limit, pairs = _step_limit(problem, run), PAIRS[run.phase]
+    return (
+        jnp.empty((limit, len(Step._fields), batch)),
+        jnp.empty((limit, 3, 2 * pairs, pairs, batch), complex),
+        jnp.empty((limit, pairs, pairs, batch), complex),
+    )
+
+
+def ascend(problem: Problem, table: jax.Array, spare: Any) -> Ascent:
+    """Cross every run of a packed medium, recording on `spare` tapes, or differentiably without them."""
     medium, grading = mesh.plan(problem, Medium.unpack(table))
     if problem.runs[0].phase != "liquid":
         table = medium.pack()
@@ -84,16 +124,16 @@ def ascend(problem: Problem, table: jax.Array, differentiable: bool) -> Ascent:
         else:
             bottom, lower = interfaces.centre(run.phase, first, problem.degree), None
         layers, top, tape = table[run.layers], bottom, None
-        if (run.phase, run.stop) != ("liquid", 1):  # in a lone liquid core the regular solution is exact
+        if _has_steps(run):
             own_grading = grading[run.layers, : mesh.KINDS_OF_SOLUTION[run.phase]]
-            top, tape, crossed = _climb(problem, run, layers, own_grading, bottom, differentiable)
+            top, tape, crossed = _climb(problem, run, layers, own_grading, bottom, spare and spare[run.start])
             finished &= crossed
         passages.append(Passage(run, layers, lower, bottom, top, tape))
     return Ascent(passages, interfaces.surface(passages[-1].top, medium.rows(-1)), finished)
 
 
 def _climb(
-    problem: Problem, run: Run, layers: jax.Array, grading: jax.Array, basis: jax.Array, differentiable: bool
+    problem: Problem, run: Run, layers: jax.Array, grading: jax.Array, basis: jax.Array, spare: Any
 ) -> tuple[jax.Array, loops.Tape, jax.Array]:
     count, degree = run.stop - run.start, problem.degree
 
@@ -121,8 +161,9 @@ def _climb(
 
     batch = basis.shape[-1:]
     state = (basis, jnp.zeros(batch, int), jnp.zeros(batch))
-    limit = problem.solver.step_limit(count, run.phase == "porous")
-    (basis, row, _), tape = loops.record(take_step, lambda s: s[1] < count, state, limit, differentiable)
+    (basis, row, _), tape = loops.record(
+        take_step, lambda s: s[1] < count, state, _step_limit(problem, run), spare
+    )
     return basis, tape, row == count
 
 
@@ -154,7 +195,6 @@ def fold_steps(
     coefficients: jax.Array,
     accumulate: Callable[[Any, Any, Step, jax.Array, jax.Array], Any],
     total: Any,
-    differentiable: bool,
 ) -> tuple[jax.Array, Any]:
     """Apply `total = accumulate(total, index, step, layer, states)` down a run.
 
@@ -172,4 +212,4 @@ def fold_steps(
             total, index, step, pick(passage.layers, step.row), states
         )
 
-    return loops.replay(step_down, (coefficients, total), passage.tape, differentiable)
+    return loops.replay(step_down, (coefficients, total), passage.tape)

@@ -14,14 +14,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
 
-from jaxtide.solver.batching import add_to_row, transformable
+from jaxtide.solver.batching import add_to_row
 from jaxtide.solver.equations import hamiltonian, jump_hamiltonian, wall_hamiltonian
 from jaxtide.solver.linalg import once, product
 from jaxtide.solver.medium import Interior, Medium, Problem, build_medium
 from jaxtide.solver.propagator import (
     AT_GAUSS_POINTS,
+    Ascent,
     Passage,
     Step,
+    as_function_of_one_body,
     ascend,
     descend,
     fold_steps,
@@ -35,11 +37,11 @@ def surface_response(problem: Problem) -> Callable[[Interior], tuple[Any, Any]]:
     """A function from an interior to its `surface_values`."""
     count = 1 if problem.liquid_surface else 3
 
-    def values(interior: Interior, differentiable: bool) -> tuple[Any, Any]:
-        return surface_values(problem, ascend(problem, build_medium(interior).pack(), differentiable))
+    def values(interior: Interior, spare: Any) -> tuple[Any, None]:
+        return surface_values(problem, ascend(problem, build_medium(interior).pack(), spare)), None
 
-    response = jax.custom_jvp(transformable(values))
-    gradients = [transformable(partial(_with_gradient, problem, index)) for index in range(count)]
+    response = jax.custom_jvp(as_function_of_one_body(problem, values))
+    gradients = [as_function_of_one_body(problem, partial(_with_gradient, problem, i)) for i in range(count)]
 
     @partial(response.defjvp, symbolic_zeros=True)
     def by_reciprocity(primals: Any, tangents: Any) -> tuple[Any, Any]:
@@ -56,9 +58,7 @@ def _directional(gradient: Interior, tangent: Interior) -> jax.Array:
     return sum((jnp.sum(slope * x) for slope, x in pairs if not isinstance(x, SymbolicZero)), jnp.asarray(0j))
 
 
-def _with_gradient(
-    problem: Problem, component: int, interior: Interior, differentiable: bool
-) -> tuple[Any, Any]:
+def _with_gradient(problem: Problem, component: int, interior: Interior, spare: Any) -> tuple[Any, Ascent]:
     """The surface values, and the derivative of one of them by every entry of the interior.
 
     That derivative is the derivative of ∫ H(solution, adjoint) dt, with the two held fixed.
@@ -66,7 +66,7 @@ def _with_gradient(
     batch = max(leaf.shape[-1] for leaf in jax.tree.leaves(interior))
     interior = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (*leaf.shape[:-1], batch)), interior)
     table, pull_back = jax.vjp(lambda interior: build_medium(interior).pack(), interior)
-    ascent = ascend(problem, table, differentiable)
+    ascent = ascend(problem, table, spare)
     pairs = len(ascent.responses)
     forcing, probe = surface_forcing(problem, pairs), np.eye(pairs)[:, component, None, None]
     scale = forcing[component].item()
@@ -92,9 +92,7 @@ def _with_gradient(
 
     def visit(passage: Passage, at_top: jax.Array) -> tuple[jax.Array, jax.Array]:
         run = passage.run
-        at_bottom, total = fold_steps(
-            passage, at_top, add_step, jnp.zeros_like(passage.layers), differentiable
-        )
+        at_bottom, total = fold_steps(passage, at_top, add_step, jnp.zeros_like(passage.layers))
         total = jnp.pad(total, [(run.start, len(table) - run.stop), (0, 0), (0, 0)])
         if any(liquid.stop == run.start for liquid in liquids):
             total += at_boundary(wall_hamiltonian, run.start, product(passage.bottom, at_bottom))
@@ -106,7 +104,7 @@ def _with_gradient(
     by_medium = sum(descend(ascent, columns, visit)) * (np.array([1, -1j]) / scale)[:, None, None, None]
     parts = once(jax.vmap(pull_back)(once(by_medium))[0])
     gradient = jax.tree.map(lambda x: x[0] if jnp.iscomplexobj(x) else jax.lax.complex(x[0], x[1]), parts)
-    return surface_values(problem, ascent), gradient
+    return (surface_values(problem, ascent), gradient), ascent
 
 
 def _solution_and_adjoint(y: jax.Array) -> tuple[jax.Array, jax.Array]:
