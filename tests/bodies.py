@@ -47,3 +47,14 @@ def shelled_io(shells):
     return jt.Body(
         [jt.Liquid(700e3, 7640.0), *(jt.Solid(r, 3300.0, jt.Maxwell(60e9, 1e16), 200e9) for r in radii)]
     )
+
+
+def sphere_love_numbers(compliance, degree=2):
+    """The closed form of k, h and l for the uniform, incompressible `sphere`."""
+    weight = 4 / 3 * math.pi * 6.6743e-11 * (3500.0 * 1800e3) ** 2
+    factor = 1 / (2 * (degree - 1) * (1 + (2 * degree**2 + 4 * degree + 3) / (degree * weight * compliance)))
+    return 3 * factor, (2 * degree + 1) * factor, 3 / degree * factor
+
+
+def sphere_k2(viscosity, modulus=60e9):
+    return sphere_love_numbers(1 / modulus + 1 / (1j * ORBIT.frequency * viscosity))[0]

@@ -1,0 +1,36 @@
+import os
+import tempfile
+
+import pytest
+
+# Compiling is nearly all of the tests' time, and unoptimised code compiles twice as fast.
+os.environ["XLA_FLAGS"] = os.environ.get("XLA_FLAGS", "--xla_backend_optimization_level=0")
+os.environ.update(JAX_NUM_CPU_DEVICES="1", MPLBACKEND="agg", OPENBLAS_NUM_THREADS="1")
+_CACHE = tempfile.TemporaryDirectory()
+os.environ["JAXTIDE_CACHE_DIR"] = _CACHE.name
+
+
+@pytest.fixture(autouse=True, scope="session")
+def compilation_cache():
+    from jaxtide.cli.cache import use_compilation_cache
+
+    use_compilation_cache()
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the command line in this process, check its exit code, and give what it printed."""
+    from jaxtide.cli.main import main
+
+    def run(*arguments, code=0):
+        returned = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert returned == code, printed.err
+        return printed
+
+    return run

@@ -1,0 +1,177 @@
+import dataclasses
+import math
+import re
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import jaxtide as jt
+from jaxtide.files.model_reader import parse_model
+from jaxtide.files.quantities import to_si
+from jaxtide.presets import PRESETS
+from tests.paths import FIXTURES
+
+TEXT = PRESETS["io-juno"].read_text()
+EVERYTHING = (FIXTURES / "model-1.toml").read_text()
+
+
+def load(content):
+    Path("my.toml").write_bytes(content.encode() if isinstance(content, str) else content)
+    return jt.load_model("my.toml")
+
+
+def edited(old, new):
+    assert old in TEXT
+    return TEXT.replace(old, new)
+
+
+@pytest.mark.parametrize("source", [*PRESETS, FIXTURES / "model-1.toml"])
+def test_round_trip(source):
+    model = jt.load_model(source)
+    jt.save_model(dataclasses.replace(model), "new.toml")
+    again = jt.load_model("new.toml")
+    assert again == model
+    with pytest.raises(jt.InputError, match="already exists"):
+        jt.save_model(model, "new.toml")
+
+
+def test_a_small_body_with_awkward_names_round_trips():
+    model = jt.Model(jt.Body([jt.Solid(500.0, 20.0, 100.0, name='a "b" \\ $c$ é/=')]), jt.Orbit(0.2))
+    jt.save_model(model, "small.toml")
+    assert jt.load_model("small.toml") == model
+
+
+def test_mass_and_ties_hold_at_any_values():
+    model = jt.load_model("io-juno").at(
+        {"core.radius": 700e3, "mantle.density": 3350, "asthenosphere.thickness": 1e5}
+    )
+    assert model.body.mass == pytest.approx(8.92964e22, rel=1e-13)
+    assert model.values["asthenosphere.fluid_density"] == 3350
+    assert model.values["mantle.radius"] == pytest.approx(1701.49e3)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TEXT.encode("utf-8-sig"),
+        TEXT.encode("utf-16"),
+        TEXT.encode("utf-16-be"),
+        TEXT.replace("\n", "\r\n"),
+        TEXT.replace("\n", "\r"),
+        ("# ± µ\n" + TEXT).encode("cp1252"),
+        "My Io, second try\n\n" + TEXT,
+        edited("1e17", "1.d17"),
+        edited("0.0041", ".41E-2"),
+        edited('kind = "partial-melt"', 'Kind = "Partial Melt"'),
+        edited("[orbit]", "[ORBIT]"),
+        edited("Q = {", "q = {"),
+        edited('"core.radius" = {', "core.radius = {"),
+        edited("radius = 950e3 ", 'radius = "950 km"'),
+        edited("bulk = 200e9", 'bulk = "200 gpa"'),
+        edited("density = 3000", 'density = "3 g/cc"'),
+        edited("viscosity = 1e17", 'viscosity = "1e18 poise"'),
+    ],
+    ids=range(17),
+)
+def test_files_as_people_save_them(content):
+    assert load(content) == jt.load_model("io-juno")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("radius = 1500e3", "radius = 900e3", r"layer 1 \('mantle'\): radius must be above"),
+        ("modulus = 30e9,", "modulus = -30e9,", r"layer 1 \('mantle'\): shear.modulus must be positive"),
+        ("density = 3000", "density = nan", r"layer 3 \('crust'\): density must be .* not nan"),
+        (
+            "melt_fraction = 0.2",
+            "melt_fraction = 0.3",
+            r"'asthenosphere'\): melt_fraction must be .* below 0.3",
+        ),
+        ("melt_fraction = 0.2", "melt_fraction = 20", "melt_fraction: 20 looks like a percentage"),
+        ("grain_size = 1e-3", "grainsize = 1e-3", "'asthenosphere'.*did you mean 'grain_size'"),
+        ("grain_size = 1e-3", "", "grain_size must be given"),
+        ("radius = 950e3", "radius = 950", "'core'.*radius: 950 looks like a value in km"),
+        ("shear = 60e9", "shear = 60", "'crust'.*shear: 60 looks like a value in GPa"),
+        ("density = 3000", "density = 3.0", "looks like a value in g/cm"),
+        ("density = 3000", "density = true", "density: must be a number"),
+        ("density = 3000", 'density = "3000 m"', "density: 'm' cannot be converted to kg/m"),
+        ("density = 3000", 'density = "3 kg**9**9**9"', "cannot be read"),
+        ("density = 3000", "density = \"__import__('os')\"", "must be a number"),
+        ("frequency = 4.11059e-5", 'frequency = "6.5e-6 Hz"', "factor of 2π"),
+        ("frequency = 4.11059e-5", "period = 1.769", "looks like a value in day"),
+        ("eccentricity = 0.0041", "eccentricity = 0,0041", "decimal comma"),
+        ("radius = 950e3", "radius = 950 km", "needs quotes"),
+        ('"core.radius"', '"core.radious"', "free: unknown parameter .* did you mean 'core.radius'"),
+        ('"core.radius"', '"core.density"', "solved for"),
+        ('"core.radius"', '"mantle.radius"', "move the same boundary"),
+        ("[650e3, 1000e3]", "[650, 1000]", "core.radius: 1000 looks like a value in km"),
+        ("[650e3, 1000e3]", "[1000e3, 650e3]", "low < high"),
+        ("[0.01, 0.29]", "[0.01, 0.5]", "below 0.3"),
+        ("sigma = 3.6", "sigma = 0", "observed: Q: sigma must be positive"),
+        ('name = "crust"', 'name = "core"', "differs from every other"),
+        ("value = 8.92964e22", "value = 1e22", "outweigh"),
+        ("format_version = 1", "format_version = 2", "later jaxtide"),
+    ],
+)
+def test_bad_input_names_the_file_and_the_place(old, new, message):
+    with pytest.raises(jt.InputError, match=f"^my.toml: .*{message}"):
+        load(edited(old, new))
+
+
+def test_layers_from_the_surface_and_oversized_files():
+    head, *layers = PRESETS["europa"].read_text().split("[[layer]]")
+    with pytest.raises(jt.InputError, match="listed from the surface"):
+        load("[[layer]]".join([head, *layers[::-1]]))
+    with pytest.raises(jt.InputError, match="8 MiB"):
+        load(TEXT + "#" * 2**23)
+    with pytest.raises(jt.InputError, match="10,000"):
+        load(head + "[[layer]]\n" * 10_001)
+
+
+def test_units():
+    assert to_si("1.769 days", "s") == pytest.approx(152841.6)
+    assert to_si("180 deg/h", "rad/s") == pytest.approx(math.pi / 3600)
+    assert [to_si(x, "kg/m^3") for x in ("3300 kg m-3", "3.3 g/cm³", "3300 KG/M3")] == [3300] * 3
+    assert [to_si(x, "Pa s") for x in ("1e14 Pa.s", "100 TPa*s", "1d14 Pas")] == [1e14] * 3
+    assert [to_si(x, "m") for x in ("1 mm", "1 Mm")] == [1e-3, 1e6]
+
+
+TOKENS = re.findall(r'"[^"\n]*"|[\w.+-]+|\s+|.', EVERYTHING)
+ODD = [
+    "inf",
+    "-1",
+    "0",
+    "nan",
+    "1e999",
+    "1e300",
+    "1e-320",
+    "9" * 400,
+    "[]",
+    "{}",
+    '""',
+    "true",
+    "1979-05-27",
+    "[[1]]",
+    "{a=1}",
+]
+
+
+@settings(max_examples=600, derandomize=True, deadline=None, database=None)
+@given(
+    st.dictionaries(
+        st.sampled_from([i for i, token in enumerate(TOKENS) if len(token.strip()) > 1]),
+        st.sampled_from(ODD) | st.sampled_from(TOKENS) | st.text(max_size=8).map('"1 {}"'.format),
+        min_size=1,
+        max_size=2,
+    )
+)
+def test_any_damage_gives_a_model_or_a_clear_error(changes):
+    try:
+        model = parse_model("".join(changes.get(i, token) for i, token in enumerate(TOKENS)))
+    except jt.InputError as error:
+        assert 10 < len(str(error)) < 1500
+    else:
+        assert model.body.mass > 0

@@ -1,0 +1,71 @@
+"""Files that release 1.0 wrote. Never rewrite one: a new format version gets a new fixture beside it."""
+
+import shutil
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import jaxtide as jt
+from jaxtide.netcdf import kind_of
+from tests.paths import FIXTURES, LIQUID
+
+SWEEP = [
+    "sweep",
+    LIQUID,
+    "--vary",
+    "core.radius=lin:2e5:1.6e6:8",
+    "--vary",
+    "core.density=5000,7000",
+    "--chunk-size",
+    8,
+]
+
+
+def test_model():
+    model = jt.load_model(FIXTURES / "model-1.toml")
+    assert model.body.names == ("inner", "core", "mantle", "sponge", "ocean", "layer5")
+    assert model.free["mantle.shear_parameters.exponent"] == jt.TruncatedNormal(0.3, 0.1, 0.1, 0.5)
+    assert model.observed["power"] == jt.Observation(9.33e13, 1.87e13)
+    assert model.correlations == {("k2_real", "power"): 0.3} and model.solver == jt.Solver(
+        resolution=2, max_steps=2000
+    )
+    assert_allclose(
+        [model.body.mass, model.orbit.frequency, model.values["mantle.melt_fraction"]],
+        [8.93e22, 4.1106e-5, 0.1],
+        rtol=1e-4,
+    )
+
+
+def test_posterior():
+    posterior = jt.Posterior.load(FIXTURES / "posterior-1.nc")
+    assert posterior.draws["core.radius"].shape == (2, 100) and len(posterior.mode_weights) == 2
+    assert "Log evidence" in str(posterior) and posterior.data.attrs["seed"] == 0
+
+
+def test_checkpoint_resumes():
+    shutil.copy(FIXTURES / "checkpoint-1.npz", "run")
+    with pytest.warns(jt.JaxtideWarning, match="more draws"):
+        resumed = jt.sample(
+            jt.load_model(LIQUID), chains=2, draws=100, warmup=50, checkpoint="run", progress=False
+        )
+    stored = jt.Posterior.load(FIXTURES / "posterior-1.nc")
+    assert_allclose(resumed.draws["core.radius"][:, :50], stored.draws["core.radius"][:, :50], rtol=1e-12)
+
+
+def test_unfinished_sweep_resumes(command):
+    shutil.copytree(FIXTURES / "sweep-1.parts", "grid.nc.parts")
+    assert "resuming" in command(*SWEEP, "--output", "grid.nc").err
+    xr.testing.assert_allclose(xr.load_dataset("grid.nc"), xr.load_dataset(FIXTURES / "sweep-1.nc"))
+
+
+@pytest.mark.parametrize(
+    ("kind", "variable"), [("sweep", "k_real"), ("map", "shear"), ("profiles", "y1_real")]
+)
+def test_results_open_and_later_versions_are_refused(kind, variable):
+    result = xr.load_dataset(FIXTURES / f"{kind}-1.nc")
+    assert kind_of(FIXTURES / f"{kind}-1.nc") == kind and np.isfinite(result[variable]).all()
+    result.assign_attrs(format_version=99).to_netcdf("later.nc", engine="h5netcdf")
+    with pytest.raises(jt.InputError, match="later jaxtide"):
+        kind_of("later.nc")

@@ -1,0 +1,115 @@
+"""jit, vmap, forward and reverse derivatives, second derivatives, and export."""
+
+import math
+import subprocess
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.flatten_util import ravel_pytree
+from numpy.testing import assert_allclose
+
+import jaxtide as jt
+from tests.bodies import ORBIT, porous_io, shelled_io, sphere, sphere_k2
+
+
+def outputs(body):
+    k = jt.love_numbers(body, ORBIT.frequency).k
+    return jnp.stack([k.real, k.imag])
+
+
+def scaled(function, body):
+    """The function of the logarithms of factors on every number of the body, and a start for them."""
+    values, rebuild = ravel_pytree(body)
+    return (lambda x: function(rebuild(values * jnp.exp(x)))), np.zeros(len(values))
+
+
+def differences(function, x, step=1e-5):
+    shifts = step * np.eye(len(x))
+    up, down = np.split(jax.jit(jax.vmap(function))(np.vstack([x + shifts, x - shifts])), 2)
+    return np.moveaxis((up - down) / (2 * step), 0, -1)
+
+
+def assert_slopes_agree(got, expected):
+    for row, wanted in zip(got, expected, strict=True):
+        assert_allclose(row, wanted, rtol=1e-3, atol=1e-6 * abs(wanted).max())
+
+
+def test_k2_by_every_number_of_a_porous_body_and_at_infinite_limits():
+    body = porous_io(permeability=1e-8)
+    reverse = jax.jit(jax.jacrev(outputs))
+    by_leaf = np.array(jax.tree.leaves(reverse(body))).T
+    assert_slopes_agree(by_leaf * ravel_pytree(body)[0], differences(*scaled(outputs, body)))
+    limit = porous_io(math.inf, compaction_viscosity=math.inf, grain_bulk=math.inf, fluid_bulk=math.inf)
+    assert np.isfinite(jax.tree.leaves(reverse(limit))).all()
+
+
+@pytest.mark.parametrize("mode", [jax.jacfwd, jax.jacrev])
+def test_love_numbers_and_heat_in_both_modes(mode):
+    def several(body):
+        love, heat = jt.love_numbers(body, ORBIT.frequency), jt.heating(body, ORBIT)
+        return jnp.stack([love.k.imag, love.l.real, heat.shear[1]])
+
+    function, x = scaled(several, shelled_io(1))
+    assert_slopes_agree(jax.jit(mode(function))(x), differences(function, x))
+
+
+def test_total_heat_has_the_slope_of_the_closed_form():
+    slope = jax.jit(jax.grad(lambda x: jt.heating(sphere(viscosity=jnp.exp(x)), ORBIT).total))(np.log(1e14))
+    exact = jax.grad(lambda x: sphere_k2(jnp.exp(x)).imag)(np.log(1e14))
+    assert_allclose(
+        slope, -10.5 * exact * (ORBIT.frequency * 1800e3) ** 5 * 0.0041**2 / 6.6743e-11, rtol=1e-4
+    )
+
+
+def test_second_derivatives_match_the_closed_form():
+    x = np.log([60e9, 3e14])
+    got = jax.jit(jax.hessian(lambda x: outputs(sphere(*jnp.exp(x)))[1]))(x)
+    assert_allclose(got, jax.hessian(lambda x: sphere_k2(*jnp.exp(x)[::-1]).imag)(x), rtol=1e-4)
+
+
+def test_new_values_do_not_recompile(caplog):
+    jt.love_numbers(sphere(), 1e-5)
+    with jax.log_compiles():
+        jt.love_numbers(sphere(30e9, math.inf, 1e11), 3e-5)
+        assert "Compiling" not in caplog.text
+        jax.jit(lambda x: x + 1)(1.0)
+        assert "Compiling" in caplog.text
+
+
+def test_a_bad_element_leaves_the_rest_of_its_batch_alone():
+    viscosity = np.geomspace(1e12, 1e18, 50)
+    viscosity[[3, 20, 49]] = -1, np.nan, 0
+    love = jax.jit(jax.vmap(lambda x: jt.love_numbers(sphere(viscosity=x), ORBIT.frequency)))(viscosity)
+    good = viscosity > 0
+    assert_allclose(love.k[good], sphere_k2(viscosity[good]), rtol=1e-5)
+    assert np.isnan(love.k[~good]).all()
+    assert (love.status == np.where(good, jt.Status.OK, jt.Status.INVALID_INPUT)).all()
+
+
+def test_value_and_gradient_lower_for_cuda_without_callbacks():
+    function = jax.vmap(
+        jax.value_and_grad(lambda x: outputs(porous_io(x))[1] + jt.heating(porous_io(x), ORBIT).total)
+    )
+    exported = jax.export.export(jax.jit(function), platforms=["cuda"])(np.full(8, 1e14))
+    assert exported.platforms == ("cuda",) and "callback" not in exported.mlir_module()
+
+
+def test_float32_is_refused():
+    with jax.enable_x64(False), pytest.raises(RuntimeError, match="float64"):
+        jt.love_numbers(sphere(), 1e-5)
+
+
+def test_import_is_silent_and_light_and_leaves_the_device_count_open():
+    code = """
+import sys, jaxtide as jt
+jt.love_numbers, jt.heating, jt.load_model("io-paper")
+assert not {"matplotlib", "numpyro", "xarray", "pint"} & set(sys.modules)
+import jax
+jax.config.update("jax_num_cpu_devices", 3)
+assert len(jax.devices()) == 3 and jax.numpy.zeros(1).dtype == "float64"
+"""
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (result.returncode, result.stdout, result.stderr) == (0, "", "")
