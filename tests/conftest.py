@@ -3,8 +3,9 @@ import tempfile
 
 import pytest
 
-# Compiling is nearly all of the tests' time, and unoptimised code compiles twice as fast.
-os.environ["XLA_FLAGS"] = os.environ.get("XLA_FLAGS", "--xla_backend_optimization_level=0")
+from tests.flags import QUICK_COMPILATION
+
+os.environ.setdefault("XLA_FLAGS", QUICK_COMPILATION)
 os.environ.update(JAX_NUM_CPU_DEVICES="1", MPLBACKEND="agg", OPENBLAS_NUM_THREADS="1")
 _CACHE = tempfile.TemporaryDirectory()
 os.environ["JAXTIDE_CACHE_DIR"] = _CACHE.name

@@ -94,7 +94,7 @@ def test_value_and_gradient_lower_for_cuda_without_callbacks():
         jax.value_and_grad(lambda x: outputs(porous_io(x))[1] + jt.heating(porous_io(x), ORBIT).total)
     )
     exported = jax.export.export(jax.jit(function), platforms=["cuda"])(np.full(8, 1e14))
-    assert exported.platforms == ("cuda",) and "callback" not in exported.mlir_module()
+    assert exported.platforms == ("cuda",) and "custom_call" not in exported.mlir_module()
 
 
 def test_float32_is_refused():

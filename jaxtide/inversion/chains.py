@@ -6,8 +6,8 @@ component's share, in coordinates that whiten the component. So it sees a near-s
 anywhere on a curved ridge. Both moves leave the posterior exactly invariant, whatever the mixture.
 """
 
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import jax
@@ -16,7 +16,7 @@ import numpy as np
 from numpyro.infer import NUTS
 
 from jaxtide.inversion.batches import core_count
-from jaxtide.inversion.mixture import Mixture
+from jaxtide.inversion.mixture import Mixture, standard_normal
 from jaxtide.inversion.target import Target
 
 BLOCK = 100
@@ -30,39 +30,44 @@ Record = dict[str, np.ndarray]
 """Arrays that start with (chain, iteration). `u` and `step_size` are the state after each iteration."""
 
 
-def block_runner(target: Target, mixture: Mixture, seed: int, warmup: int) -> Callable[[int, Record], Record]:
-    """A function from a block's number, and the record before it, to that block's record."""
-    proposal = mixture.with_prior()
-    compiled: list[Any] = []
+class Chains:
+    """Making one starts to compile NUTS in another thread, so that the survey can run meanwhile."""
 
-    def inputs(
-        block: int, chain: int, before: Record, u: np.ndarray, log_weights: np.ndarray
-    ) -> tuple[Any, ...]:
-        keys = jax.random.split(
-            jax.random.fold_in(jax.random.fold_in(jax.random.key(seed), chain), block), BLOCK
+    def __init__(self, target: Target, seed: int, warmup: int) -> None:
+        self._target, self._seed, self._warmup = target, seed, warmup
+        state, candidates = (
+            (np.zeros(target.size), *np.zeros(2)),
+            np.zeros((BLOCK, _JUMP_CANDIDATES, target.size)),
         )
-        iteration = block * BLOCK + np.arange(BLOCK)
-        learning_rate = (iteration < warmup) * 2 / (iteration + 10) ** 0.6
-        state = (before["u"][chain, -1], before["lp"][chain, -1], before["step_size"][chain, -1])
-        return mixture, proposal, state, (keys, learning_rate, u[chain], log_weights[chain])
+        example = self._arguments(standard_normal(target.size), 0, 0, state, candidates, candidates[..., 0])
+        compiler = ThreadPoolExecutor(1)
+        self._compiled = compiler.submit(jax.jit(partial(_iterate, target)).lower(*example).compile)
+        compiler.shutdown(wait=False)
 
-    def run_block(block: int, before: Record) -> Record:
-        shape = (len(before["u"]), BLOCK, _JUMP_CANDIDATES)
-        u = proposal.draw(np.random.default_rng([seed, 1, block]), int(np.prod(shape)))
-        result = target.evaluate(u)
-        log_weights = (result["log_prior"] + result["log_likelihood"] - proposal.log_density(u)).reshape(
-            shape
-        )
-        arguments = [
-            inputs(block, chain, before, u.reshape(*shape, -1), log_weights) for chain in range(shape[0])
-        ]
-        if not compiled:
-            compiled.append(jax.jit(lambda *args: _iterate(target, *args)).lower(*arguments[0]).compile())
+    def run_block(self, mixture: Mixture, block: int, before: Record) -> Record:
+        """The record of one block, which follows on from the record `before`."""
+        proposal, shape = mixture.with_prior(), (len(before["u"]), BLOCK, _JUMP_CANDIDATES)
+        u = proposal.draw(np.random.default_rng([self._seed, 1, block]), int(np.prod(shape)))
+        result = self._target.evaluate(u)
+        log_weights = result["log_prior"] + result["log_likelihood"] - proposal.log_density(u)
+        states = zip(*(before[name][:, -1] for name in ("u", "lp", "step_size")), strict=True)
+        per_chain = zip(states, u.reshape(*shape, -1), log_weights.reshape(shape), strict=True)
+        arguments = [self._arguments(mixture, block, chain, *own) for chain, own in enumerate(per_chain)]
+        iterate = self._compiled.result()
         with ThreadPoolExecutor(core_count()) as pool:
-            records = list(pool.map(lambda args: jax.device_get(compiled[0](*args)), arguments))
+            records = list(pool.map(lambda args: jax.device_get(iterate(*args)), arguments))
         return {name: np.stack([record[name] for record in records]) for name in records[0]}
 
-    return run_block
+    def _arguments(
+        self, mixture: Mixture, block: int, chain: int, state: Any, candidates: Any, log_weights: Any
+    ) -> tuple[Any, ...]:
+        keys = np.random.default_rng([self._seed, 2, block, chain]).integers(
+            2**32, size=(BLOCK, 2), dtype=np.uint32
+        )
+        iteration = block * BLOCK + np.arange(BLOCK)
+        learning_rate = (iteration < self._warmup) * 2 / (iteration + 10) ** 0.6
+        mixture = mixture.padded()
+        return mixture, mixture.with_prior(), state, (keys, learning_rate, candidates, log_weights)
 
 
 def _iterate(
@@ -70,7 +75,9 @@ def _iterate(
 ) -> dict[str, jax.Array]:
     def iteration(state: Any, inputs: Any) -> tuple[Any, dict[str, jax.Array]]:
         (u, log_density, step_size), (key, learning_rate, candidates, log_weights) = state, inputs
-        jump_key, component_key, nuts_key = jax.random.split(key, 3)
+        jump_key, component_key, nuts_key = jax.random.split(
+            jax.random.wrap_key_data(key, impl="threefry2x32"), 3
+        )
         own_weight = log_density - jax.nn.logsumexp(proposal.log_components(u))
         choice = jax.random.categorical(jump_key, jnp.append(own_weight, log_weights))
         u = jnp.vstack([u, candidates])[choice]

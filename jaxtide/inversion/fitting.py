@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from scipy import stats
+from threadpoolctl import threadpool_limits
 
 from jaxtide.errors import SolveError, check_count, warn
 from jaxtide.inversion import descent
@@ -120,11 +121,11 @@ def fit(problem: Model | Inversion, *, starts: int = 64, seed: int = 0) -> Fit:
         result = evaluate(points)
         return result["residuals"], result["jacobian"]
 
-    points = descent.polish(
-        linearise, descent.adam(linearise, _starts(linearise, inversion, starts, seed)), 60
-    )
-    chi2 = descent.chi2_of(linearise(points)[0])
-    floors, counts = np.unique(descent.group_optima(linearise, points, chi2), return_counts=True)
+    with threadpool_limits(1):  # idle BLAS threads would spin on the solver's cores
+        points = descent.adam(linearise, _starts(linearise, inversion, starts, seed))
+        points = descent.polish(linearise, points, 60)
+        chi2 = descent.chi2_of(linearise(points)[0])
+        floors, counts = np.unique(descent.group_optima(linearise, points, chi2), return_counts=True)
     order = np.argsort(chi2[floors], kind="stable")
     optima = tuple(_optimum(inversion, evaluate, points[floors[i]], int(counts[i])) for i in order)
 

@@ -40,6 +40,12 @@ class Mixture(NamedTuple):
             *map(np.concatenate, zip(own, prior._replace(log_weights=np.log([_PRIOR_SHARE])), strict=True))
         )
 
+    def padded(self) -> "Mixture":
+        """The same with components of no weight added, so that every fit has one shape."""
+        spare = _most_components(self.means.shape[1]) - len(self.means)
+        arrays = (np.concatenate([x, np.repeat(x[:1], spare, axis=0)]) for x in self[1:])
+        return Mixture(np.r_[self.log_weights, np.full(spare, -np.inf)], *arrays)
+
     def log_density(self, u: np.ndarray) -> np.ndarray:
         parts = np.array_split(u, len(u) // 4096 + 1)
         return np.concatenate([logsumexp(self.log_components(part), axis=-1) for part in parts])
@@ -51,6 +57,10 @@ class Mixture(NamedTuple):
         return self.means[chosen] + np.einsum("nij,nj->ni", self.factors[chosen], z)
 
 
+def _most_components(size: int) -> int:
+    return min(_MOST_COMPONENTS, 10 * size)
+
+
 def standard_normal(size: int) -> Mixture:
     return Mixture(np.zeros(1), np.zeros((1, size)), np.eye(size)[None], np.eye(size)[None])
 
@@ -58,7 +68,7 @@ def standard_normal(size: int) -> Mixture:
 def fit_mixture(points: np.ndarray, random: np.random.Generator) -> Mixture:
     """Fit equally weighted, distinct points, with as many components as they can support."""
     count, size = points.shape
-    components = int(np.clip(count // (60 + size * (size + 3)), 1, min(_MOST_COMPONENTS, 10 * size)))
+    components = int(np.clip(count // (60 + size * (size + 3)), 1, _most_components(size)))
     centre, scale = points.mean(0), points.std(0)
     model = GaussianMixture(
         components,

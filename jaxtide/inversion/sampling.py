@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from jaxtide.atomic import PathLike, check_output
 from jaxtide.errors import check_count, warn
-from jaxtide.inversion.chains import BLOCK, FIRST_STEP_SIZE, Record, block_runner
+from jaxtide.inversion.chains import BLOCK, FIRST_STEP_SIZE, Chains, Record
 from jaxtide.inversion.checkpoint import identify, load_checkpoint, save_checkpoint
 from jaxtide.inversion.model import Model
 from jaxtide.inversion.posterior import Posterior
@@ -59,27 +59,18 @@ def sample(
     # BLAS threads would only compete with the solver's, and could change the order of a sum.
     with threadpool_limits(1), tqdm(total=blocks * BLOCK, desc="compiling", disable=not progress) as bar:
         identity = identify(target, **settings)
-        if path and path.exists():
-            found, record = load_checkpoint(path, identity)
-        else:
-            random = np.random.default_rng([seed, 0])
-            found, record = (
-                survey(
-                    target,
-                    chains,
-                    random,
-                    lambda x: bar.set_description(f"finding modes (likelihood^{x:.1g})"),
-                ),
-                {},
-            )
+        found, record = load_checkpoint(path, identity) if path and path.exists() else (None, {})
+        runner = Chains(target, seed, warmup)
+        if found is None:
+            random, label = np.random.default_rng([seed, 0]), "finding modes (likelihood^{:.1g})"
+            found = survey(target, chains, random, lambda power: bar.set_description(label.format(power)))
             if path:
                 save_checkpoint(path, identity, found, record)
         done = record["u"].shape[1] if record else 0
         bar.set_description("resuming NUTS" if done else "NUTS")
         bar.update(done)
-        run_block = block_runner(target, found.mixture, seed, warmup)
         for block in range(done // BLOCK, blocks):
-            new = run_block(block, record or _first_state(target, found))
+            new = runner.run_block(found.mixture, block, record or _first_state(target, found))
             record = {
                 name: np.concatenate([record[name], x], axis=1) if record else x for name, x in new.items()
             }

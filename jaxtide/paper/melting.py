@@ -8,7 +8,8 @@ from jaxtide.paper.experiments import GRAIN_BULK, ORBIT, RIGIDITY, Experiments
 from jaxtide.paper.sheet import BIOT, MELT_FRACTION, POWER, Sheet
 from jaxtide.plots.style import COLOURS
 
-_FRACTIONS = np.geomspace(1e-3, 0.3, 128)
+_FRACTIONS = np.r_[np.geomspace(1e-3, 0.27, 161), np.linspace(0.271, 0.3, 30)]
+"""Costa's viscosity falls steeply just below 0.3."""
 _BLUE = COLOURS["shear"]
 
 
@@ -46,7 +47,7 @@ def figure_5(io: Experiments) -> Sheet:
 
 def figure_6(io: Experiments) -> Sheet:
     """Heating against melt fraction, for b = 0.1"""
-    sheet, fraction = Sheet(14, 6, 1, 2), np.geomspace(0.01, 0.3, 128)
+    sheet, fraction = Sheet(14, 6, 1, 2), np.r_[0.01, _FRACTIONS[_FRACTIONS > 0.01]]
     for thickness in (50e3, 300e3):
         ax, case = (
             sheet.panel(MELT_FRACTION, POWER, f"H = {thickness / 1e3:g} km"),

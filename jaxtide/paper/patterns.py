@@ -98,7 +98,7 @@ def figure_1(io: Experiments) -> Sheet:
     mechanisms = {
         "shear": ("viscosity", 1e14, np.logspace(9, 21, 97), SHEAR_VISCOSITY, "displacement"),
         "compaction": ("compaction_viscosity", 1e16, np.logspace(11, 22, 89), COMPACTION_VISCOSITY, None),
-        "darcy": ("permeability", 1e-5, np.logspace(-14, -1, 105), MOBILITY, "segregation"),
+        "darcy": ("permeability", 1e-5, np.logspace(-14, -2, 97), MOBILITY, "segregation"),
     }
     for name, (field, star, _, _, arrows) in mechanisms.items():
         title = name.capitalize() + (f"; arrows: {arrows} at perijove" if arrows else "")
@@ -115,7 +115,7 @@ def figure_1(io: Experiments) -> Sheet:
 
 def figure_8(io: Experiments) -> Sheet:
     """Surface heat flux, with each mechanism near its greatest"""
-    sheet = Sheet(7.5, 10.5, 3, 1)
+    sheet = Sheet(8.2, 11, 3, 1)
     cases = {
         "shear": Case(viscosity=2e14, drained_bulk=2e9),
         "compaction": io.melting(0.29, 0.01, permeability=melt.permeability(0.29, 0.2)),

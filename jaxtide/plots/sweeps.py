@@ -24,7 +24,7 @@ def plot_sweep(sweep: xr.Dataset, variable: str = "power", ax: Axes | None = Non
     if variable not in sweep.data_vars:
         raise InputError(f"no variable {variable!r}; {suggest(variable, map(str, sweep.data_vars))}")
     sweep = sweep.squeeze(drop=True) if sweep[variable].size > 1 else sweep
-    paths = [str(name) for name in sweep.coords]
+    paths = [str(name) for name, values in sweep.coords.items() if values.ndim]
     if not 1 <= len(paths) <= 2:
         raise InputError(
             f"a plot needs a sweep over one or two parameters, not {len(paths)}; slice it with xarray"

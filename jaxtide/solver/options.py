@@ -1,7 +1,6 @@
 """The choices that a solve offers, and the status that it reports."""
 
 import enum
-import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -42,11 +41,6 @@ class Solver:
         """The same solver with steps `factor` times finer."""
         steps = self.max_steps and min(self.max_steps * factor, MAX_STEPS)
         return Solver(self.method, min(self.resolution * factor, 256), steps)
-
-    def step_limit(self, layers: int, porous: bool) -> int:
-        """The most steps through a run of `layers` like layers."""
-        allowance = 192 + 64 * min(layers, 4) + (64 if porous else 3) * layers
-        return self.max_steps or math.ceil(self.resolution * allowance)
 
 
 DEFAULT_SOLVER = Solver()

@@ -3,6 +3,7 @@
 The way down only multiplies by the recorded changes of basis. Shooting downward would be unstable.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -97,7 +98,9 @@ def _has_steps(run: Run) -> bool:
 
 
 def _step_limit(problem: Problem, run: Run) -> int:
-    return problem.solver.step_limit(run.stop - run.start, run.phase == "porous")
+    layers = run.stop - run.start
+    allowance = 192 + 64 * min(layers, 4) + (64 if run.phase == "porous" else 3) * layers
+    return problem.solver.max_steps or math.ceil(problem.solver.resolution * allowance)
 
 
 def _blank_tape(problem: Problem, run: Run, batch: int) -> tuple[jax.Array, ...]:

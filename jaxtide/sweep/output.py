@@ -1,7 +1,9 @@
 """Join the chunks of a sweep in memory, or stream them into a NetCDF or CSV file."""
 
 import csv
-from collections.abc import Iterable
+import io
+import itertools
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -57,9 +59,34 @@ def as_dataset(layout: Layout, chunks: Iterable[Chunk]) -> xr.Dataset:
     return xr.Dataset(variables, layout.coordinates(), layout.attributes)
 
 
+class _DeferringFile(io.FileIO):
+    """Holds back a failure to write, such as a full disk, since HDF5 crashes after it meets one."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        remaining = whole = memoryview(data).cast("B")
+        try:
+            while remaining:
+                remaining = remaining[super().write(remaining) :]
+        except OSError as error:
+            self.failure = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = error
+            return size or 0
+
+    def until_failure(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+        return itertools.takewhile(lambda _: self.failure is None, chunks)
+
+
 def write_netcdf(path: Path, layout: Layout, chunks: Iterable[Chunk]) -> None:
     points = layout.points
-    with path.open("wb+") as raw, h5netcdf.File(raw, "w") as file:
+    with _DeferringFile(path, "w+") as raw, h5netcdf.File(raw, "w") as file:
         file.attrs.update(layout.attributes)
         file.dimensions = dict(zip(points.dimensions, points.shape, strict=True))
         for name, (dimensions, values, attributes) in layout.coordinates().items():
@@ -71,7 +98,9 @@ def write_netcdf(path: Path, layout: Layout, chunks: Iterable[Chunk]) -> None:
             array.attrs.update(layout.variables[name])
         if not points.is_grid:
             file.attrs["coordinates"] = " ".join(layout.coordinates())
-        _fill(arrays, points, chunks)
+        _fill(arrays, points, raw.until_failure(chunks))
+    if raw.failure:
+        raise raw.failure
 
 
 def _as_text(heading: str) -> str:

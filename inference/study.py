@@ -1,0 +1,29 @@
+"""What the studies share. Each posterior is sampled once, and kept in inference/results/."""
+
+from pathlib import Path
+
+import jaxtide as jt
+
+RESULTS = Path(__file__).parent / "results"
+JUNO = jt.load_model("io-juno")
+
+
+def posterior(name, model):
+    """Print and return the posterior of `model`. Delete its file to sample it again."""
+    RESULTS.mkdir(exist_ok=True)
+    path, checkpoint = RESULTS / f"{name}.nc", RESULTS / f"{name}.checkpoint"
+    if not path.exists():
+        jt.sample(model, checkpoint=checkpoint).save(path)
+        checkpoint.unlink()
+    result = jt.Posterior.load(path)
+    print(f"== {name} ({path})\n\n{result}\n")
+    return result
+
+
+def compare(name, model):
+    """Print the log Bayes factor of io-juno over `model`, which must have the same data."""
+    ours, theirs = posterior("juno", JUNO), posterior(name, model)
+    error = (ours.log_evidence_error**2 + theirs.log_evidence_error**2) ** 0.5
+    print(
+        f"Log Bayes factor of io-juno over {name}: {ours.log_evidence - theirs.log_evidence:.2f} +/- {error:.2f}"
+    )
