@@ -24,6 +24,5 @@ def compare(name, model):
     """Print the log Bayes factor of io-juno over `model`, which must have the same data."""
     ours, theirs = posterior("juno", JUNO), posterior(name, model)
     error = (ours.log_evidence_error**2 + theirs.log_evidence_error**2) ** 0.5
-    print(
-        f"Log Bayes factor of io-juno over {name}: {ours.log_evidence - theirs.log_evidence:.2f} +/- {error:.2f}"
-    )
+    difference = ours.log_evidence - theirs.log_evidence
+    print(f"Log Bayes factor of io-juno over {name}: {difference:.2f} +/- {error:.2f}")

@@ -8,7 +8,8 @@ import inspect
 from jaxtide.cli.arguments import build_parser
 from tests.paths import FIXTURES, ROOT
 
-ORDER = "errors atomic tables netcdf presets model solver heat inversion sweep files plots paper cli".split()
+BASE = ["errors", "atomic", "tables", "netcdf", "presets"]
+ORDER = [*BASE, "model", "solver", "heat", "inversion", "sweep", "files", "plots", "paper", "cli"]
 
 
 def signature(function):

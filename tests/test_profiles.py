@@ -30,7 +30,8 @@ FILES = {
     "mineos": "A planet\n1 1.0 1\n4 0 2\n" + rows(lambda r, rho, p, s: (r, rho, p, s, 1000, 100, p, s, 1)),
     "tidalpy": "# A planet\n# vs_m_s,radius_km,density_g_cm3,vp_km_s\n"
     + rows(lambda r, rho, p, s: (s, r / 1e3, rho / 1e3, p / 1e3), separator=","),
-    "planetprofile": "A planet\n  nHeadLines = 3\nr (m)   phase ID rho (kg/m3)   k (W/m/K)   KS (GPa)   GS (GPa)\n"
+    "planetprofile": "A planet\n  nHeadLines = 3\n"
+    "r (m)   phase ID rho (kg/m3)   k (W/m/K)   KS (GPa)   GS (GPa)\n"
     "1800e3 50 3300 4 140.8 52.8\n800e3 100 7000 33 175 0\n",
 }
 ALMA = """! radius, density, rigidity, viscosity

@@ -86,7 +86,8 @@ def test_a_killed_sweep_resumes_without_recomputing(whole, command, monkeypatch)
 
 
 def test_a_full_disk_leaves_no_output_and_loses_no_chunk(whole, command):
-    line = "import resource, runpy; resource.setrlimit(resource.RLIMIT_FSIZE, (200_000,) * 2); runpy.run_module('jaxtide')"
+    limit = "resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))"
+    line = f"import resource, runpy; {limit}; runpy.run_module('jaxtide')"
     process = subprocess.Popen(
         [sys.executable, "-c", line, *SWEEP, "full.nc"], stderr=subprocess.PIPE, text=True
     )

@@ -56,7 +56,9 @@ def call_without_tracing(function: Callable[[Any], dict[str, Any]], inputs: Any,
     path = _folders[0] / f"{digest.hexdigest()}.trace"
     trace = _read_trace(path)
     if trace is None:
-        exported = jax.export.export(jax.jit(lambda flat: function(structure.unflatten(flat))))(leaves)
+        exported = jax.export.export(jax.jit(lambda flat: function(jax.tree.unflatten(structure, flat))))(
+            leaves
+        )
         trace = bytes(exported.serialize())
         _write_trace(path, trace)
     return jax.device_get(jax.export.deserialize(bytearray(trace)).call(leaves))

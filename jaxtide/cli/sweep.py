@@ -23,7 +23,7 @@ from jaxtide.sweep.job import Job
 from jaxtide.sweep.limits import BYTES_PER_POINT, MAX_AXIS, check_size
 from jaxtide.sweep.points import Points, make_points
 
-_SPACINGS = {"lin": np.linspace, "log": np.geomspace}
+_SPACINGS: dict[str, Callable[..., np.ndarray]] = {"lin": np.linspace, "log": np.geomspace}
 _FORM = "PATH=log:LO:HI:N, PATH=lin:LO:HI:N or PATH=A,B,C"
 
 

@@ -15,7 +15,7 @@ from jaxtide.model.layers import Layer, Liquid, Solid
 from jaxtide.model.rheology import Andrade, Burgers, Maxwell
 
 INVISCID = 1e6
-"""A Newtonian layer up to this viscosity in Pa s is an ocean: at tidal periods its rigidity is under 1 kPa."""
+"""A Newtonian layer up to this viscosity in Pa s is an ocean: its rigidity at tidal periods is ~100 Pa."""
 ALMA_PARAMETERS = {
     "fluid": 0,
     "elastic": 0,

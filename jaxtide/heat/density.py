@@ -42,8 +42,8 @@ def density_terms(
     """Heat in W/m³ for a unit of each pattern, shape (*radius.shape, 6), and the status."""
     interior, valid = tidal_interior(body, orbit)
     samples, status = sample_solution(problem, interior, valid, radius.ravel())
-    grain_compliance = scaled_grain_compliance(interior)[samples.index]
+    grain_compliance = scaled_grain_compliance(interior)[samples.row]
     squares = amplitudes(samples.layer, grain_compliance, samples.radius, samples.state) / samples.radius**3
     batch_of_one = jax.tree.map(lambda leaf: leaf[..., None], interior)
-    factors = dissipation_factors(batch_of_one, build_medium(batch_of_one))[samples.index, :, 0]
+    factors = dissipation_factors(batch_of_one, build_medium(batch_of_one))[samples.row, :, 0]
     return jnp.reshape(squares.T * factors, (*radius.shape, -1)), status

@@ -84,7 +84,7 @@ def _tidal_fields(
     to_strain = 1 / (r**1.5 * units.acceleration * units.length)
     areal = areal_strain(2, state) * to_strain
     stretch = layer.axial_compliance * stresses(layer, 2, r, state).compressing * to_strain - areal
-    porosity, rigidity = interior.material.porosity[samples.index], layer.rigidity * units.stress
+    porosity, rigidity = interior.material.porosity[samples.row], layer.rigidity * units.stress
     y1, y2, y3, y4, _, _, y7, y8, y9 = physical_y(interior, samples, 2)
 
     tilt = jnp.sin(orbit.obliquity) * jnp.exp(1j * jnp.deg2rad(argument))
@@ -115,4 +115,4 @@ def _tidal_fields(
         vector(y8, y9),
         vector(rate * y8, rate * y9),
     )
-    return Fields(*blank_unless_ok(status, fields), status=status)
+    return Fields(*[*blank_unless_ok(status, fields), status])

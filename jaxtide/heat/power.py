@@ -96,13 +96,10 @@ def check_latitude(latitude: Any) -> None:
         raise InputError("latitude must be from -90 to 90 degrees; are latitude and longitude swapped?")
 
 
-def by_mechanism(terms: jax.Array, angular: jax.Array, status: jax.Array) -> Heat:
+def by_mechanism(terms: jax.Array, angular: Any, status: jax.Array) -> Heat:
     """Combine radial terms, (..., 6), with the patterns, (..., 3)."""
     products = blank_unless_ok(status, terms * angular[..., np.array(PATTERN_OF_TERM)])
-    shear, compaction, darcy = (
-        sum(products[..., term] for term, owner in enumerate(MECHANISM_OF_TERM) if owner == mechanism)
-        for mechanism in range(3)
-    )
+    shear, compaction, darcy = (products[..., np.equal(MECHANISM_OF_TERM, x)].sum(-1) for x in range(3))
     return Heat(shear, compaction, darcy, shear + compaction + darcy, status)
 
 
@@ -147,7 +144,7 @@ def _total_through_k2(problem: Problem, primals: Any, tangents: Any) -> tuple[ja
     moving = {i: x for i, x in enumerate(jax.tree.leaves(tangents[1:])) if not isinstance(x, SymbolicZero)}
 
     def power(moved: dict[int, jax.Array]) -> jax.Array:
-        body, orbit = structure.unflatten([moved.get(i, leaf) for i, leaf in enumerate(leaves)])
+        body, orbit = jax.tree.unflatten(structure, [moved.get(i, leaf) for i, leaf in enumerate(leaves)])
         k2 = love_numbers(body, orbit.frequency, solver=problem.solver).k
         return power_from_k2(k2, body.radius, orbit) * jnp.where(all_hold(field_rules(orbit)), 1, jnp.nan)
 

@@ -1,5 +1,6 @@
 """Minimise χ² from many points at once, inside the unit box of the priors' quantiles."""
 
+import itertools
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -87,7 +88,7 @@ def polish(
 def group_optima(linearise: Linearise, points: np.ndarray, chi2: np.ndarray) -> np.ndarray:
     """For each point, the best point that it reaches by a path on which χ² rises by less than one."""
     distance = np.linalg.norm(points[:, None] - points[None], axis=-1)
-    pairs = sorted(zip(*np.triu_indices(len(points), 1), strict=True), key=lambda pair: distance[pair])
+    pairs = sorted(itertools.combinations(range(len(points)), 2), key=lambda pair: distance[pair])
     passes = {pair: max(chi2[list(pair)]) for pair in pairs if distance[pair] < 1e-4}
     for _ in range(len(points) // 4 + 4):
         floor = merge_basins(chi2, passes, 1.0)

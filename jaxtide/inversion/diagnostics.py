@@ -26,7 +26,7 @@ def bulk_ess(draws: np.ndarray) -> float:
 
 
 def information_gain(draws: np.ndarray, prior_draws: np.ndarray) -> float:
-    """The divergence in bits of a marginal posterior from its prior, over bins that the posterior fills equally."""
+    """The divergence in bits of a marginal posterior from its prior, over bins of equal posterior mass."""
     edges = np.quantile(draws, np.linspace(0, 1, _BINS + 1))
     counts = np.histogram(prior_draws, edges)[0] if edges[-1] > edges[0] else np.zeros(_BINS)
     return max(float(np.mean(np.log2(prior_draws.size / _BINS / np.maximum(counts, 0.5)))), 0.0)

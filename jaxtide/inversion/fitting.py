@@ -105,7 +105,8 @@ class Fit(Optimum):
             )
         if self.unconstrained:
             parts.append(
-                "The data do not fix the unconstrained parameters: other values fit as well. Sample to see the range."
+                "The data do not fix the unconstrained parameters: other values fit as well."
+                " Sample to see the range."
             )
         return "\n\n".join(parts)
 
@@ -134,7 +135,8 @@ def fit(problem: Model | Inversion, *, starts: int = 64, seed: int = 0) -> Fit:
     acceptable = bool(stats.chi2.sf(best.chi2, freedom) >= _SIGNIFICANCE)
     if not acceptable:
         warn(
-            f"no model within the priors fits the data: the least chi2 is {best.chi2:.3g}; widen the priors or free more parameters"
+            f"no model within the priors fits the data: the least chi2 is {best.chi2:.3g};"
+            " widen the priors or free more parameters"
         )
     units = {name: unit_of(inversion, name) for name in (*best.parameters, *best.solved)}
     return Fit(

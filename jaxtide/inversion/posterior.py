@@ -80,7 +80,8 @@ class Posterior:
             (name, *_spread(x), observed.get(name, "")) for name, x in data["predictions"].data_vars.items()
         ]
         parts = [
-            f"{stats.sizes['chain']} chains of {stats.sizes['draw']} draws; {int(stats['diverging'].sum())} divergences",
+            f"{stats.sizes['chain']} chains of {stats.sizes['draw']} draws;"
+            f" {int(stats['diverging'].sum())} divergences",
             table(
                 parameters,
                 ["parameter", "5%", "median", "95%", "unit", "R-hat", "bulk ESS", "bits learnt"],

@@ -21,7 +21,10 @@ from jaxtide.solver.love import love_numbers
 from jaxtide.solver.options import DEFAULT_SOLVER, Solver
 
 MAX_FREE = 50
-NO_VALID_DRAW = "almost no draw from the priors gives a body with a finite misfit; check that the priors keep the radii in order and the solved density positive, and that the body dissipates if Q is observed"
+NO_VALID_DRAW = (
+    "almost no draw from the priors gives a body with a finite misfit; check that the priors keep the"
+    " radii in order and the solved density positive, and that the body dissipates if Q is observed"
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,7 +44,9 @@ def gather(target: Target, survey: Survey, record: Record, settings: Mapping[str
     (posterior, predictions), (prior, prior_predictions) = groups(u, chains), groups(survey.prior_draws, 1)
     owners = [survey.mixture.log_components(part).argmax(1) for part in np.array_split(u, len(u) // 4096 + 1)]
     mode = _by_weight(survey.mode_of_component[np.concatenate(owners)]).reshape(chains, -1)
-    sampler = {name: (values, {}) for name, values in (record | {"mode": mode}).items() if name != "u"}
+    sampler: dict[str, Any] = {
+        name: (values, {}) for name, values in (record | {"mode": mode}).items() if name != "u"
+    }
     checks = {
         "r_hat": [r_hat(x.values) for x in posterior.values()],
         "ess_bulk": [bulk_ess(x.values) for x in posterior.values()],
@@ -117,20 +119,23 @@ def _problems(
         return ", ".join(diagnostics["parameter"].values[~passed.values])
 
     if names := failing(diagnostics["r_hat"] <= _LARGEST_R_HAT):
-        yield f"the chains disagree (R-hat above {_LARGEST_R_HAT}) on {names}. Do not use these draws; take more draws."
+        yield f"the chains disagree on {names} (R-hat above {_LARGEST_R_HAT}). Take more draws."
     if names := failing(diagnostics["ess_bulk"] >= _SMALLEST_ESS):
         yield f"the effective sample size is below {_SMALLEST_ESS} for {names}. Take more draws."
     if (diverging := record["diverging"].mean()) >= _MOST_DIVERGING:
         yield (
-            f"{diverging:.1%} of the trajectories diverged. If priors let radii cross, trajectories end at that"
-            " wall: free a thickness instead. Otherwise lengthen the warmup or narrow the priors."
+            f"{diverging:.1%} of the trajectories diverged. If priors let radii cross, trajectories end at"
+            " that wall: free a thickness instead. Otherwise lengthen the warmup or narrow the priors."
         )
     if survey.effective_points < _SMALLEST_ESS:
         yield (
-            "the survey could not imitate this posterior, so the evidence and the modes' weights are unreliable."
-            " Free fewer parameters or narrow the priors, and compare seeds."
+            "the survey could not imitate this posterior, so the evidence and the modes' weights are"
+            " unreliable. Free fewer parameters or narrow the priors, and compare seeds."
         )
     if survey.unsolved_fraction > 1e-3:
-        yield f"{survey.unsolved_fraction:.1%} of the prior could not be solved and was left out. Narrow the priors, or raise the solver's max_steps."
+        yield (
+            f"{survey.unsolved_fraction:.1%} of the prior could not be solved and was left out."
+            " Narrow the priors, or raise the solver's max_steps."
+        )
     if stats.chi2.sf(chi2.min(), data) < 0.01:
-        yield f"no draw fits the data (the least chi2 is {chi2.min():.3g}). Widen the priors or free more parameters."
+        yield f"no draw fits the data (least chi2 {chi2.min():.3g}). Widen the priors or free more."

@@ -25,10 +25,10 @@ def cautions(body: Body, orbit: Orbit) -> Iterator[str]:
                 f" {porosity:.3g}, which no real two-phase solid can have; soften the drained modulus"
             )
     for name in ("eccentricity", "obliquity"):
-        if getattr(orbit, name) > _LARGEST_SMALL_PARAMETER:
-            yield f"orbit: the power is of leading order in the {name}, and {getattr(orbit, name):.3g} is not small"
+        if (value := getattr(orbit, name)) > _LARGEST_SMALL_PARAMETER:
+            yield f"orbit: the power is of leading order in the {name}, and {value:.3g} is not small"
     if (inertia := orbit.frequency**2 * body.radius**3 / (G * body.mass)) > _LARGEST_INERTIA:
-        yield f"orbit: inertia is left out, but frequency² × radius / gravity is {inertia:.2g}, which is not small"
+        yield f"orbit: inertia is left out, but frequency² × radius / gravity is as much as {inertia:.2g}"
 
 
 def _biot_and_porosity(layer: Layer) -> tuple[float, float]:

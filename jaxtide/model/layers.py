@@ -56,7 +56,7 @@ class Layer(Node):
 
     phase: ClassVar[Phase]
     radius: Number = number("m")
-    name: str | None = static(default=None, kw_only=True)
+    name: str | None = dataclasses.field(default=None, kw_only=True, metadata={"static": True})
 
     def material(self, frequency: Number) -> Material:
         """The layer's properties at a positive `frequency` in rad/s."""

@@ -84,7 +84,8 @@ def _split_fields(cls: type) -> tuple[tuple[str, ...], tuple[str, ...]]:
 
 
 def _flatten(node: Any) -> tuple[list[Any], Any]:
-    values, cls = vars(node), type(node)
+    values = vars(node)
+    cls: Any = type(node)
     names, fixed = _split_fields(cls) if hasattr(cls, "__dataclass_fields__") else (tuple(values), ())
     return [values[name] for name in names], (names, tuple((name, values[name]) for name in fixed))
 

@@ -29,7 +29,7 @@ def list_parameters(body: Body, orbit: Orbit) -> dict[str, Parameter]:
     taken, below = {"orbit"}, None
     for index, (name, layer) in enumerate(zip(body.names, body.layers, strict=True)):
         if name in taken or not name.strip() or not name.isprintable() or len(name) > 200:
-            wanted = "printable text of up to 200 characters that differs from every other layer's and from 'orbit'"
+            wanted = "up to 200 printable characters, and differ from every other layer's and from 'orbit'"
             raise InputError(f"{describe_layer(name, index)}: name must be {wanted}")
         taken.add(name)
         found.update({".".join((name, *rest[0])): Parameter(index, *rest) for rest in _numbers(layer)})

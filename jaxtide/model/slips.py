@@ -20,7 +20,7 @@ def likely_slip(field: str, unit: str, value: float) -> str | None:
     if field == "viscosity" and value < 30:
         return f'{value:g} looks like a logarithm; write 1e{value:.0f}, or "{value:g} {unit}" if you mean it'
     if field == "frequency" and value > 0.1:
-        return f'{value:g} looks like a period, or is not per second; give a period, or "{value:g} {unit}" if you mean it'
+        return f'{value:g} is too fast for a tide; give a period, or "{value:g} {unit}" if you mean it'
     return None
 
 

@@ -73,7 +73,7 @@ class Experiments:
         return Body([core, mantle, asthenosphere, Solid(SURFACE, 3000.0, RIGIDITY, case.outer_bulk)])
 
     def melting(self, fraction: Any, exponent: Any, **fields: Any) -> Case:
-        """A case that follows the melt laws. The published figures used twice the exponent on their labels."""
+        """A case that follows the melt laws. As published, the exponent is twice that on the label."""
         return Case(
             viscosity=melt.shear_viscosity(fraction),
             compaction_viscosity=melt.compaction_viscosity(fraction),

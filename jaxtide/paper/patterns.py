@@ -29,7 +29,7 @@ _VIEW = _frame(20.0, -30.0)
 
 
 def _cutaway(count: int, inner: float) -> tuple[np.ndarray, ...]:
-    """A grid on the page, in outer radii, and what it shows: the top on the left and the base on the right."""
+    """A grid on the page, in outer radii, that shows the top on the left and the base on the right."""
     x, y = np.meshgrid(*[np.linspace(-1, 1, count)] * 2)
     radius = np.where(x < 0, 1.0, inner)
     toward = np.sqrt(np.maximum(radius**2 - x**2 - y**2, 0))

@@ -62,8 +62,8 @@ def posterior_page(posterior: Posterior, names: Sequence[str] | None) -> Figure:
     count = len(chosen_names(posterior, names))
     side = max(1.6 * count + 1, 7)
     page = new_page(side + 6, side)
-    left, right = page.subfigures(1, 2, width_ratios=[side, 6])
-    top, bottom = right.subfigures(2, 1, height_ratios=[4, side - 4])
+    left, right = page.subfigures(1, 2, width_ratios=[side, 6], squeeze=False).flat
+    top, bottom = right.subfigures(2, 1, height_ratios=[4, side - 4], squeeze=False).flat
     plot_corner(posterior, names, left.subplots(count, count))
     plot_predictions(posterior, top.subplots())
     plot_traces(posterior, names, bottom.subplots(count))

@@ -36,11 +36,8 @@ def chosen_names(posterior: Posterior, names: Sequence[str] | None) -> list[str]
 
 def _parameter(posterior: Posterior, name: str) -> _Parameter:
     variable = posterior.data["posterior"][name]
-    draws, prior, unit = (
-        variable.values,
-        posterior.data["prior"][name].values.ravel(),
-        variable.attrs["units"],
-    )
+    draws, prior = np.asarray(variable), np.asarray(posterior.data["prior"][name]).ravel()
+    unit = variable.attrs["units"]
     text = str(name).replace(".", ".\n", 1)
     if variable.attrs["scale"] == "log":
         draws, prior, text = np.log10(draws), np.log10(prior), f"log₁₀ {text}"
@@ -96,7 +93,7 @@ def plot_traces(posterior: Posterior, names: Sequence[str] | None = None, axes: 
     """Every chain's draws in order, with divergences marked; on one axes for each parameter."""
     parameters = [_parameter(posterior, name) for name in chosen_names(posterior, names)]
     axes = np.ravel(new_axes(axes, len(parameters), figsize=(7, 1 + 1.3 * len(parameters))))
-    diverged = np.nonzero(posterior.data["sample_stats"]["diverging"].values)
+    diverged = np.nonzero(np.asarray(posterior.data["sample_stats"]["diverging"]))
     for ax, parameter in zip(axes, parameters, strict=True):
         ax.plot(parameter.draws.T, ".", markersize=1.2, alpha=0.6, rasterized=True)
         ax.plot(diverged[1], parameter.draws[diverged], "kx")
@@ -113,13 +110,15 @@ def plot_predictions(posterior: Posterior, ax: Axes | None = None) -> Axes:
         ("prior_predictions", "prior", "0.75"),
         ("predictions", "posterior", COLOURS["shear"]),
     ):
-        real, imaginary = (data[group][part].values.ravel() for part in ("k2_real", "k2_imag"))
+        real, imaginary = (np.ravel(np.asarray(data[group][part])) for part in ("k2_real", "k2_imag"))
         every = slice(None, None, -(-len(real) // _MOST_POINTS))
         ax.plot(real[every], -imaginary[every], ".", markersize=2, color=colour, label=name, rasterized=True)
-    observed = {name: (x.item(), x.attrs["sigma"]) for name, x in data["observed_data"].data_vars.items()}
+    observed = {
+        str(name): (x.item(), x.attrs["sigma"]) for name, x in data["observed_data"].data_vars.items()
+    }
     right = 1.3 * max(np.quantile(real, 0.995), sum(observed.get("k2_real", (0, 0))))
     top = 1.3 * max(np.quantile(-imaginary, 0.995), sum(observed.get("k2_over_Q", (0, 0)))) or right
-    watts = np.median(data["predictions"]["power"].values.ravel() / np.minimum(imaginary, -1e-300))
+    watts = np.median(np.asarray(data["predictions"]["power"]).ravel() / np.minimum(imaginary, -1e-300))
     to_height = {"k2_over_Q": 1.0, "k2_imag": -1.0, "power": -1 / watts if watts else 0.0}
     for name, (value, sigma) in observed.items():
         low, high = value - sigma, value + sigma

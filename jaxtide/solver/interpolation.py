@@ -40,7 +40,7 @@ class Samples(NamedTuple):
 
     radius: jax.Array
     """In surface radii."""
-    index: jax.Array
+    row: jax.Array
     """The layer that holds each radius. A boundary belongs to the layer below it."""
     layer: Medium
     state: jax.Array

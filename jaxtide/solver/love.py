@@ -101,4 +101,5 @@ def love_from_surface(problem: Problem, interior: Interior, values: Any, status:
         h, l = potential - sinking, jnp.asarray(complex(jnp.nan, jnp.nan))
     else:
         h, l = SURFACE_GRAVITY * values[0], SURFACE_GRAVITY * values[1]
-    return LoveNumbers(*blank_unless_ok(status, (potential - 1, h, l)), status=status)
+    k, h, l = blank_unless_ok(status, (potential - 1, h, l))
+    return LoveNumbers(k, h, l, status)

@@ -94,7 +94,7 @@ def physical_y(interior: Interior, samples: Samples, degree: int) -> jax.Array:
     r, layer, state, units = samples.radius, samples.layer, samples.state, units_of(interior)
     radial_stress, pore_pressure, _ = stresses(layer, degree, r, state)
     y1, y2, y5, radial_flow = (state[i] / jnp.sqrt(r) for i in (0, 1, 2, 7))
-    porosity = interior.material.porosity[samples.index]
+    porosity = interior.material.porosity[samples.row]
     to_length, to_stress = 1 / units.acceleration, units.density / r**1.5
     moved_mass = layer.density * y1 + layer.fluid_density * radial_flow
     return jnp.stack(

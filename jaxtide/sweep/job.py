@@ -84,9 +84,8 @@ class Job:
         for status in list(Status)[1:]:
             if self.counts[status]:
                 reason = self._why_invalid() if status == Status.INVALID_INPUT else status.message
-                lines.append(
-                    f"{self.counts[status]:,} are NaN with status {status.value} ({status.name.lower()}): {reason}"
-                )
+                code = f"status {status.value} ({status.name.lower()})"
+                lines.append(f"{self.counts[status]:,} are NaN with {code}: {reason}")
         return "\n".join(lines)
 
     def _assist(self, path: Path, parts: Parts, own: range) -> None:
@@ -144,7 +143,7 @@ class Job:
     def _check_disk(self, path: Path, parts: Parts, width: int) -> None:
         needed = self.points.size * len(self.layout.variables) * (8 + width) - parts.bytes_used()
         if needed > (free := shutil.disk_usage(path.parent).free):
-            message = f"{self.points.size:,} points need {size_text(needed)} more disk, and {size_text(free)} is free"
+            message = f"the sweep needs {size_text(needed)} more disk, and {size_text(free)} is free"
             raise OSError(errno.ENOSPC, message, str(path))
 
 
