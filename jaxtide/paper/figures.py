@@ -20,7 +20,7 @@ FIGURES = {
     "6": melting.figure_6,
     "7": melting.figure_7,
     "8": patterns.figure_8,
-    "S1": mechanisms.figure_s1,
+    "S1": melting.figure_s1,
 }
 
 

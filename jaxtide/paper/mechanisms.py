@@ -1,4 +1,4 @@
-"""Figures 2 to 4 and S1: each mechanism against the parameter that controls it."""
+"""Figures 2 to 4: each mechanism against the parameter that controls it."""
 
 import math
 from collections.abc import Sequence
@@ -107,19 +107,4 @@ def figure_4(io: Experiments) -> Sheet:
         (1e-9, 1e-7, 1e-5, 1e-3),
         "α = 0.99, $κ_l$ = ∞",
     )
-    return sheet
-
-
-def figure_s1(io: Experiments) -> Sheet:
-    """Summed heat against the heat from k₂"""
-    sheet = Sheet(13, 5.2, 1, 2)
-    power = io.power(Case(viscosity=1e17, drained_bulk=2e9, permeability=_MOBILITIES))
-    ax = sheet.panel(MOBILITY, POWER, "η = 10¹⁷ Pa s, α = 0.99, H = 300 km")
-    for name in ("shear", "darcy"):
-        sheet.curve(ax, name, _MOBILITIES, power[name], color=COLOURS[name])
-    sheet.curve(ax, "sum (micro)", _MOBILITIES, power["total"], color="0.6", linewidth=4, zorder=1)
-    sheet.curve(ax, "from Im k₂ (macro)", _MOBILITIES, power["from_k2"], color="black", linestyle="--")
-    ax.legend(fontsize="small")
-    ax = sheet.panel(MOBILITY, "micro / macro − 1 (dimensionless)", scales="log linear")
-    sheet.curve(ax, "difference", _MOBILITIES, power["total"] / power["from_k2"] - 1, color="black")
     return sheet

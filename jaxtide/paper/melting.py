@@ -1,4 +1,4 @@
-"""Figures 5 to 7: the melt laws, and the heat that follows from them."""
+"""Figures 5 to 7 and S1: the melt laws, and the heat that follows from them."""
 
 import numpy as np
 from matplotlib import colormaps
@@ -10,6 +10,7 @@ from jaxtide.plots.style import COLOURS
 
 _FRACTIONS = np.r_[np.geomspace(1e-3, 0.27, 161), np.linspace(0.271, 0.3, 30)]
 """Costa's viscosity falls steeply just below 0.3."""
+_FROM_ONE_PERCENT = np.r_[0.01, _FRACTIONS[_FRACTIONS > 0.01]]
 _BLUE = COLOURS["shear"]
 
 
@@ -47,7 +48,7 @@ def figure_5(io: Experiments) -> Sheet:
 
 def figure_6(io: Experiments) -> Sheet:
     """Heating against melt fraction, for b = 0.1"""
-    sheet, fraction = Sheet(14, 6, 1, 2), np.r_[0.01, _FRACTIONS[_FRACTIONS > 0.01]]
+    sheet, fraction = Sheet(14, 6, 1, 2), _FROM_ONE_PERCENT
     for thickness in (50e3, 300e3):
         ax, case = (
             sheet.panel(MELT_FRACTION, POWER, f"H = {thickness / 1e3:g} km"),
@@ -97,4 +98,20 @@ def figure_7(io: Experiments) -> Sheet:
         times.plot(*biot_and_time(contours, exponent), "o", color=colour, markerfacecolor="white")
     times.set_xlim(-0.17, 1.03)
     powers.legend(fontsize="small")
+    return sheet
+
+
+def figure_s1(io: Experiments) -> Sheet:
+    """Summed heat against the heat from k₂"""
+    sheet, fraction = Sheet(13, 5.2, 1, 2), _FROM_ONE_PERCENT
+    case = io.melting(fraction, 0.1, thickness=50e3, permeability=melt.permeability(fraction, 0.2))
+    power = io.power(case._replace(compaction_viscosity=np.inf))
+    ax = sheet.panel(MELT_FRACTION, POWER, "H = 50 km, a = 20 cm, b = 0.1, elastic compaction")
+    for name in ("shear", "darcy"):
+        sheet.curve(ax, name, fraction, power[name], color=COLOURS[name])
+    sheet.curve(ax, "sum (micro)", fraction, power["total"], color="0.6", linewidth=4, zorder=1)
+    sheet.curve(ax, "from Im k₂ (macro)", fraction, power["from_k2"], color="black", linestyle="--")
+    ax.legend(fontsize="small")
+    ax = sheet.panel(MELT_FRACTION, "micro / macro − 1 (dimensionless)", scales="log linear")
+    sheet.curve(ax, "difference", fraction, power["total"] / power["from_k2"] - 1, color="black")
     return sheet

@@ -32,13 +32,11 @@ def plot_interior(body: Body, ax: Axes | None = None) -> Axes:
         for name, bottom, top, density in zip(body.names, edges[:-1], edges[1:], body.densities, strict=True):
             height = max((bottom + top) / 2, height + 0.05 * edges[-1])  # thin layers' names would overlap
             ax.hlines(top, 0, density, color="black", linewidth=0.5)
-            ax.text(
-                density + 0.02 * body.densities.max(), height, literal(name), va="center", fontsize="small"
-            )
+            ax.text(1.02 * body.densities.max(), height, literal(name), va="center", fontsize="small")
     ax.legend(
-        handles=[Patch(color=colour, label=phase) for phase, colour in present.items()], loc="center right"
+        handles=[Patch(color=colour, label=phase) for phase, colour in present.items()], loc="lower left"
     )
-    ax.set(xlabel=label("density", "kg/m^3"), ylabel="radius (km)", xlim=(0, 1.35 * body.densities.max()))
+    ax.set(xlabel=label("density", "kg/m^3"), ylabel="radius (km)", xlim=(0, 1.45 * body.densities.max()))
     ax.set_ylim(0, 1.05 * edges[-1])
     return ax
 

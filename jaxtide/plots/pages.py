@@ -72,7 +72,9 @@ def posterior_page(posterior: Posterior, names: Sequence[str] | None) -> Figure:
 
 def sweep_page(sweep: xr.Dataset, variables: Sequence[str] | None) -> Figure:
     observed = [str(name) for name, values in sweep.data_vars.items() if "observed" in values.attrs]
-    variables = list(dict.fromkeys(variables or (*_SWEPT, *observed)))
+    sample = sweep.isel({name: slice(None, None, size // 20 + 1) for name, size in sweep.sizes.items()})
+    varying = [name for name in observed if sample[name].max() > sample[name].min()]
+    variables = list(dict.fromkeys(variables or (*_SWEPT, *varying)))
     columns = min(len(variables), 2 if len(variables) <= 4 else 3)
     rows = -(-len(variables) // columns)
     page = new_page(5.8 * columns, 4.3 * rows)
