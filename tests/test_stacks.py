@@ -11,8 +11,10 @@ from numpy.testing import assert_allclose
 import jaxtide as jt
 from jaxtide.heat.power import love_and_heat, pose_tide, power_from_k2
 from tests.bodies import ORBIT
+from tests.slopes import assert_slopes_agree, differences, scaled
 
 KINDS = ("liquid", "solid", "porous", "partial-melt")
+SEEDS = range(int(os.environ.get("JAXTIDE_TEST_STACKS", 2)))
 solve = jax.jit(lambda body: love_and_heat(pose_tide(body, ORBIT, jt.Solver()), body, ORBIT))
 
 
@@ -55,10 +57,14 @@ def split(body, index):
     return jt.Body([*body.layers[:index], lower, *body.layers[index:]])
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("JAXTIDE_TEST_STACKS", 2))))
-def test_budget_closes_and_heat_is_positive_and_splitting_changes_nothing(seed):
+def random_kinds(seed):
     random = np.random.default_rng(seed)
-    kinds = [*random.permutation(KINDS), *random.choice(KINDS, seed % 3)]
+    return [*random.permutation(KINDS), *random.choice(KINDS, seed % 3)], random
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_budget_closes_and_heat_is_positive_and_splitting_changes_nothing(seed):
+    kinds, random = random_kinds(seed)
     index = int(random.integers(len(kinds)))
     for _ in range(25):
         body = random_body(kinds, seed % 2 == 0, random)
@@ -71,3 +77,17 @@ def test_budget_closes_and_heat_is_positive_and_splitting_changes_nothing(seed):
             assert (whole >= 0).all()
             joined = np.add.reduceat(parts, np.delete(np.arange(len(parts)), index + 1))
             assert_allclose(joined, whole, rtol=2e-4, atol=2e-9 * heat.total)
+
+
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_slopes_by_every_number(seed):
+    kinds, random = random_kinds(seed)
+    degree, load = 2 + seed % 3, seed % 4 == 2
+
+    def h(body):
+        value = jt.love_numbers(body, ORBIT.frequency, degree, load).h
+        return jax.numpy.stack([value.real, value.imag])
+
+    function, x = scaled(h, random_body(kinds, True, random))
+    slopes, expected = jax.jit(jax.jacrev(function))(x), differences(function, x)
+    assert_slopes_agree([slopes[0] + 1j * slopes[1]], [expected[0] + 1j * expected[1]])

@@ -13,28 +13,12 @@ from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from tests.bodies import ORBIT, porous_io, shelled_io, sphere, sphere_k2
+from tests.slopes import assert_slopes_agree, differences, scaled
 
 
 def outputs(body):
     k = jt.love_numbers(body, ORBIT.frequency).k
     return jnp.stack([k.real, k.imag])
-
-
-def scaled(function, body):
-    """The function of the logarithms of factors on every number of the body, and a start for them."""
-    values, rebuild = ravel_pytree(body)
-    return (lambda x: function(rebuild(values * jnp.exp(x)))), np.zeros(len(values))
-
-
-def differences(function, x, step=1e-5):
-    shifts = step * np.eye(len(x))
-    up, down = np.split(jax.jit(jax.vmap(function))(np.vstack([x + shifts, x - shifts])), 2)
-    return np.moveaxis((up - down) / (2 * step), 0, -1)
-
-
-def assert_slopes_agree(got, expected):
-    for row, wanted in zip(got, expected, strict=True):
-        assert_allclose(row, wanted, rtol=1e-3, atol=1e-6 * abs(wanted).max())
 
 
 def test_k2_by_every_number_of_a_porous_body_and_at_infinite_limits():

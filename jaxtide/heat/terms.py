@@ -20,6 +20,7 @@ from jaxtide.solver.propagator import (
     ascend,
     descend,
     fold_steps,
+    lay_out,
     surface_forcing,
     surface_values,
 )
@@ -70,7 +71,7 @@ def flux_terms(problem: Problem, amplitudes: Amplitudes) -> Callable[[Interior],
 
     def integrate(interior: Interior, spare: Any) -> tuple[Any, Ascent]:
         medium, grain_compliance = build_medium(interior), scaled_grain_compliance(interior)
-        ascent = ascend(problem, medium.pack(), spare)
+        ascent = ascend(problem, *lay_out(problem, medium), spare)
 
         def visit(passage: Passage, coefficients: jax.Array) -> tuple[jax.Array, jax.Array]:
             def add_step(

@@ -22,6 +22,7 @@ from jaxtide.solver.propagator import (
     ascend,
     descend,
     fold_steps,
+    lay_out,
     surface_forcing,
 )
 from jaxtide.solver.steps import GAUSS_POINTS
@@ -78,7 +79,7 @@ def _recorded_steps(problem: Problem) -> Callable[[Interior], tuple[Any, Any]]:
     """A function that gives the packed layers, each step's (order, start, size), and its three states."""
 
     def record(interior: Interior, spare: Any) -> tuple[Any, Ascent]:
-        ascent = ascend(problem, build_medium(interior).pack(), spare)
+        ascent = ascend(problem, *lay_out(problem, build_medium(interior)), spare)
 
         def visit(passage: Passage, coefficients: jax.Array) -> tuple[jax.Array, Any]:
             def store(arrays: Any, index: Any, step: Step, _: Any, states: jax.Array) -> Any:

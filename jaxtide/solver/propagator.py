@@ -113,11 +113,16 @@ def _blank_tape(problem: Problem, run: Run, batch: int) -> tuple[jax.Array, ...]
     )
 
 
-def ascend(problem: Problem, table: jax.Array, spare: Any) -> Ascent:
-    """Cross every run of a packed medium, recording on `spare` tapes, or differentiably without them."""
+def lay_out(problem: Problem, medium: Medium) -> tuple[jax.Array, jax.Array]:
+    """The packed medium that the steps cross, with a rocky centre extended inward, and their grading."""
+    table = medium.pack()
     medium, grading = mesh.plan(problem, Medium.unpack(table))
-    if problem.runs[0].phase != "liquid":
-        table = medium.pack()
+    return table if problem.runs[0].phase == "liquid" else medium.pack(), grading
+
+
+def ascend(problem: Problem, table: jax.Array, grading: jax.Array, spare: Any) -> Ascent:
+    """Cross every run of a medium, recording on `spare` tapes, or differentiably without them."""
+    medium = Medium.unpack(table)
     passages: list[Passage] = []
     finished = jnp.ones(table.shape[-1], bool)
     for run in problem.runs:

@@ -27,6 +27,7 @@ from jaxtide.solver.propagator import (
     ascend,
     descend,
     fold_steps,
+    lay_out,
     surface_forcing,
     surface_values,
 )
@@ -38,7 +39,9 @@ def surface_response(problem: Problem) -> Callable[[Interior], tuple[Any, Any]]:
     count = 1 if problem.liquid_surface else 3
 
     def values(interior: Interior, spare: Any) -> tuple[Any, None]:
-        return surface_values(problem, ascend(problem, build_medium(interior).pack(), spare)), None
+        return surface_values(
+            problem, ascend(problem, *lay_out(problem, build_medium(interior)), spare)
+        ), None
 
     response = jax.custom_jvp(as_function_of_one_body(problem, values))
     gradients = [as_function_of_one_body(problem, partial(_with_gradient, problem, i)) for i in range(count)]
@@ -65,8 +68,8 @@ def _with_gradient(problem: Problem, component: int, interior: Interior, spare: 
     """
     batch = max(leaf.shape[-1] for leaf in jax.tree.leaves(interior))
     interior = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (*leaf.shape[:-1], batch)), interior)
-    table, pull_back = jax.vjp(lambda interior: build_medium(interior).pack(), interior)
-    ascent = ascend(problem, table, spare)
+    table, pull_back, grading = jax.vjp(lambda x: lay_out(problem, build_medium(x)), interior, has_aux=True)
+    ascent = ascend(problem, table, grading, spare)
     pairs = len(ascent.responses)
     forcing, probe = surface_forcing(problem, pairs), np.eye(pairs)[:, component, None, None]
     scale = forcing[component].item()
