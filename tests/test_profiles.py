@@ -75,6 +75,11 @@ def test_every_format_is_recognised_however_it_was_saved(name, save):
     assert f"read as {name}" in notes and "elastic" in notes
 
 
+def test_a_row_of_units_and_a_column_of_remarks():
+    nodes = rows(lambda r, rho, p, s: (r / 1e3, rho, p, s), separator=",").replace("\n", ",checked\n")
+    assert_same(read("radius,density,vp,vs,remark\nkm,kg/m3,m/s,m/s,-\n" + nodes)[0], BODY)
+
+
 def test_either_order_of_rows():
     assert_same(read("".join(FILES["loaddef"].splitlines(True)[::-1]))[0], BODY)
 
@@ -123,9 +128,16 @@ def test_an_ambiguous_table_needs_its_format():
         (FILES["lov3d"], "love3d", "did you mean 'lov3d'"),
         (ALMA.replace("andrade 0.25", "andrade"), None, "line 2: andrade must be followed"),
         (ALMA.replace("kelvin", "kelvn"), None, "line 7: .*did you mean 'kelvin'"),
+        (FILES["tidalpy"].replace("\n4000,800", "\n#N/A,800"), None, "line 5: #N/A is a spreadsheet's error"),
+        ("0;5;0;7\n800;5;0;7\n800;8;4;3,3\n1.800;8;4;3,3\n", None, "line 4: .*thousands separators"),
+        (
+            "radius,density,mu,K,visc\n0,3000,6e10,1e11,\n1e6,3000,6e10,1e11,\n",
+            None,
+            "line 2 has 4 columns, where 5",
+        ),
         ("1 2 3 4\n" * 20_001, None, "limit of 20,000 rows"),
     ],
-    ids=range(11),
+    ids=range(14),
 )
 def test_bad_profiles(text, format, message):
     Path("body.txt").write_text(text)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 import jaxtide as jt
 from jaxtide.solver.steps import STEPS
 from tests import exact, peer
-from tests.bodies import ORBIT, porous_io, shelled_io, solid_io
+from tests.bodies import ORBIT, porous_io, shelled_io, solid_io, sphere, sphere_k2
 
 MOON = jt.Body(
     [
@@ -112,6 +112,7 @@ def test_the_solver_converges_at_fourth_order(method):
 def test_rk4_is_right_where_it_can_cross_and_flagged_where_it_cannot():
     solver = jt.Solver("rk4")
     assert_agree(love(porous_io(permeability=1e-5), solver=solver), love(porous_io(permeability=1e-5)))
+    assert_allclose(love(sphere(), solver=solver)[0], sphere_k2(1e15), rtol=1e-5)
     with pytest.warns(jt.JaxtideWarning, match="gauss-legendre"):
         stiff = jt.love_numbers(porous_io(permeability=1e-12), ORBIT.frequency, solver=solver)
     assert stiff.status == jt.Status.TOO_STIFF and np.isnan(stiff.k)

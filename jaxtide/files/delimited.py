@@ -1,6 +1,7 @@
 """Tables of numbers, separated by spaces, tabs, commas or semicolons."""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from jaxtide.errors import InputError
 from jaxtide.files.text import parse_number
 
 _COMMENT = re.compile(r"[#!%]|//")
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 
 
 class Row(NamedTuple):
@@ -23,23 +26,28 @@ class Table(NamedTuple):
     labels: list[str]
     """Lines of words among the rows."""
 
-    def numbers(self, width: int) -> np.ndarray:
-        """Every cell, with shape (rows, width)."""
+    def numbers(self, width: int, places: Iterable[int]) -> np.ndarray:
+        """Some columns, with shape (places, rows), of a table that must be `width` columns wide."""
         for row in self.rows:
             if len(row.cells) != width:
                 raise InputError(f"line {row.line} has {len(row.cells)} columns, where {width} are expected")
-        return np.array([numbers_in(row, row.cells) for row in self.rows])
+        places = list(places)
+        return np.array([numbers_in(row, [row.cells[place] for place in places]) for row in self.rows]).T
 
     def names(self) -> list[str]:
         """The column names, if one of the last lines of the preamble has one for each column."""
-        for line in reversed(self.preamble[-3:]):
+        headers = []
+        for line in self.preamble[-3:]:
             delimiter = next((mark for mark in ";,\t" if mark in line), None)
             # Between spaces, a unit in brackets belongs to the name before it.
             spaced = re.findall(r"(?:phase ID|[^\s(\[]+)(?:\s*[(\[][^)\]]{0,40}[)\]])?", line, re.IGNORECASE)
-            for names in (_cells(line, delimiter), spaced):
-                if len(names) == len(self.rows[0].cells) and re.search("[A-Za-z]", line):
-                    return names
-        return []
+            fitting = [
+                names for names in (_cells(line, delimiter), spaced) if len(names) == len(self.rows[0].cells)
+            ]
+            headers += fitting[:1] if re.search("[A-Za-z]", line) else []
+        if len(headers) > 1 and any(unit.strip("()[]").lower() in ("m", "km") for unit in headers[-1]):
+            return [f"{name} {unit}" for name, unit in zip(*headers[-2:], strict=True)]
+        return headers[-1] if headers else []
 
 
 def numbers_in(row: Row, cells: list[str]) -> list[float]:
@@ -53,13 +61,19 @@ def numbers_in(row: Row, cells: list[str]) -> list[float]:
 
 def read_table(text: str, leading_numbers: int, most_rows: int) -> Table:
     """A row is a line that starts with `leading_numbers` numbers."""
-    table = Table([], [], [])
+    table, decimal_marks = Table([], [], []), set()
     for number, line in enumerate(text.split("\n"), 1):
+        if error := _SPREADSHEET_ERROR.search(line):
+            raise InputError(f"line {number}: {error[0]} is a spreadsheet's error, not a number")
         content = _COMMENT.split(line, 1)[0].strip()
         cells = _split(content)
         numeric = [parse_number(cell) is not None for cell in cells]
         if len(cells) >= leading_numbers and all(numeric[:leading_numbers]):
             table.rows.append(Row(number, cells))
+            points = content.count(".")
+            decimal_marks |= {
+                mark for mark, found in ((".", points), (",", "".join(cells).count(".") - points)) if found
+            }
         elif sum(numeric) > len(cells) / 2 and (table.rows or len(cells) > 3):
             raise InputError(f"line {number} is not a whole row of numbers: {content!r:.80}")
         elif not table.rows and line.strip():
@@ -72,6 +86,11 @@ def read_table(text: str, leading_numbers: int, most_rows: int) -> Table:
             raise InputError(f"has more than the limit of {most_rows:,} rows")
     if not table.rows:
         raise InputError("holds no rows of numbers")
+    for row in table.rows if len(decimal_marks) > 1 else ():
+        if any(map(_GROUPED.fullmatch, row.cells)):
+            raise InputError(
+                f"line {row.line}: the file mixes commas and points; remove any thousands separators"
+            )
     return table
 
 

@@ -43,9 +43,9 @@ _NAMED = {
 
 
 def _columns(table: Table, width: int, **places: tuple[int, float]) -> Columns:
-    numbers = table.numbers(width)
+    numbers = table.numbers(width, (place for place, _ in places.values()))
     with np.errstate(over="ignore"):
-        columns = {name: numbers[:, place] * scale for name, (place, scale) in places.items()}
+        columns = {name: x * scale for (name, (_, scale)), x in zip(places.items(), numbers, strict=True)}
     return {"line": np.array([row.line for row in table.rows], float), **columns}
 
 

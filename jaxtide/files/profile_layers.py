@@ -34,7 +34,8 @@ class Conversion(NamedTuple):
 def check_columns(columns: Columns) -> None:
     for name, values in columns.items():
         bad = ~(values >= 0) | (np.isinf(values) & (name not in ("bulk", "viscosity")))
-        bad |= (values == 0) & (name == "density")
+        if name == "density":  # a far lighter row has lost its unit or its thousands
+            bad |= values <= np.max(values, initial=0, where=~bad) / 500
         if bad.any():
             raise InputError(f"line {columns['line'][bad][0]:.0f}: {name} cannot be {values[bad][0]:g}")
         low, high, unit, likely = _PLAUSIBLE.get(name, (0, math.inf, "", ""))

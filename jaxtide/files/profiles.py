@@ -1,13 +1,14 @@
 """Read another tool's interior profile, and recognise its format where the file settles it."""
 
+import re
 from pathlib import Path
 
 from jaxtide.atomic import PathLike
 from jaxtide.errors import InputError, located, warn
 from jaxtide.files.delimited import Table, read_table
-from jaxtide.files.profile_formats import FORMATS, named_columns
+from jaxtide.files.profile_formats import ALMA_PARAMETERS, FORMATS, named_columns
 from jaxtide.files.profile_layers import Conversion
-from jaxtide.files.text import parse_number, read_text
+from jaxtide.files.text import read_text
 from jaxtide.files.toml_tables import choose
 from jaxtide.model.body import MAX_LAYERS, Body
 
@@ -47,14 +48,14 @@ def convert_profile(path: PathLike, format: str | None) -> Conversion:
 
 def _recognise(table: Table, suffix: str) -> str:
     cells, named = table.rows[0].cells, named_columns(table)
-    if len(cells) >= 5 and cells[4].isalpha() and parse_number(cells[4]) is None:
+    if any(len(row.cells) >= 5 and row.cells[4].lower() in ALMA_PARAMETERS for row in table.rows):
         return "alma3"
     if any("nheadlines" in line.lower() for line in table.preamble):
         return "planetprofile"
     if len(cells) < 9 and len(table.rows) > 2 and len(table.rows[2].cells) == 9:
         return "mineos"
     if position := named.get("radius") or named.get("depth"):
-        radii = table.numbers(len(cells))[:, position[0]].tolist()
+        radii = table.numbers(len(cells), position[:1])[0].tolist()
         if 0 in radii or len(set(radii)) < len(radii):
             return "tidalpy"
         raise InputError(
@@ -69,7 +70,9 @@ def _recognise(table: Table, suffix: str) -> str:
 
 
 def _only_possible(table: Table) -> str:
-    table.numbers(len(table.rows[0].cells))
+    header = re.split("[,;]", table.preamble[-1].lower()) if table.preamble else []
+    is_header = len(header) > 3 and any(name.strip().startswith("radius") for name in header)
+    table.numbers(len(header if is_header else table.rows[0].cells), [0])
     possible, faults = [], []
     for name, columns in _HEADERLESS.items():
         try:

@@ -24,4 +24,4 @@ def read_samples(path: PathLike) -> dict[str, np.ndarray]:
         names = table.names()
         if not names or len(set(names)) < len(names) or table.labels:
             raise InputError("needs one line with a different path for each column, and then only numbers")
-        return dict(zip(names, table.numbers(len(names)).T, strict=True))
+        return dict(zip(names, table.numbers(len(names), range(len(names))), strict=True))

@@ -1,6 +1,7 @@
 """Every number of a body and its orbit, addressed by a dotted path such as `mantle.shear.viscosity`."""
 
 import dataclasses
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -28,7 +29,7 @@ def list_parameters(body: Body, orbit: Orbit) -> dict[str, Parameter]:
     found = {f"orbit.{rest[0][0]}": Parameter(None, *rest) for rest in _numbers(orbit)}
     taken, below = {"orbit"}, None
     for index, (name, layer) in enumerate(zip(body.names, body.layers, strict=True)):
-        if name in taken or not name.strip() or not name.isprintable() or len(name) > 200:
+        if name in taken or not name.strip() or re.search(r"[\0-\x1f\x7f-\x9f]", name) or len(name) > 200:
             wanted = "up to 200 printable characters, and differ from every other layer's and from 'orbit'"
             raise InputError(f"{describe_layer(name, index)}: name must be {wanted}")
         taken.add(name)

@@ -100,6 +100,8 @@ def _has_steps(run: Run) -> bool:
 def _step_limit(problem: Problem, run: Run) -> int:
     layers = run.stop - run.start
     allowance = 192 + 64 * min(layers, 4) + (64 if run.phase == "porous" else 3) * layers
+    if problem.solver.method == "rk4":  # its steps are half as long, and never lengthen
+        allowance *= 6
     return problem.solver.max_steps or math.ceil(problem.solver.resolution * allowance)
 
 

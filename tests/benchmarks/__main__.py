@@ -14,7 +14,7 @@ from tabulate import tabulate
 
 from tests.benchmarks import parts
 
-PARTS = {name: getattr(parts, name) for name in ("rates", "start", "shells", "sweep")}
+PARTS = {name: getattr(parts, name) for name in ("accuracy", "rates", "start", "shells", "sweep")}
 
 
 def main():

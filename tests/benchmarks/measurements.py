@@ -12,10 +12,11 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 import jaxtide as jt
+from jaxtide.heat.power import love_and_heat, pose_tide
 from tests.bodies import ORBIT, porous_io, shelled_io, solid_io
 
 BODIES = {"solid": solid_io, "porous": porous_io}
-BATCH, CALLS, ROUNDS = 10_000, 500, 9
+BATCH, CALLS, ROUNDS = 10_000, 500, 7
 
 
 def cases(count):
@@ -103,6 +104,27 @@ def rates():
             for name, (function, count, _) in work.items():
                 best[name] = min(best[name], seconds(function) / count)
     return {name: (x, errors.get(name), work[name][2] if name in work else name) for name, x in best.items()}
+
+
+def accuracy():
+    """Against steps eight times finer. A power's error is relative to itself plus 1e-5 of the total."""
+    low, high = [9, np.log10(20e3), -18, 11, 9, -2], [22, np.log10(600e3), -2, 22, 11.3, np.log10(0.3)]
+    inputs = tuple(10 ** np.random.default_rng(0).uniform(low, high, (4000, 6)).T)
+
+    def build(*values):
+        return porous_io(*values[:4], fluid_bulk=values[4], porosity=values[5])
+
+    def solve(solver):
+        return batched(lambda x: love_and_heat(pose_tide(x, ORBIT, solver), x, ORBIT), build, inputs)()
+
+    (love, heat), (fine_love, fine_heat) = solve(jt.Solver()), solve(jt.Solver(resolution=8))
+    errors = {"k2": abs(love.k / fine_love.k - 1), "Im k2": abs(love.k.imag / fine_love.k.imag - 1)}
+    for name in ("shear", "compaction", "darcy"):
+        got, expected = getattr(heat, name), getattr(fine_heat, name)
+        errors[f"each layer's {name} power"] = (
+            abs(got - expected) / (expected + 1e-5 * fine_heat.total[:, None])
+        ).max(1)
+    return {name: np.quantile(x, [0.5, 0.99, 1]).tolist() for name, x in errors.items()}
 
 
 def cold(kind, gradient):

@@ -27,6 +27,11 @@ def measure(cores, name, *arguments):
     return json.loads(run(cores, "-c", code)[0])
 
 
+def accuracy():
+    rows = [[name, *(f"{x:.0e}" for x in errors)] for name, errors in measure(len(CORES), "accuracy").items()]
+    yield ["Relative error in 4,000 random Io models", "median", "99th percentile", "largest"], rows
+
+
 def rates():
     for cores in sorted({1, len(CORES)}):
         results = measure(cores, "rates")
