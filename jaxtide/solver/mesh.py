@@ -22,6 +22,8 @@ _CHANNEL_STEPS = 10
 """The fewest steps across a layer so soft that its own weight squeezes it sideways."""
 _POROUS_STEPS = 18
 """The fewest steps across a porous layer, whose Darcy flow follows small gradients of pressure."""
+_THICK_POROUS = 0.22
+"""Deeper layers, in ln r, take more: between boundary layers the flow is only of second order in the step."""
 _POROUS_REFINEMENT = 1.5
 _LOAD_REFINEMENT = 1.6
 """A load's k is the small remainder of two potentials that nearly cancel."""
@@ -79,7 +81,8 @@ def _smooth_step(layers: Medium, phases: np.ndarray, degree: int) -> jax.Array:
     is_shell = (np.arange(len(phases))[:, None, None] > 0) & (phases != "liquid")
     softness = abs(layers.shear_compliance.real) + abs(layers.shear_compliance.imag)
     squeezing = softness * (degree + 0.5) ** 2 * depth**3 / 8
-    fewest = jnp.maximum(_CHANNEL_STEPS * _fourth_root(jnp.minimum(squeezing, 1)), porous * _POROUS_STEPS)
+    for_flow = porous * _POROUS_STEPS * jnp.clip((depth / _THICK_POROUS) ** 2, 1, 4)
+    fewest = jnp.maximum(_CHANNEL_STEPS * _fourth_root(jnp.minimum(squeezing, 1)), for_flow)
     # Errors add up across a thick shell, and carry into the heat of every layer below it.
     longest = _SMOOTH_STEP / (
         power * np.where(porous, _POROUS_REFINEMENT, 1) * _fourth_root(jnp.maximum(depth / 0.75, 1))
