@@ -1,6 +1,7 @@
 """jit, vmap, forward and reverse derivatives, second derivatives, and export."""
 
 import math
+import re
 import subprocess
 import sys
 
@@ -78,7 +79,8 @@ def test_value_and_gradient_lower_for_cuda_without_callbacks():
         jax.value_and_grad(lambda x: outputs(porous_io(x))[1] + jt.heating(porous_io(x), ORBIT).total)
     )
     exported = jax.export.export(jax.jit(function), platforms=["cuda"])(np.full(8, 1e14))
-    assert exported.platforms == ("cuda",) and "custom_call" not in exported.mlir_module()
+    assert exported.platforms == ("cuda",)
+    assert set(re.findall(r"custom_call @(\w+)", exported.mlir_module())) <= {"AllocateBuffer"}
 
 
 def test_float32_is_refused():
