@@ -87,7 +87,7 @@ def test_a_killed_sweep_resumes_without_recomputing(whole, command, monkeypatch)
 
 def test_a_full_disk_leaves_no_output_and_loses_no_chunk(whole, command):
     limit = "resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))"
-    line = f"import resource, runpy; {limit}; runpy.run_module('jaxtide')"
+    line = f"import resource, runpy; {limit}; runpy.run_module('jaxtide', run_name='__main__')"
     process = subprocess.Popen(
         [sys.executable, "-c", line, *SWEEP, "full.nc"], stderr=subprocess.PIPE, text=True
     )

@@ -13,6 +13,8 @@ from jax import lax
 
 once = lax.optimization_barrier
 """Marks a value that is read many times. XLA would otherwise recompute it inside every reader."""
+_HONOURS_BARRIERS = jax.__version_info__ >= (0, 12)
+"""Older compilers drop `once` before they fuse, and only a loop keeps the passes of an elimination apart."""
 
 
 def identity(rows: int, columns: int | None = None) -> np.ndarray:
@@ -32,12 +34,22 @@ def product(left: Any, right: Any) -> jax.Array:
 
 def solve(augmented: jax.Array) -> jax.Array:
     """X such that M X = B, given the columns of M followed by those of B, by Gauss-Jordan elimination."""
-    rows = np.arange(len(augmented))[:, None, None]
-    for k in range(len(augmented)):
-        # Each pass drops the column that it has finished with.
-        row, column = once((augmented[k : k + 1, 1:] * reciprocal(augmented[k, 0]), augmented[:, :1]))
-        augmented = once(jnp.where(rows == k, row, augmented[:, 1:] - column * row))
-    return augmented
+    size = len(augmented)
+
+    def eliminate(k: Any, column: jax.Array, rest: jax.Array) -> jax.Array:
+        row, pivot = (x[k : k + 1] if isinstance(k, int) else _entry(x, k, 0) for x in (rest, column))
+        row, column = once((row * reciprocal(pivot), column))
+        return jnp.where(np.arange(size)[:, None, None] == k, row, rest - column * row)
+
+    if _HONOURS_BARRIERS:
+        for k in range(size):  # each pass drops the column that it has finished with
+            augmented = once(eliminate(k, augmented[:, :1], augmented[:, 1:]))
+        return augmented
+    return lax.fori_loop(0, size, lambda k, x: eliminate(k, _entry(x, k, 1), x), augmented)[:, size:]
+
+
+def _entry(matrix: jax.Array, index: Any, axis: int) -> jax.Array:
+    return lax.dynamic_index_in_dim(matrix, index, axis, allow_negative_indices=False)
 
 
 def inverse(matrix: jax.Array) -> jax.Array:

@@ -33,4 +33,5 @@ def main():
             print("\n" + tabulate(rows, headers, "github", disable_numparse=True), flush=True)
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -141,7 +141,7 @@ def shells(count):
 
 
 def sweep(count):
-    """Seconds for the sweep, with compilation, and for as many bare solves, without; then the peak in GB."""
+    """Seconds for the sweep and for as many bare solves, each with its compilation; then the peak in GB."""
     model = jt.Model(porous_io(), ORBIT)
     axes = {
         "layer2.shear.viscosity": np.geomspace(1e12, 1e18, count // 500),
@@ -156,7 +156,8 @@ def sweep(count):
     viscosity, thickness = axes.values()
     inputs = tuple(x.ravel() for x in np.meshgrid(viscosity[10::20], thickness, indexing="ij"))
     functions = [batched(work, porous_io, inputs) for work in (partial(jt.heating, orbit=ORBIT), k2)]
-    bare = [
-        np.median([seconds(function) for _ in range(5)]) * count / len(inputs[0]) for function in functions
-    ]
+    bare = []
+    for function in functions:
+        first, later = seconds(function), np.mean([seconds(function) for _ in range(2)])
+        bare.append(first + later * (count / len(inputs[0]) - 1))
     return elapsed, *bare, peak

@@ -81,7 +81,7 @@ def sweep():
         seconds, bare, bare_k2, peak = measure(cores, "sweep", count)
         million[cores] = seconds
         speed_up = f"{million[1] / seconds:.2f}" if cores > 1 else ""
-        shares = [f"{bare / seconds:.0%}", f"{bare_k2 / seconds:.0%}"] if cores == 1 else ["", ""]
+        shares = [f"{bare / seconds:.0%}", f"{bare_k2 / seconds:.0%}"]
         rows.append([f"{count:,}", cores, f"{seconds:.1f}", *shares, f"{peak:.2f}", speed_up])
     rates = ["of the bare `vmap` rate of `heating`", "of k2 alone"]
     yield ["Porous points to NetCDF", "cores", "seconds", *rates, "peak memory (GB)", "speed-up"], rows
