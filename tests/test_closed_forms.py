@@ -1,6 +1,7 @@
 import math
 from dataclasses import dataclass
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -91,4 +92,5 @@ def test_melt_laws():
 def test_mass_and_inertia_of_integer_fields():
     body = jt.Body([jt.Liquid(1_000_000, 6000), jt.Solid(2_000_000, 3000, 60_000_000_000)])
     assert_allclose(body.mass, 4 / 3 * np.pi * 27e21)
+    assert_allclose(jax.grad(lambda body: body.mass)(body).layers[0].density, 4 / 3 * np.pi * 1e18)
     assert_allclose(body.moment_of_inertia, 0.4 * 99 / (27 * 4))

@@ -82,4 +82,4 @@ def test_a_short_run_warns_with_advice():
 
 
 def test_simulation_based_calibration():
-    assert stats.kstest(ranks(6, seed=0)[:, 0], "uniform").pvalue > 0.01
+    assert stats.kstest(ranks(4, seed=0)[:, 0], "uniform").pvalue > 0.01

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxtide.errors import InputError
 from jaxtide.model.layers import Layer
-from jaxtide.model.node import Node, Number, is_traced
+from jaxtide.model.node import Node, Number, is_traced, without_integers
 from jaxtide.model.shells import Shells, per_layer
 from jaxtide.model.validation import Rule, all_hold, enforce
 
@@ -27,6 +27,7 @@ class Body(Node):
     def __post_init__(self) -> None:
         layers = tuple(self.layers)
         validate_layers(layers)
+        layers = without_integers(layers)
         object.__setattr__(self, "layers", Shells.pack(layers) if len(layers) > _MOST_UNPACKED else layers)
 
     @property

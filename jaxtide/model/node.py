@@ -57,6 +57,11 @@ def as_float(value: Any) -> Any:
     return np.asarray(value, dtype=float)[()]
 
 
+def without_integers(tree: Any) -> Any:
+    """The same tree with plain integers as floats, since `jax.grad` refuses integers."""
+    return jax.tree.map(lambda leaf: float(leaf) if isinstance(leaf, int | np.integer) else leaf, tree)
+
+
 class Node:
     """Subclasses are pytrees whose leaves are their attributes, except the `static` fields.
 

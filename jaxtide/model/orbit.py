@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from jaxtide.model.node import Node, Number, Range, number
+from jaxtide.model.node import Node, Number, Range, number, without_integers
 from jaxtide.model.validation import enforce, field_rules
 
 _ECCENTRICITY = Range(0, 1, "at least 0 and below 1", includes_low=True)
@@ -23,3 +23,4 @@ class Orbit(Node):
 
     def __post_init__(self) -> None:
         enforce(field_rules(self), "orbit")
+        vars(self).update(without_integers(vars(self)))
