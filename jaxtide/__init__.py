@@ -4,19 +4,16 @@ Importing jaxtide turns on JAX's float64. Each name loads its module on first us
 is quick and creates no arrays.
 """
 
-import os
 import sys
 
 import lazy_loader
 
+from jaxtide._float64 import use_float64
 from jaxtide._moved import MovedModules
 
 __version__ = "1.1.0.dev0"
 
-if "jax" in sys.modules:
-    sys.modules["jax"].config.update("jax_enable_x64", True)
-else:
-    os.environ["JAX_ENABLE_X64"] = "1"
+use_float64()
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 sys.meta_path.append(MovedModules())

@@ -60,6 +60,7 @@ def test_a_curved_ridge_under_a_numpyro_prior_that_lets_radii_cross():
     )
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_draws(command):
     arguments = ["sample", str(LIQUID), "--chains", "2", "--draws", "2000", "--output"]
     checkpoint, sizes = Path("cut.nc.checkpoint"), set()

@@ -122,9 +122,14 @@ def _sweep(command: ArgumentParser) -> None:
     cluster.add_argument(
         "--distributed", action="store_true", help="join others, under SLURM or by --coordinator"
     )
-    cluster.add_argument("--coordinator", metavar="HOST:PORT", help="where process 0 listens")
+    cluster.add_argument("--coordinator", metavar="HOST:PORT", help="the address of process 0")
     cluster.add_argument("--processes", type=int, metavar="N", help="how many processes there are")
     cluster.add_argument("--process-id", type=int, metavar="I", help="which one this is, from 0")
+    cluster.add_argument(
+        "--listen",
+        metavar="HOST[:PORT]",
+        help="where process 0 listens (default: at --coordinator, or under SLURM on every interface)",
+    )
 
 
 def _map(command: ArgumentParser) -> None:

@@ -5,9 +5,12 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
+from contextvars import copy_context
 from typing import Any
 
 from jaxtide.cli.arguments import build_parser
+from jaxtide.cli.interrupt import ending_on_interrupt
 from jaxtide.errors import InputError, JaxtideWarning, SolveError
 
 
@@ -17,11 +20,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a layer's name may not fit the terminal's code page
             stream.reconfigure(errors="backslashreplace")
+    interrupted = "interrupted" + "; the same command resumes the run" * (
+        arguments.command in ("sample", "sweep")
+    )
+    # A program that passes its own arguments keeps its process, and gets the exit code.
+    watch = ending_on_interrupt(lambda: _fail(interrupted, 130)) if argv is None else nullcontext()
     try:
-        with warnings.catch_warnings():
+        with watch, warnings.catch_warnings():
             warnings.simplefilter("always", JaxtideWarning)
             warnings.showwarning = _show_warning
-            importlib.import_module(f"jaxtide.cli.commands.{arguments.command}").run(arguments)
+            command = importlib.import_module(f"jaxtide.cli.commands.{arguments.command}")
+            copy_context().run(command.run, arguments)
         sys.stdout.flush()
     except InputError as error:
         return _fail(str(error), 2)
@@ -33,8 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
     except KeyboardInterrupt:
-        resumes = arguments.command in ("sample", "sweep")
-        return _fail("interrupted" + "; the same command resumes the run" * resumes, 130)
+        return _fail(interrupted, 130)
     return 0
 
 

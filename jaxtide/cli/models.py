@@ -11,12 +11,13 @@ from jaxtide.model.body import Body
 from jaxtide.model.cautions import cautions
 from jaxtide.solver.options import Status
 from jaxtide.storage.compilation_cache import use_compilation_cache
+from jaxtide.storage.programs import trace_folder
 from jaxtide.study.model import Model
 
 
 def open_model(arguments: Namespace) -> Model:
-    """The model with its options applied. It also notes the cache's folder in `arguments.cache`."""
-    arguments.cache = use_compilation_cache()
+    """The model with its options applied. It also turns the caches on."""
+    trace_folder.set(use_compilation_cache())
     model, values = load_model(arguments.model), {}
     with located(f"{arguments.model}: --set"):
         for setting in arguments.set:

@@ -7,17 +7,17 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from jaxtide.errors import InputError, located, warn
+from jaxtide.inversion.misfit import Data, Misfit, OwnFunctions
 from jaxtide.model.body import Body
 from jaxtide.model.node import Number
 from jaxtide.model.orbit import Orbit
 from jaxtide.solver.options import DEFAULT_SOLVER, Solver
 from jaxtide.study.description import describe
-from jaxtide.study.model import Model
+from jaxtide.study.model import Model, builder_of
 from jaxtide.study.observations import Observation, covariance, restatement
-from jaxtide.study.predictions import Prediction, predict
+from jaxtide.study.predictions import predict
 from jaxtide.study.priors import as_distribution, check_prior
 
 MAX_FREE = 50
@@ -85,12 +85,11 @@ class Inversion:
 
     def predict(self, parameters: Mapping[str, Number]) -> dict[str, jax.Array]:
         """Every observable, by name; NaN where the parameters make an impossible body."""
-        return prediction_of(self, parameters).observables
+        return predict(_functions_of(self), parameters, self.solver).observables
 
     def residuals(self, predicted: Mapping[str, Number]) -> jax.Array:
         """The misfits of a prediction, decorrelated and in units of sigma. Their squares sum to χ²."""
-        misfits = jnp.stack([predicted[name] - datum.value for name, datum in self.observed.items()])
-        return self._whitening @ misfits
+        return self._data.residuals(predicted)
 
     def log_likelihood(self, parameters: Mapping[str, Number]) -> jax.Array:
         """The normalised log likelihood; −inf for an impossible body, such as one with radii out of order."""
@@ -114,15 +113,11 @@ class Inversion:
     @cached_property
     def _log_likelihood(self) -> Callable[[Mapping[str, Number]], jax.Array]:
         # Traced, an impossible body is NaN and not an error.
-        return jax.jit(
-            lambda values: log_likelihood_of(self, (self.residuals(self.predict(values)) ** 2).sum())
-        )
+        return jax.jit(Misfit(_functions_of(self), self._data, self.solver).log_likelihood)
 
     @cached_property
-    def _whitening(self) -> np.ndarray:
-        sigmas = np.array([datum.sigma for datum in self.observed.values()])
-        correlation = covariance(self.observed, self.correlations) / np.outer(sigmas, sigmas)
-        return np.linalg.inv(np.linalg.cholesky(correlation)) / sigmas
+    def _data(self) -> Data:
+        return Data.of(self.observed, self.correlations)
 
 
 def as_inversion(problem: Model | Inversion) -> Inversion:
@@ -133,23 +128,18 @@ def as_inversion(problem: Model | Inversion) -> Inversion:
     return Inversion.from_model(problem) if isinstance(problem, Model) else problem
 
 
-def prediction_of(
-    inversion: Inversion, parameters: Mapping[str, Number], with_heat: bool = False
-) -> Prediction:
-    def build(values: Mapping[str, Number]) -> tuple[Body, Orbit]:
-        orbit = inversion.orbit
-        return inversion.build(values), orbit(values) if callable(orbit) else orbit
-
-    return predict(build, parameters, inversion.solver, with_heat)
-
-
-def log_likelihood_of(inversion: Inversion, chi2: jax.Array) -> jax.Array:
-    normalisation = np.log(np.diag(inversion._whitening) / np.sqrt(2 * np.pi)).sum()
-    return jnp.where(jnp.isnan(chi2), -jnp.inf, normalisation - chi2 / 2)
+def misfit_of(inversion: Inversion) -> Misfit:
+    """The problem in its free parameters. Those of model files with one structure share their programs."""
+    model, build = inversion.model, _functions_of(inversion)
+    if model is None or inversion.orbit != model.orbit_at:
+        return Misfit(build, inversion._data, inversion.solver)
+    model.check_settable(inversion.free)
+    return Misfit(builder_of(model, inversion.free), inversion._data, inversion.solver)
 
 
-def solved_parameters(inversion: Inversion, parameters: Mapping[str, Number]) -> dict[str, Number]:
-    return inversion.model.solved(parameters) if inversion.model else {}
+def _functions_of(inversion: Inversion) -> OwnFunctions:
+    model = inversion.model
+    return OwnFunctions(inversion.build, inversion.orbit, model.solved if model else lambda _: {})
 
 
 def unit_of(inversion: Inversion, name: str) -> str:

@@ -1,7 +1,7 @@
 """Long lists of layers, stored so that JAX sees a few arrays and not thousands of scalars."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,6 +48,20 @@ class Shells(Node, Sequence[Layer]):
         group, position = self.places[index]
         layer = jax.tree.map(lambda leaf: leaf[..., position][()], self.groups[group])
         return dataclasses.replace(layer, name=self.names[index])
+
+    def with_layers(self, changed: Mapping[int, Layer]) -> "Shells":
+        """A copy with new layers by index, each with the structure of the one that it replaces."""
+        groups = list(self.groups)
+        for index, layer in changed.items():
+            group, position = self.places[index]
+            groups[group] = jax.tree.map(
+                lambda old, new, at=position: jnp.where(
+                    np.arange(old.shape[-1]) == at, jnp.expand_dims(new, -1), old
+                ),
+                groups[group],
+                dataclasses.replace(layer, name=None),
+            )
+        return dataclasses.replace(self, groups=tuple(groups))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and tuple(self) == tuple(other)

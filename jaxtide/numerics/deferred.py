@@ -14,6 +14,8 @@ import jax
 import jax.numpy as jnp
 from jax.interpreters import ad, batching, mlir
 
+from jaxtide.numerics import sharding
+
 _ACCELERATOR_BLOCK = 256
 
 Flat: TypeAlias = Callable[..., Sequence[Any]]
@@ -24,7 +26,7 @@ class _Work:
     run: Flat
     derivable: Flat
     """Gives what `run` gives, in a form that JAX can differentiate."""
-    shapes: tuple[Any, ...]
+    shapes: tuple[sharding.Shape, ...]
     inputs: int
     """How many of the arguments are the first function's own. Tangents and cotangents follow them."""
     tangent_of: "tuple[_Work, list[int]] | None" = None
@@ -42,8 +44,8 @@ def deferred(run: Callable[..., Any], derivable: Callable[..., Any], shapes: Any
     def flat(function: Callable[..., Any]) -> Flat:
         return lambda *values: jax.tree.leaves(function(*jax.tree.unflatten(structure, values)))
 
-    work = _Work(flat(run), flat(derivable), tuple(results), len(leaves))
-    return jax.tree.unflatten(result_structure, _call.bind(*map(jnp.asarray, leaves), work=work))
+    work = _Work(flat(run), flat(derivable), tuple(map(sharding.Shape.of, results)), len(leaves))
+    return jax.tree.unflatten(result_structure, _call.bind(*sharding.vary_alike(leaves), work=work))
 
 
 def _partly(function: Flat, arguments: Sequence[Any], moving: list[int], kept: list[int]) -> Flat:
@@ -79,12 +81,12 @@ def _transpose(cotangents: Sequence[Any], *arguments: Any, work: _Work) -> list[
     unknown = [index for index, x in enumerate(arguments) if ad.is_undefined_primal(x)]
     known = [index for index in range(len(arguments)) if index not in unknown]
     live = [index for index, x in enumerate(cotangents) if not isinstance(x, ad.Zero)]
-    shapes = tuple(jax.ShapeDtypeStruct(arguments[i].aval.shape, arguments[i].aval.dtype) for i in unknown)
+    shapes = tuple(sharding.Shape.of(arguments[i].aval) for i in unknown)
     count = len(arguments)
 
     def pull(*values: Any) -> Sequence[Any]:
         given = dict(zip(known, values, strict=False))
-        given |= {index: jnp.zeros(x.shape, x.dtype) for index, x in zip(unknown, shapes, strict=True)}
+        given |= {index: x.zeros() for index, x in zip(unknown, shapes, strict=True)}
         point, source, moving, kept = [given[index] for index in range(count)], work, unknown, live
         if work.tangent_of:  # pulling back through the function itself saves tracing its forward derivative
             source, moved = work.tangent_of
@@ -99,8 +101,12 @@ def _transpose(cotangents: Sequence[Any], *arguments: Any, work: _Work) -> list[
     return [results.get(index) for index in range(count)]
 
 
-def _batch(arguments: Sequence[Any], axes: Sequence[int | None], *, work: _Work) -> tuple[Any, Any]:
+def _batch(
+    about: Any, arguments: Sequence[Any], axes: Sequence[int | None], *, work: _Work
+) -> tuple[Any, Any]:
     mapped = [index for index, axis in enumerate(axes) if axis is not None]
+    if not mapped:
+        return _call.bind(*arguments, work=work), [None] * len(work.shapes)
     arguments = [
         x if axis is None else jnp.moveaxis(x, axis, 0) for x, axis in zip(arguments, axes, strict=True)
     ]
@@ -114,7 +120,10 @@ def _batch(arguments: Sequence[Any], axes: Sequence[int | None], *, work: _Work)
     # Where only the directions differ, they share one solve.
     derivable = in_blocks if mapped[0] < work.inputs else jax.vmap(work.derivable, in_axes)
     run = derivable if work.run is work.derivable else jax.vmap(work.run, in_axes)
-    shapes = tuple(jax.ShapeDtypeStruct((size, *x.shape), x.dtype) for x in work.shapes)
+    if split := sharding.leading_split(arguments[index] for index in mapped):
+        each = {x: sharding.on_each_device(x, split, mapped, arguments) for x in {run, derivable}}
+        run, derivable = each[run], each[derivable]
+    shapes = tuple(x.batched(size, split) for x in work.shapes)
     return _call.bind(*arguments, work=_Work(run, derivable, shapes, work.inputs)), [0] * len(shapes)
 
 
@@ -127,8 +136,8 @@ def _run(*arguments: Any, work: _Work) -> Sequence[Any]:
 _call = type(jax.lax.add_p)("jaxtide_deferred")
 _call.multiple_results = True
 _call.def_impl(_run)
-_call.def_abstract_eval(lambda *_, work: [jax.core.ShapedArray(x.shape, x.dtype) for x in work.shapes])
-mlir.register_lowering(_call, mlir.lower_fun(_run, multiple_results=True))
+_call.def_abstract_eval(lambda *arguments, work: [x.beside(arguments) for x in work.shapes])
+mlir.register_lowering(_call, sharding.lower_as_unvarying(mlir.lower_fun(_run, multiple_results=True)))
 ad.primitive_jvps[_call] = _forward
 ad.primitive_transposes[_call] = _transpose
-batching.primitive_batchers[_call] = _batch
+batching.fancy_primitive_batchers[_call] = _batch

@@ -1,4 +1,4 @@
-"""Apply a function of one point to many, with one compilation and on every core."""
+"""Apply a function of a fixed number of rows to any number, on every core."""
 
 import os
 from collections.abc import Callable
@@ -13,19 +13,16 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_batches(function: Callable[[jax.Array], Any], size: int) -> Callable[[np.ndarray], Any]:
-    """A function of any number of rows, which runs `vmap(function)` on `size` rows at a time."""
-    compiled = jax.jit(jax.vmap(function))
-
-    def run(batch: np.ndarray) -> Any:
-        return jax.device_get(compiled(batch))
+def in_batches(function: Callable[[np.ndarray], Any], size: int) -> Callable[[np.ndarray], Any]:
+    """A function of any number of rows, from a compiled one of `size` rows that waits for its results."""
 
     def apply(rows: np.ndarray) -> Any:
         padded = np.pad(rows, [(0, -len(rows) % size), (0, 0)], mode="edge")
-        first, *rest = np.split(padded, len(padded) // size)
-        results = [run(first)]  # alone, so that only one thread compiles
-        with ThreadPoolExecutor(core_count()) as pool:
-            results += pool.map(run, rest)
+        pool = ThreadPoolExecutor(core_count())
+        try:
+            results = list(pool.map(function, np.split(padded, len(padded) // size)))
+        finally:
+            pool.shutdown(wait=False)  # an interrupt need not wait for the compiler
         return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(rows)], *results)
 
     return apply

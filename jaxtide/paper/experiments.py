@@ -50,7 +50,7 @@ class Experiments:
         self.as_published = as_published
         self.outer_bulk_in_figures_2_and_3 = 100e9 if as_published else 200e9
         self._amplitudes = printed_amplitudes if as_published else squared_amplitudes
-        self._powers = {porous: in_batches(self._power_function(porous), 64) for porous in (False, True)}
+        self._powers = {porous: self._power_function(porous) for porous in (False, True)}
 
     def body(self, case: Case, porous: bool = True) -> Body:
         shear, bulk = Maxwell(RIGIDITY, case.viscosity), Maxwell(case.drained_bulk, case.compaction_viscosity)
@@ -110,11 +110,12 @@ class Experiments:
         radius, heat = self.heat(case, mechanism, where)
         return np.trapezoid(heat * (1 if self.as_published else (radius / SURFACE) ** 2), radius)
 
-    def _power_function(self, porous: bool) -> Callable[[jax.Array], dict[str, jax.Array]]:
+    def _power_function(self, porous: bool) -> Callable[[np.ndarray], dict[str, np.ndarray]]:
         def power(row: jax.Array) -> dict[str, jax.Array]:
             body = self.body(Case(*row), porous)
             love, heat = love_and_heat(pose_tide(body, ORBIT, DEFAULT_SOLVER), body, ORBIT, self._amplitudes)
             powers = {name: getattr(heat, name).sum() for name in MECHANISMS}
             return {**powers, "total": heat.total, "from_k2": power_from_k2(love.k, SURFACE, ORBIT)}
 
-        return power
+        compiled = jax.jit(jax.vmap(power))
+        return in_batches(lambda rows: jax.device_get(compiled(rows)), 64)

@@ -3,13 +3,15 @@
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
 from jaxtide.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+_unfinished: set[Path] = set()
 
 
 def check_output(path: PathLike, overwrite: bool) -> None:
@@ -33,6 +35,7 @@ def writing(path: PathLike, overwrite: bool, folder: Path | None = None) -> Iter
     path = Path(path)
     check_output(path, overwrite)
     temporary = (folder or path.parent) / f".{uuid.uuid4().hex}.partial"
+    _unfinished.add(temporary)
     try:
         yield temporary
         with temporary.open("rb+") as file:
@@ -43,6 +46,14 @@ def writing(path: PathLike, overwrite: bool, folder: Path | None = None) -> Iter
         raise OSError(error.errno, f"could not be written: {error.strerror or error}", str(path)) from error
     finally:
         temporary.unlink(missing_ok=True)
+        _unfinished.discard(temporary)
+
+
+def discard_unfinished() -> None:
+    """Remove the temporary files, for a process that is about to end with no time to unwind."""
+    for temporary in _unfinished.copy():
+        with suppress(OSError):
+            temporary.unlink()
 
 
 def write_text(path: PathLike, text: str, overwrite: bool) -> None:

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import filelock
 import jax
 import platformdirs
 
@@ -30,5 +31,11 @@ def use_compilation_cache() -> Path | None:
         return None
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_compilation_cache_max_size", _MAX_BYTES)
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     return folder
+
+
+def stop_writing() -> object:
+    """Let JAX finish any entry that it is writing. It begins no other while the result is kept."""
+    folder = jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
+    return folder and filelock.FileLock(Path(folder, ".lockfile")).acquire(timeout=0.5)

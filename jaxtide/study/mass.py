@@ -15,7 +15,7 @@ _NEWTON_STEPS = 40
 _TOLERANCE = 1e-12
 
 
-def density_for(mass: float, mass_at: Callable[[Number], Number], linear: bool) -> Number:
+def density_for(mass: Number, mass_at: Callable[[Number], Number], linear: bool) -> Number:
     """The density in kg/m³ at which `mass_at` gives `mass` in kg. It is not positive if there is none.
 
     Mass is `linear` in a density, unless that is a knot of a logarithmic table.

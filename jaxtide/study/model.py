@@ -7,12 +7,12 @@ from typing import Any
 
 from jaxtide.errors import InputError, located, suggest
 from jaxtide.model.body import Body
-from jaxtide.model.node import POSITIVE, Number, is_traced
+from jaxtide.model.node import POSITIVE, Number
 from jaxtide.model.orbit import Orbit
 from jaxtide.solver.options import DEFAULT_SOLVER, Solver
-from jaxtide.study.mass import density_for
+from jaxtide.study.builder import Builder
 from jaxtide.study.observations import Observation, covariance
-from jaxtide.study.parameters import THICKNESS, Parameter, assign_body, assign_orbit, list_parameters
+from jaxtide.study.parameters import THICKNESS, Parameter, assign_body, list_parameters
 from jaxtide.study.priors import Prior, check_prior
 
 
@@ -81,27 +81,15 @@ class Model:
     def build(self, values: Mapping[str, Number]) -> tuple[Body, Orbit]:
         """The body and orbit with new `values` by path, which may be traced, and the constraints applied."""
         self.check_settable(values)
-        return self._body_at({**values, **self.solved(values)}), self.orbit_at(values)
+        return builder_of(self, values)(values)
 
     def orbit_at(self, values: Mapping[str, Number]) -> Orbit:
         """The orbit alone of `build(values)`."""
-        return assign_orbit(self.orbit, self._parameters, self._with_ties(values))
+        return builder_of(self, values).orbit_at(values)
 
     def solved(self, values: Mapping[str, Number]) -> dict[str, Number]:
         """The density that meets `mass` at the given `values`, by its path; empty without a mass."""
-        path = self.solve_for
-        if path is None or self.mass is None:
-            return {}
-        moved = [path, *(follower for follower, leader in self.tied.items() if leader == path)]
-        linear = not any(self._parameters[x].is_logarithmic for x in moved)
-        density = density_for(self.mass, lambda trial: self._body_at({**values, path: trial}).mass, linear)
-        if not is_traced(density) and not density > 0:
-            if linear:
-                raise InputError(
-                    f"the rest of the body alone outweighs the mass, so {path} would be {density:.4g}"
-                )
-            raise InputError(f"no value of {path} gives the body this mass")
-        return {path: density}
+        return builder_of(self, values).solved(values)
 
     def at(self, values: Mapping[str, float]) -> "Model":
         """The same model with new `values` by path, such as a fit's `parameters`."""
@@ -122,15 +110,6 @@ class Model:
             if layer and keys == (THICKNESS,) and (other := places.get((layer - 1, ("radius",)))):
                 raise InputError(f"{path} and {other} both move the same boundary; keep one")
 
-    def _body_at(self, values: Mapping[str, Number]) -> Body:
-        return assign_body(self.body, self._parameters, self._with_ties(values))
-
-    def _with_ties(self, values: Mapping[str, Number]) -> dict[str, Number]:
-        followers = {
-            path: values.get(leader, self._parameters[leader].value) for path, leader in self.tied.items()
-        }
-        return {**values, **followers}
-
     def _check_constraints(self) -> None:
         self.unit("orbit.frequency")  # listing the paths checks the layers' names
         with located("tied"):
@@ -148,6 +127,25 @@ class Model:
                 raise InputError(f"solve_for must be the path of a density, not {self.solve_for!r}")
             if self.mass is not None and not POSITIVE.holds(self.mass):
                 raise InputError(f"the mass must be {POSITIVE.words}, not {self.mass:g}")
+
+
+def builder_of(model: Model, paths: Iterable[str]) -> Builder:
+    """The model as a pytree, in which any of `paths` can be set."""
+    solved = [model.solve_for] if model.solve_for else []
+    moved = solved + [path for path, leader in model.tied.items() if leader in solved]
+    used = {path: model._parameters[path] for path in (*paths, *solved, *model.tied, *model.tied.values())}
+    # A law's parameter that is left at its default has no leaf until it is set.
+    defaults = {x[:2]: x.value for x in used.values() if x.keys[0] == "shear_parameters"}
+    return Builder(
+        assign_body(model.body, defaults) if defaults else model.body,
+        model.orbit,
+        model.mass,
+        {path: x.value for path, x in used.items()},
+        tuple((path, x[:2]) for path, x in used.items()),
+        tuple(model.tied.items()),
+        model.solve_for,
+        not any(used[path].is_logarithmic for path in moved),
+    )
 
 
 def _check_prior_range(prior: Any, parameter: Parameter) -> None:

@@ -1,10 +1,12 @@
 """Every number of a body and its orbit, addressed by a dotted path such as `mantle.shear.viscosity`."""
 
+import copy
 import dataclasses
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
+import jax
 import numpy as np
 
 from jaxtide.errors import InputError
@@ -15,9 +17,13 @@ from jaxtide.model.node import ANY, FRACTION, POSITIVE, Number, Range, is_traced
 from jaxtide.model.orbit import Orbit
 from jaxtide.model.rheology import Rheology
 from jaxtide.model.rules import Rule, enforce
+from jaxtide.model.shells import Shells
 
 THICKNESS = "thickness"
 """Not a field: setting it moves the layer's bottom, which is the radius of the layer below."""
+
+Address: TypeAlias = tuple[int | None, tuple[str, ...]]
+"""A `Parameter`'s layer and keys."""
 
 
 class Parameter(NamedTuple):
@@ -71,35 +77,43 @@ def _knots(whole: Parameter) -> Iterator[Parameter]:
         yield Parameter(None, (*whole.keys, "at", str(index)), fraction, "1", FRACTION)
 
 
-def assign_orbit(orbit: Orbit, parameters: Mapping[str, Parameter], values: Mapping[str, Number]) -> Orbit:
+def assign_orbit(orbit: Orbit, values: Mapping[Address, Number]) -> Orbit:
     """A copy with those of the new `values`, which may be traced, that are the orbit's."""
-    for path, value in values.items():
-        if parameters[path].layer is None:
-            orbit = _replaced(orbit, parameters[path].keys, value)
+    for (index, keys), value in values.items():
+        if index is None:
+            orbit = _replaced(orbit, keys, value)
     return orbit
 
 
-def assign_body(body: Body, parameters: Mapping[str, Parameter], values: Mapping[str, Number]) -> Body:
+def assign_body(body: Body, values: Mapping[Address, Number]) -> Body:
     """A copy with those of the new `values`, which may be traced, that are the body's."""
-    layers, thicknesses = list(body.layers), {}
-    for path, value in values.items():
-        index, keys = parameters[path][:2]
-        if index is None:
-            continue
-        if keys == (THICKNESS,):
+    changed: dict[int, Layer] = {}
+    thicknesses: dict[int, Number] = {}
+
+    def layer(index: int) -> Layer:
+        return changed[index] if index in changed else body.layers[index]
+
+    for (index, keys), value in values.items():
+        if index is not None and keys == (THICKNESS,):
             thicknesses[index] = value
-        else:
-            layers[index] = _replaced(layers[index], keys, value)
+        elif index is not None:
+            changed[index] = _replaced(layer(index), keys, value)
     for index in sorted(thicknesses, reverse=True):
-        layers[index - 1] = dataclasses.replace(
-            layers[index - 1], radius=layers[index].radius - thicknesses[index]
+        changed[index - 1] = _replaced(
+            layer(index - 1), ("radius",), layer(index).radius - thicknesses[index]
         )
     for index, thickness in thicknesses.items():
-        enforce(
-            _room_for(thickness, layers[max(index - 2, 0) : index + 1]),
-            describe_layer(layers[index].name, index),
-        )
-    return dataclasses.replace(body, layers=layers)
+        neighbours = [layer(i) for i in range(max(index - 2, 0), index + 1)]
+        enforce(_room_for(thickness, neighbours), describe_layer(layer(index).name, index))
+    if not all(map(is_traced, jax.tree.leaves(body))):
+        return dataclasses.replace(body, layers=[layer(index) for index in range(len(body.layers))])
+    # No rule can be enforced on such a body, and tracing thousands of shells one by one would take minutes.
+    result = copy.copy(body)
+    if isinstance(body.layers, Shells):
+        vars(result)["layers"] = body.layers.with_layers(changed)
+    else:
+        vars(result)["layers"] = tuple(map(layer, range(len(body.layers))))
+    return result
 
 
 def _room_for(thickness: Number, layers: Sequence[Layer]) -> Iterator[Rule]:

@@ -1,12 +1,8 @@
-"""Priors, and the coordinates in which each is close to a standard normal distribution.
-
-Fits and samplers move in those coordinates, u, where every direction has unit scale and no walls.
-"""
+"""The priors that a model file can hold."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -69,7 +65,7 @@ class LogUniform(Prior):
             raise InputError(f"a log-uniform prior needs positive bounds, not {self.low:g}")
 
     def quantile(self, probability: Any) -> jax.Array:
-        return self.low * jnp.exp(math.log(self.high / self.low) * probability)
+        return self.low * jnp.exp(jnp.log(self.high / self.low) * probability)
 
     def distribution(self) -> Any:
         return _distributions().LogUniform(float(self.low), float(self.high))
@@ -129,30 +125,3 @@ def check_prior(prior: Any) -> None:
 def is_logarithmic(prior: Any) -> bool:
     """Whether the parameter is best shown on a logarithmic axis."""
     return type(prior).__name__ in ("LogUniform", "LogNormal")
-
-
-class Coordinate(NamedTuple):
-    value: Callable[[jax.Array], jax.Array]
-    """The parameter's value at u."""
-    log_prior: Callable[[jax.Array], jax.Array]
-    """The prior's normalised density in u."""
-
-
-def coordinate(prior: Any) -> Coordinate:
-    if isinstance(prior, Prior):
-        return Coordinate(lambda u: prior.quantile(ndtr(u)), jax.scipy.stats.norm.logpdf)
-    # Many distributions have no differentiable quantile function, so match only the central 95%.
-    to_support = _distributions().biject_to(prior.support)
-    low, high = jnp.quantile(
-        to_support.inv(prior.sample(jax.random.key(0), (4096,))), jnp.array([0.023, 0.977])
-    )
-    centre, scale = float(high + low) / 2, float(high - low) / 4
-
-    def value(u: jax.Array) -> jax.Array:
-        return to_support(centre + scale * u)
-
-    def log_prior(u: jax.Array) -> jax.Array:
-        stretch = to_support.log_abs_det_jacobian(centre + scale * u, value(u)) + math.log(scale)
-        return prior.log_prob(value(u)) + stretch
-
-    return Coordinate(value, log_prior)

@@ -109,11 +109,8 @@ class Job:
         return range(self.points.size)[index * self.chunk_size : (index + 1) * self.chunk_size]
 
     def _solved(self, indices: Sequence[int], done: int) -> Iterator[tuple[int, kernel.Chunk]]:
-        function = kernel.point_function(self.model, list(self.points.values), self.derivatives)
-        solve, total = (
-            kernel.on_local_devices(function, self.chunk_size),
-            done + sum(len(self._span(i)) for i in indices),
-        )
+        solve = kernel.chunk_solver(self.model, list(self.points.values), self.derivatives, self.chunk_size)
+        total = done + sum(len(self._span(i)) for i in indices)
         label = "resuming" if done else "solving"
         with tqdm(
             desc=label, total=total, initial=done, unit=" points", unit_scale=True, disable=not self.progress

@@ -1,9 +1,10 @@
 """jaxtide solve."""
 
 from argparse import Namespace
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxtide.cli.models import advections, open_model, require_solved, with_advection
@@ -16,9 +17,9 @@ from jaxtide.model.layers import ADVECTIONS
 from jaxtide.model.orbit import Orbit
 from jaxtide.solver.entry import pose
 from jaxtide.solver.love import LoveNumbers, love_error, love_numbers
-from jaxtide.solver.options import Solver
+from jaxtide.solver.options import Problem, Solver
 from jaxtide.storage.atomic import check_output
-from jaxtide.storage.trace_cache import call_without_tracing
+from jaxtide.storage.programs import Program
 from jaxtide.study.model import Model
 from jaxtide.study.tables import table
 
@@ -48,21 +49,26 @@ def run(arguments: Namespace) -> None:
 
 
 def _solve(body: Body, orbit: Orbit, arguments: Namespace, solver: Solver) -> tuple[LoveNumbers, Heat | None]:
-    """Only the degree-2 tide has a power."""
-    problem = pose(body, orbit.frequency, arguments.degree, arguments.load, solver)
-
-    def solve(inputs: tuple[Body, Orbit]) -> dict[str, Any]:
-        body, orbit = inputs
-        if problem.degree == 2 and not problem.load:
-            love, heat = love_and_heat(problem, body, orbit)
-            return {"love": vars(love), "heat": vars(heat)}
-        return {
-            "love": vars(love_numbers(body, orbit.frequency, problem.degree, problem.load, solver=solver))
-        }
-
-    result = call_without_tracing(solve, (body, orbit), problem, arguments.cache)
+    problem = _Static(pose(body, orbit.frequency, arguments.degree, arguments.load, solver))
+    result = Program(_love_and_any_heat, (problem, body, orbit), brief=True)()
     require_solved(result["love"]["status"], arguments)
     return LoveNumbers(**result["love"]), Heat(**result["heat"]) if "heat" in result else None
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class _Static:
+    problem: Problem
+
+
+def _love_and_any_heat(inputs: tuple[_Static, Body, Orbit]) -> dict[str, Any]:
+    """Only the degree-2 tide has a power."""
+    problem, body, orbit = inputs[0].problem, *inputs[1:]
+    if problem.degree == 2 and not problem.load:
+        love, heat = love_and_heat(problem, body, orbit)
+        return {"love": vars(love), "heat": vars(heat)}
+    love = love_numbers(body, orbit.frequency, problem.degree, problem.load, solver=problem.solver)
+    return {"love": vars(love)}
 
 
 def _powers(heat: Heat) -> dict[str, float]:

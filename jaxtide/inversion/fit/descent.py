@@ -18,6 +18,7 @@ EDGE = 1e-9
 _ADAM_STEPS = 120
 _PATH_POINTS = 15
 _PATHS_PER_ROUND = 32
+_ADAM = optax.adam(optax.cosine_decay_schedule(0.03, _ADAM_STEPS, alpha=0.03), b1=0.7, b2=0.9, eps=1e-14)
 
 
 def chi2_of(residuals: np.ndarray) -> np.ndarray:
@@ -32,18 +33,7 @@ def gradient_of(residuals: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
 
 def adam(linearise: Linearise, points: np.ndarray) -> np.ndarray:
     """The best point that each start visits on its way down log(1 + χ²), which is steep nowhere."""
-    optimiser = optax.adam(
-        optax.cosine_decay_schedule(0.03, _ADAM_STEPS, alpha=0.03), b1=0.7, b2=0.9, eps=1e-14
-    )
-
-    @jax.jit
-    def step(
-        points: jax.Array, gradient: jax.Array, state: optax.OptState
-    ) -> tuple[jax.Array, optax.OptState]:
-        updates, state = optimiser.update(gradient, state)
-        return optax.projections.projection_box(points + updates, EDGE, 1 - EDGE), state
-
-    best, least, state = points, np.full(len(points), np.inf), optimiser.init(points)
+    best, least, state = points, np.full(len(points), np.inf), _ADAM.init(points)
     for _ in range(_ADAM_STEPS):
         residuals, jacobian = linearise(points)
         chi2 = chi2_of(residuals)
@@ -53,8 +43,16 @@ def adam(linearise: Linearise, points: np.ndarray) -> np.ndarray:
             gradient = np.nan_to_num(
                 gradient_of(residuals, jacobian) / (1 + chi2[:, None]), posinf=0, neginf=0
             )
-        points, state = jax.device_get(step(np.where(valid, points, best), gradient, state))
+        points, state = jax.device_get(_adam_step(np.where(valid, points, best), gradient, state))
     return best
+
+
+@jax.jit
+def _adam_step(
+    points: jax.Array, gradient: jax.Array, state: optax.OptState
+) -> tuple[jax.Array, optax.OptState]:
+    updates, state = _ADAM.update(gradient, state)
+    return optax.projections.projection_box(points + updates, EDGE, 1 - EDGE), state
 
 
 def polish(

@@ -11,14 +11,17 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from jaxtide.errors import SolveError, check_count, warn
+from jaxtide.inversion.coordinates import Coordinates
 from jaxtide.inversion.fit import descent
-from jaxtide.inversion.problem import NO_VALID_DRAW, Inversion, as_inversion, solved_parameters, unit_of
+from jaxtide.inversion.misfit import Misfit
+from jaxtide.inversion.problem import NO_VALID_DRAW, Inversion, as_inversion, misfit_of, unit_of
 from jaxtide.numerics.threads import in_batches
+from jaxtide.storage.programs import Program
 from jaxtide.study.model import Model
 from jaxtide.study.observations import OBSERVABLES, Observation
-from jaxtide.study.priors import coordinate
 from jaxtide.study.tables import shown_unit, table
 
+_BATCH = 32
 _CANDIDATES_PER_START = 32
 _PRIOR_CURVATURE = 12.0
 """One over the variance of a quantile. Any direction with less curvature is limited by the priors."""
@@ -116,7 +119,11 @@ def fit(problem: Model | Inversion, *, starts: int = 64, seed: int = 0) -> Fit:
     check_count("starts", starts, 1, 512)
     check_count("seed", seed, 0, 2**32 - 1)
     inversion = as_inversion(problem)
-    evaluate = in_batches(_with_derivatives(inversion), 32)
+    fixed, example = (
+        (misfit_of(inversion), Coordinates.of(inversion.free)),
+        np.zeros((_BATCH, len(inversion.free))),
+    )
+    evaluate = in_batches(Program(_with_derivatives, fixed, example), _BATCH)
 
     def linearise(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         result = evaluate(points)
@@ -144,28 +151,22 @@ def fit(problem: Model | Inversion, *, starts: int = 64, seed: int = 0) -> Fit:
     )
 
 
-def _with_derivatives(inversion: Inversion) -> Callable[[jax.Array], dict[str, Any]]:
-    coordinates = [coordinate(prior) for prior in inversion.free.values()]
+def _with_derivatives(problem: tuple[Misfit, Coordinates], points: jax.Array) -> dict[str, Any]:
+    misfit, coordinates = problem
 
     def at(quantiles: jax.Array) -> tuple[Any, dict[str, Any]]:
-        values = jnp.stack(
-            [c.value(u) for c, u in zip(coordinates, jax.scipy.special.ndtri(quantiles), strict=True)]
-        )
-        parameters = dict(zip(inversion.free, values, strict=True))
-        predicted = inversion.predict(parameters)
-        residuals, solved = inversion.residuals(predicted), solved_parameters(inversion, parameters)
+        parameters = coordinates.at_quantiles(quantiles)
+        predicted = misfit.predict(parameters).observables
+        residuals, values = misfit.data.residuals(predicted), jnp.stack(list(parameters.values()))
         return (residuals, values), {
             "residuals": residuals,
             "values": values,
             "predicted": predicted,
-            "solved": solved,
+            "solved": misfit.build.solved(parameters),
         }
 
-    def with_derivatives(quantiles: jax.Array) -> dict[str, Any]:
-        (jacobian, slopes), result = jax.jacfwd(at, has_aux=True)(quantiles)
-        return {**result, "jacobian": jacobian, "slopes": jnp.diag(slopes)}
-
-    return with_derivatives
+    (jacobian, slopes), result = jax.vmap(jax.jacfwd(at, has_aux=True))(points)
+    return {**result, "jacobian": jacobian, "slopes": jnp.linalg.diagonal(slopes)}
 
 
 def _starts(linearise: descent.Linearise, inversion: Inversion, count: int, seed: int) -> np.ndarray:

@@ -7,7 +7,6 @@ anywhere on a curved ridge. Both moves leave the posterior exactly invariant, wh
 """
 
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import Any
 
 import jax
@@ -16,8 +15,9 @@ import numpy as np
 from numpyro.infer import NUTS
 
 from jaxtide.inversion.sample.mixture import Mixture, standard_normal
-from jaxtide.inversion.sample.target import Target
+from jaxtide.inversion.sample.target import Density, Target
 from jaxtide.numerics.threads import core_count
+from jaxtide.storage.programs import Program
 
 BLOCK = 100
 """Iterations between checkpoints."""
@@ -40,9 +40,7 @@ class Chains:
             np.zeros((BLOCK, _JUMP_CANDIDATES, target.size)),
         )
         example = self._arguments(standard_normal(target.size), 0, 0, state, candidates, candidates[..., 0])
-        compiler = ThreadPoolExecutor(1)
-        self._compiled = compiler.submit(jax.jit(partial(_iterate, target)).lower(*example).compile)
-        compiler.shutdown(wait=False)
+        self._iterate = Program(_iterate, target.density, *example)
 
     def run_block(self, mixture: Mixture, block: int, before: Record) -> Record:
         """The record of one block, which follows on from the record `before`."""
@@ -53,9 +51,8 @@ class Chains:
         states = zip(*(before[name][:, -1] for name in ("u", "lp", "step_size")), strict=True)
         per_chain = zip(states, u.reshape(*shape, -1), log_weights.reshape(shape), strict=True)
         arguments = [self._arguments(mixture, block, chain, *own) for chain, own in enumerate(per_chain)]
-        iterate = self._compiled.result()
         with ThreadPoolExecutor(core_count()) as pool:
-            records = list(pool.map(lambda args: jax.device_get(iterate(*args)), arguments))
+            records = list(pool.map(lambda args: self._iterate(*args), arguments))
         return {name: np.stack([record[name] for record in records]) for name in records[0]}
 
     def _arguments(
@@ -71,7 +68,7 @@ class Chains:
 
 
 def _iterate(
-    target: Target, mixture: Mixture, proposal: Mixture, state: Any, inputs: Any
+    density: Density, mixture: Mixture, proposal: Mixture, state: Any, inputs: Any
 ) -> dict[str, jax.Array]:
     def iteration(state: Any, inputs: Any) -> tuple[Any, dict[str, jax.Array]]:
         (u, log_density, step_size), (key, learning_rate, candidates, log_weights) = state, inputs
@@ -91,7 +88,7 @@ def _iterate(
             return jax.nn.log_softmax(mixture.log_components(u))[component]
 
         nuts = NUTS(
-            potential_fn=lambda z: -target.log_density(position(z)) - log_share(position(z)),
+            potential_fn=lambda z: -density(position(z)) - log_share(position(z)),
             step_size=step_size,
             adapt_step_size=False,
             adapt_mass_matrix=False,

@@ -58,9 +58,9 @@ def sample(
 
     # BLAS threads would only compete with the solver's, and could change the order of a sum.
     with threadpool_limits(1), tqdm(total=blocks * BLOCK, desc="compiling", disable=not progress) as bar:
+        runner = Chains(target, seed, warmup)
         identity = identify(target, **settings)
         found, record = load_checkpoint(path, identity) if path and path.exists() else (None, {})
-        runner = Chains(target, seed, warmup)
         if found is None:
             random, label = np.random.default_rng([seed, 0]), "finding modes (likelihood^{:.1g})"
             found = survey(target, chains, random, lambda power: bar.set_description(label.format(power)))

@@ -1,47 +1,54 @@
 """The posterior in the coordinates u, in which the priors are close to standard normal."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import jax
-import jax.numpy as jnp
+import numpy as np
 
 from jaxtide.heat.terms import MECHANISMS
-from jaxtide.inversion.problem import Inversion, log_likelihood_of, prediction_of, solved_parameters
+from jaxtide.inversion.coordinates import Coordinates
+from jaxtide.inversion.misfit import Misfit
+from jaxtide.inversion.problem import Inversion, misfit_of
+from jaxtide.model.node import Node
 from jaxtide.numerics.threads import in_batches
-from jaxtide.study.priors import coordinate
+from jaxtide.storage.programs import Program
+
+_BATCH = 512
+
+
+@dataclass(frozen=True)
+class Density(Node):
+    misfit: Misfit
+    coordinates: Coordinates
+
+    def __call__(self, u: jax.Array) -> jax.Array:
+        """The logarithm of prior times likelihood."""
+        return self.coordinates.log_prior(u) + self.misfit.log_likelihood(self.coordinates.parameters(u))
 
 
 class Target:
-    """`log_density` serves NUTS, one point at a time. `evaluate` serves everything that comes in bulk."""
+    """`density` serves NUTS, one point at a time. `evaluate` serves everything that comes in bulk."""
 
     def __init__(self, inversion: Inversion) -> None:
-        self.inversion = inversion
-        self.size = len(inversion.free)
-        self._coordinates = [coordinate(prior) for prior in inversion.free.values()]
-        self.evaluate = in_batches(self._everything, 512)
+        self.inversion, self.size = inversion, len(inversion.free)
+        self.density = Density(misfit_of(inversion), Coordinates.of(inversion.free))
+        self.evaluate = in_batches(Program(_everything, self.density, np.zeros((_BATCH, self.size))), _BATCH)
 
-    def log_density(self, u: jax.Array) -> jax.Array:
-        return self._log_prior(u) + self.inversion.log_likelihood(self._parameters(u))
 
-    def _parameters(self, u: jax.Array) -> dict[str, jax.Array]:
-        return {
-            name: c.value(x) for name, c, x in zip(self.inversion.free, self._coordinates, u, strict=True)
-        }
-
-    def _log_prior(self, u: jax.Array) -> jax.Array:
-        total = jnp.stack([c.log_prior(x) for c, x in zip(self._coordinates, u, strict=True)]).sum()
-        return jnp.where(jnp.isfinite(total), total, -jnp.inf)
-
-    def _everything(self, u: jax.Array) -> dict[str, Any]:
-        inversion, parameters = self.inversion, self._parameters(u)
-        _, love, predicted, heat = prediction_of(inversion, parameters, with_heat=True)
-        predicted["chi2"] = (inversion.residuals(predicted) ** 2).sum()
+def _everything(density: Density, points: jax.Array) -> dict[str, Any]:
+    def at(u: jax.Array) -> dict[str, Any]:
+        misfit, parameters = density.misfit, density.coordinates.parameters(u)
+        _, love, predicted, heat = misfit.predict(parameters, with_heat=True)
+        predicted["chi2"] = misfit.data.chi2(predicted)
         predicted.update({f"power_{name}": getattr(heat, name).sum() for name in MECHANISMS})
         return {
-            "log_prior": self._log_prior(u),
-            "log_likelihood": log_likelihood_of(inversion, predicted["chi2"]),
+            "log_prior": density.coordinates.log_prior(u),
+            "log_likelihood": misfit.data.log_likelihood(predicted["chi2"]),
             "status": love.status,
             "parameters": parameters,
             "predicted": predicted,
-            "solved": solved_parameters(inversion, parameters),
+            "solved": misfit.build.solved(parameters),
         }
+
+    return jax.vmap(at)(points)

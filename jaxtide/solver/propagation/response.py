@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.custom_derivatives import SymbolicZero
+from jax.custom_derivatives import SymbolicZero, zero_from_primal
 
 from jaxtide.model.body import Body
 from jaxtide.numerics.batching import batch_size, for_one_member
@@ -67,7 +67,7 @@ def _by_reciprocity(stack: Stack, primals: tuple[Inputs], tangents: Any) -> tupl
     for component, (_, gradient) in passes.items():
         terms = [jnp.sum(slope * changes[index]) for slope, index in zip(gradient, moving, strict=True)]
         slopes[component] = sum(terms, slopes[component])
-    return response, (tuple(slopes), np.zeros((), jax.dtypes.float0))
+    return response, (tuple(slopes), zero_from_primal(response[1], symbolic_zeros=True))
 
 
 def _checked(values: jax.Array, valid: jax.Array, finished: jax.Array) -> Response:
