@@ -1,6 +1,11 @@
-"""Turn a kernel over a trailing batch axis into a function of one member, which `vmap` runs in blocks."""
+"""Turn a kernel over a trailing batch axis into a function of one member, which `vmap` runs in groups.
+
+A kernel prepares a whole group at once, and then takes it through its loops a block at a time. A block
+loops until its slowest member is done, so members of like effort are put together.
+"""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import jax
@@ -8,26 +13,49 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-_CPU_BLOCK = 16
+_CPU_BLOCK = 32
 """Members solved together on a CPU: enough to vectorise, and few enough to stay in cache."""
 _ACCELERATOR_BLOCK = 4096
 _MOST_BYTES = {"cpu": 2**26, "accelerator": 2**32}
 """Blocks shrink until their workspace is within this."""
+_MOST_BLOCKS = 16
+_MOST_ROWS = 2**14
+"""A group has up to `_MOST_BLOCKS`, while its members' tables have no more rows than this in all."""
 
 Kernel: TypeAlias = Callable[[Any, Any], tuple[Any, Any]]
 
 
-def for_one_member(kernel: Kernel, workspace: Callable[[int], Any]) -> Callable[[Any], Any]:
-    """Wrap `outputs, space = kernel(inputs, space)`, whose inputs and outputs all end in a batch axis.
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Blocks:
+    """The space that each block hands to the next, since clearing it would cost more than a solve."""
 
-    In an input that the whole batch shares, that axis has length one. `vmap` fills the axis, a block
-    at a time. `workspace(batch)` makes the space, and each block hands it to the next, since clearing
-    it would cost more than a solve. The result cannot be differentiated.
+    space: Any
+    size: int = field(metadata={"static": True})
+
+    def run(self, work: Kernel, inputs: Any, effort: Callable[[], jax.Array]) -> tuple[Any, "Blocks"]:
+        """Apply `outputs, space = work(inputs, space)` to a group. `effort` gives a number for each member."""
+        if batch_size(inputs) == self.size:
+            outputs, space = work(inputs, self.space)
+            return outputs, replace(self, space=space)
+        order = jnp.argsort(lax.stop_gradient(effort()))
+        outputs, space = _in_parts(work, _take(inputs, order), self.space, self.size)
+        return _take(outputs, jnp.argsort(order)), replace(self, space=space)
+
+
+def for_one_member(kernel: Kernel, workspace: Callable[[int], Any], rows: int) -> Callable[[Any], Any]:
+    """Wrap `outputs, blocks = kernel(inputs, blocks)`, whose inputs and outputs all end in a batch axis.
+
+    In an input that the whole batch shares, that axis has length one. `workspace(size)` makes the space of
+    the `Blocks`, and each member has tables of this many `rows`. The result cannot be differentiated.
     """
 
     @jax.custom_batching.custom_vmap
     def batched(inputs: Any) -> Any:
-        return _in_blocks(kernel, workspace, inputs)
+        count = batch_size(inputs)
+        block, group = _sizes(count, workspace, rows) if count > 1 else (count, count)
+        blocks = Blocks(workspace(block), block)
+        return (kernel(inputs, blocks) if group == count else _in_parts(kernel, inputs, blocks, group))[0]
 
     @batched.def_vmap
     def merge_axes(size: int, mapped: Any, inputs: Any) -> tuple[Any, Any]:
@@ -70,21 +98,29 @@ def over_batch(function: Callable[[Any], Any], inputs: Any) -> Any:
     return mapped(*(x[..., 0] if axis is None else x for x, axis in zip(leaves, axes, strict=True)))
 
 
-def _block_size(workspace: Callable[[int], Any]) -> int:
+def _sizes(count: int, workspace: Callable[[int], Any], rows: int) -> tuple[int, int]:
+    """Of a block and of a group."""
     needed = sum(x.size * x.dtype.itemsize for x in jax.tree.leaves(jax.eval_shape(lambda: workspace(1))))
     on_cpu = jax.default_backend() == "cpu"
     affordable = _MOST_BYTES["cpu" if on_cpu else "accelerator"] // max(needed, 1)
-    return max(1, min(_CPU_BLOCK if on_cpu else _ACCELERATOR_BLOCK, affordable))
+    block = _even_share(count, max(1, min(_CPU_BLOCK if on_cpu else _ACCELERATOR_BLOCK, affordable)))
+    most = max(1, min(_MOST_BLOCKS, _MOST_ROWS // (rows * block)))
+    return block, min(count, block * _even_share(-(-count // block), most))
 
 
-def _in_blocks(kernel: Kernel, workspace: Callable[[int], Any], inputs: Any) -> Any:
-    count = batch_size(inputs)
-    if count == 1 or count <= (block := _block_size(workspace)):
-        return kernel(inputs, workspace(count))[0]
+def _even_share(count: int, most: int) -> int:
+    """The least size at which `count` makes no more parts than at the `most`."""
+    return -(-count // -(-count // most))
 
-    def solve_block(carry: tuple[Any, Any], start: Any) -> tuple[Any, None]:
+
+def _take(tree: Any, order: jax.Array) -> Any:
+    return jax.tree.map(lambda x: x if x.shape[-1] == 1 else jnp.take(x, order, axis=-1, mode="clip"), tree)
+
+
+def _in_parts(kernel: Kernel, inputs: Any, space: Any, size: int) -> tuple[Any, Any]:
+    def solve_part(carry: tuple[Any, Any], start: Any) -> tuple[Any, None]:
         def cut(x: jax.Array) -> jax.Array:
-            return x if x.shape[-1] == 1 else lax.dynamic_slice_in_dim(x, start, block, -1)
+            return x if x.shape[-1] == 1 else lax.dynamic_slice_in_dim(x, start, size, -1)
 
         results, space = kernel(lax.optimization_barrier(jax.tree.map(cut, inputs)), carry[1])
         outputs = jax.tree.map(
@@ -92,10 +128,9 @@ def _in_blocks(kernel: Kernel, workspace: Callable[[int], Any], inputs: Any) -> 
         )
         return (outputs, space), None
 
-    kernel, space = jax.jit(kernel), workspace(block)
-    shapes = jax.eval_shape(kernel, jax.tree.map(lambda x: x[..., :block], inputs), space)[0]
+    kernel, count = jax.jit(kernel), batch_size(inputs)
+    shapes = jax.eval_shape(kernel, jax.tree.map(lambda x: x[..., :size], inputs), space)[0]
     outputs = jax.tree.map(lambda x: jnp.zeros((*x.shape[:-1], count), x.dtype), shapes)
-    # The last block overlaps the one before it, so that nothing is padded.
-    starts = np.minimum(np.arange(0, count, block), count - block)
-    (outputs, _), _ = lax.scan(solve_block, (outputs, space), starts)
-    return outputs
+    # The last part overlaps the one before it, so that nothing is padded.
+    starts = np.minimum(np.arange(0, count, size), count - size)
+    return lax.scan(solve_part, (outputs, space), starts)[0]

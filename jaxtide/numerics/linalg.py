@@ -39,6 +39,11 @@ def reciprocal(value: Any) -> jax.Array:
 reciprocal.defjvps(lambda change, result, _: -(result * result) * change)
 
 
+def scaled(real: Any, value: jax.Array) -> jax.Array:
+    """A product of two multiplications, where JAX would make the `real` complex and take four."""
+    return lax.complex(real * value.real, real * value.imag)
+
+
 def product(left: Any, right: Any) -> jax.Array:
     return once(multiply(left, right))
 

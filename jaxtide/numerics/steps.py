@@ -1,42 +1,54 @@
 """Fourth-order Runge-Kutta steps for a linear system.
 
-A step takes `matrices`, which are h A at the method's `points` from 0 to 1 across it, and columns
-Y of shape (2m, m, batch). It returns Y at the end of the step and at the two Gauss points, where heat
-and gradients are integrated.
+A step takes a `System`, which knows h A at the method's `points` from 0 to 1 across it, and columns Y of
+shape (2m, m, batch). It returns Y at the end of the step and at the two Gauss points, where heat and
+gradients are integrated.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from jaxtide.numerics.linalg import identity, inverse, multiply, once, product, solve
+from jaxtide.numerics.linalg import identity, inverse, once, product, scaled, solve
 
 Stepped: TypeAlias = tuple[jax.Array, jax.Array, jax.Array]
 
 _ROOT3 = math.sqrt(3)
+_SPACING = 2 * _ROOT3 - 3
 GAUSS_POINTS = (0.5 - _ROOT3 / 6, 0.5 + _ROOT3 / 6)
 
 
-def gauss_legendre(matrices: jax.Array, start: jax.Array) -> Stepped:
+class System(Protocol):
+    def matrix(self, point: int) -> jax.Array:
+        """h A, shape (2m, 2m, batch)."""
+
+    def times(self, point: int, columns: jax.Array) -> jax.Array:
+        """h A times `columns`, at less cost than a dense product."""
+
+
+def gauss_legendre(system: System, start: jax.Array) -> Stepped:
     """Two-stage collocation: A-stable, and symplectic, so the heat budget closes to round-off.
 
     With a and b for h A − 3 at the Gauss points, eliminating the second stage leaves one linear
     system, (b a + 3) Y1 = −2√3 (b + 3 − 2√3) Y.
     """
-    unit, spacing = identity(len(start)), 2 * _ROOT3 - 3
-    early, late, pushed = once((matrices[0] - 3 * unit, matrices[1] - 3 * unit, 2 * _ROOT3 * start))
-    system = [multiply(late, early) + 3 * unit, spacing * pushed - multiply(late, pushed)]
-    first = solve(once(jnp.concatenate(system, axis=1)))
-    second = once((pushed + multiply(early, first)) * (1 / spacing))
-    return start + _ROOT3 * (second - first), first, second
+    size, width = len(start), len(start) + start.shape[1]
+    early = system.matrix(0) - 3 * identity(size)
+    columns = once(jnp.concatenate([early, scaled(-2 * _ROOT3, start)], axis=1))
+    shift = np.where(np.arange(width) < size, 3, 2 * _ROOT3)[:, None]
+    first = solve(once(system.times(1, columns) - scaled(shift, columns) + 3 * identity(size, width)))
+    pushed = scaled(2 * _ROOT3, start) + system.times(0, first) - scaled(3, first)
+    second = once(scaled(1 / _SPACING, pushed))
+    return start + scaled(_ROOT3, second - first), first, second
 
 
-def classical(matrices: jax.Array, start: jax.Array) -> Stepped:
+def classical(system: System, start: jax.Array) -> Stepped:
     """Explicit RK4, with cubic Hermite interpolation to the Gauss points."""
-    bottom, middle, top = once(matrices)
+    bottom, middle, top = once([system.matrix(point) for point in range(3)])
     k1 = product(bottom, start)
     k2 = product(middle, start + k1 / 2)
     k3 = product(middle, start + k2 / 2)
@@ -51,7 +63,7 @@ def classical(matrices: jax.Array, start: jax.Array) -> Stepped:
 
 class Method(NamedTuple):
     points: tuple[float, ...]
-    advance: Callable[[jax.Array, jax.Array], Stepped]
+    advance: Callable[[System, jax.Array], Stepped]
 
 
 METHODS = {"gauss-legendre": Method(GAUSS_POINTS, gauss_legendre), "rk4": Method((0.0, 0.5, 1.0), classical)}
@@ -65,18 +77,19 @@ class Collocation(NamedTuple):
     inverted: jax.Array
 
     @classmethod
-    def of(cls, matrices: jax.Array) -> "Collocation":
-        unit = identity(matrices.shape[1])
-        early, late = once(matrices - 3 * unit)
+    def of(cls, system: System) -> "Collocation":
+        matrices = system.matrix(0), system.matrix(1)
+        unit = identity(len(matrices[0]))
+        early, late = once([x - 3 * unit for x in matrices])
         return cls(early, late, once(inverse(product(late, early) + 3 * unit)))
 
     def advance(self, start: jax.Array, early_forcing: Any = 0.0, late_forcing: Any = 0.0) -> Stepped:
         """For Y' = A Y + f, given h f at the two Gauss points."""
-        pushed, spacing = 2 * _ROOT3 * start + early_forcing, 2 * _ROOT3 - 3
+        pushed = 2 * _ROOT3 * start + early_forcing
         first = product(
-            self.inverted, spacing * (2 * _ROOT3 * start - late_forcing) - product(self.late, pushed)
+            self.inverted, _SPACING * (2 * _ROOT3 * start - late_forcing) - product(self.late, pushed)
         )
-        second = (pushed + product(self.early, first)) * (1 / spacing)
+        second = (pushed + product(self.early, first)) * (1 / _SPACING)
         return start + _ROOT3 * (second - first), first, second
 
 

@@ -132,6 +132,13 @@ def next_step(grading: Grading, height: jax.Array, depth: jax.Array) -> jax.Arra
     return once(remaining)
 
 
+def expected_steps(grading: Grading, depth: jax.Array) -> jax.Array:
+    """Roughly, given the `depth` of each cell, shape (cells, batch)."""
+    first_step, widening = grading.of_solutions[:, :, 0], grading.of_solutions[:, :, 1]
+    half = depth[:, None, None] / 2
+    return (half / (first_step * (1 + widening * half))).max(1).sum((0, 1))
+
+
 def _cells_first(limits: jax.Array) -> jax.Array:
     return jnp.moveaxis(limits, -1, 0)
 

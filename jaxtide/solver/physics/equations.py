@@ -195,3 +195,10 @@ def rows_of_flow(size: int) -> np.ndarray:
 def system_matrix(medium: Medium, degree: int, size: int) -> jax.Array:
     """A, with shape (..., 2m, 2m, batch), for `size` = 2m and a medium of shape (..., 1, 1, batch)."""
     return hamiltonian(medium, degree, rows_of_flow(size), np.eye(size)[:, None, :, None])
+
+
+def flow(medium: Medium, degree: int, states: jax.Array) -> jax.Array:
+    """A times `states`, of shape (2m, ..., batch). It follows H term by term, and so skips A's zeros."""
+    pull_back = jax.linear_transpose(partial(hamiltonian, medium, degree, states), list(states))
+    by_q, by_p = Pairs.of(pull_back(jnp.ones(states.shape[1:], complex))[0])
+    return jnp.stack([*by_p, *(-x for x in by_q)])

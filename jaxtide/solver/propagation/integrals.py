@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxtide.model.body import Body
-from jaxtide.numerics.batching import for_one_member
+from jaxtide.numerics.batching import Blocks, for_one_member
 from jaxtide.numerics.deferred import deferred
 from jaxtide.numerics.tables import add_to_row, look_up
 from jaxtide.solver.entry import blank_unless_ok, status_of
@@ -16,6 +16,7 @@ from jaxtide.solver.grid.stack import Stack
 from jaxtide.solver.physics.medium import Medium, Units
 from jaxtide.solver.propagation import sources
 from jaxtide.solver.propagation.propagator import (
+    Course,
     Keep,
     ascend,
     blank_tape,
@@ -40,8 +41,7 @@ class Integrals(NamedTuple):
 def integrate(stack: Stack, integrand: Integrand, terms: int, body: Body, frequency: jax.Array) -> Integrals:
     """The surface values, and the integrals of an integrand's `terms`. All are NaN on failure."""
 
-    def in_batch(inputs: Any, spare: Any) -> tuple[Any, Any]:
-        course = prepare_batch(stack, True, inputs)
+    def in_block(course: Course, spare: Any) -> tuple[Any, Any]:
         ascent = ascend(course, Keep.STAGES, spare)
 
         def add_step(total: jax.Array, _: Any, step: Step, stages: jax.Array, __: None) -> jax.Array:
@@ -54,9 +54,12 @@ def integrate(stack: Stack, integrand: Integrand, terms: int, body: Body, freque
         outputs = (surface_values(stack, ascent), total, course.layout.units, course.valid, ascent.finished)
         return outputs, ascent.tape.records
 
+    def in_group(inputs: Any, blocks: Blocks) -> tuple[Any, Blocks]:
+        return prepare_batch(stack, True, inputs).in_blocks(in_block, blocks)
+
     def run(*inputs: Any) -> Integrals:
         surface, total, units, valid, finished = for_one_member(
-            in_batch, partial(blank_tape, stack, Keep.STAGES)
+            in_group, partial(blank_tape, stack, Keep.STAGES), len(stack)
         )(inputs)
         return _in_si(surface, total.T, units, status_of(valid, finished, (surface, total)))
 

@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 
 from jaxtide.model.body import Body
-from jaxtide.numerics.batching import for_one_member, over_batch
+from jaxtide.numerics.batching import Blocks, for_one_member, over_batch
 from jaxtide.numerics.deferred import deferred
 from jaxtide.numerics.steps import weights_in_step
 from jaxtide.solver.entry import blank_unless_ok, status_of
@@ -18,7 +18,7 @@ from jaxtide.solver.grid.survey import lay_out, survey
 from jaxtide.solver.options import Problem, Status
 from jaxtide.solver.physics.medium import Kind, Medium, Units
 from jaxtide.solver.propagation import sources
-from jaxtide.solver.propagation.propagator import Keep, ascend, blank_tape, descend, prepare_batch
+from jaxtide.solver.propagation.propagator import Course, Keep, ascend, blank_tape, descend, prepare_batch
 from jaxtide.solver.propagation.stride import Step
 
 _REFINEMENT = 4
@@ -59,18 +59,21 @@ def _bracket(stack: Stack, body: Body, frequency: jax.Array, cell: jax.Array, sh
     def store(states: jax.Array, index: Any, _: Step, stages: jax.Array, edge: jax.Array) -> jax.Array:
         return lax.dynamic_update_index_in_dim(states, jnp.concatenate([edge, stages[:, :, 0]], 1), index, 0)
 
-    def in_batch(inputs: Any, spare: Any) -> tuple[Any, Any]:
-        course = prepare_batch(stack, False, inputs[:2])
+    def in_block(course: Course, spare: Any, *points: jax.Array) -> tuple[Any, Any]:
         ascent = ascend(course, Keep.EDGES, spare[0])
         states = descend(ascent, stack.forcing, store, spare[1])
         (records, length), batch = ascent.tape, states.shape[-1]
         steps = jnp.where(np.arange(limit)[:, None, None] < length, records.step, 0)
-        found = over_batch(lambda x: _find(*x), (steps, states, course.reach, *inputs[2:]))
+        found = over_batch(lambda x: _find(*x), (steps, states, course.reach, *points))
         checks = (course.reach, course.valid, ascent.finished, ascent.top)
         return (found, *(jnp.broadcast_to(x, (*x.shape[:-1], batch)) for x in checks)), (records, states)
 
+    def in_group(inputs: Any, blocks: Blocks) -> tuple[Any, Blocks]:
+        return prepare_batch(stack, False, inputs[:2]).in_blocks(in_block, blocks, *inputs[2:])
+
     def run(*inputs: Any) -> Bracket:
-        (start, size, states), reach, valid, finished, top = for_one_member(in_batch, workspace)(inputs)
+        kernel = for_one_member(in_group, workspace, len(stack) + len(cell))
+        (start, size, states), reach, valid, finished, top = kernel(inputs)
         return Bracket(start, size, states, reach, status_of(valid, finished, top))
 
     def derivable(*inputs: Any) -> Bracket:

@@ -5,6 +5,7 @@ The way down only multiplies by the recorded changes of basis. Shooting downward
 
 import enum
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ import jax.numpy as jnp
 
 from jaxtide.model.body import Body
 from jaxtide.numerics import loops
-from jaxtide.numerics.batching import over_batch
+from jaxtide.numerics.batching import Blocks, over_batch
 from jaxtide.numerics.linalg import once, product
 from jaxtide.numerics.tables import pick
 from jaxtide.solver.grid import mesh
@@ -36,6 +37,15 @@ class Course(NamedTuple):
 
     def packed(self) -> "Course":
         return self._replace(layout=self.layout.packed())
+
+    def in_blocks(self, work: Callable[..., Any], blocks: Blocks, *more: Any) -> tuple[Any, Blocks]:
+        """Apply `outputs, spare = work(course, spare, *more)` to each block of a packed batch."""
+        rows = replace(self.layout.rows, data=self.layout.rows.data.swapaxes(0, 1))
+        return blocks.run(
+            lambda inputs, spare: work(inputs[0], spare, *inputs[1:]),
+            (self, *more),
+            lambda: mesh.expected_steps(self.grading, rows.unpack().depth),
+        )
 
 
 def prepare_batch(stack: Stack, inside: bool, inputs: tuple[Body, jax.Array]) -> Course:

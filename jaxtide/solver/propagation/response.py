@@ -14,7 +14,7 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero, zero_from_primal
 
 from jaxtide.model.body import Body
-from jaxtide.numerics.batching import batch_size, for_one_member
+from jaxtide.numerics.batching import Blocks, batch_size, for_one_member
 from jaxtide.numerics.deferred import deferred
 from jaxtide.numerics.holomorphic import complex_pull_back
 from jaxtide.numerics.linalg import once
@@ -26,6 +26,7 @@ from jaxtide.solver.physics.equations import POTENTIAL, hamiltonian
 from jaxtide.solver.physics.interfaces import Role, jump_hamiltonian
 from jaxtide.solver.propagation import sources
 from jaxtide.solver.propagation.propagator import (
+    Course,
     Keep,
     ascend,
     blank_tape,
@@ -44,13 +45,15 @@ _VALUE, _STATUS = jax.ShapeDtypeStruct((), np.complex128), jax.ShapeDtypeStruct(
 def surface_response(stack: Stack, inputs: Inputs) -> Response:
     """The three `surface_values` of a body at a positive frequency, NaN on failure, and the status."""
 
-    def in_batch(inputs: Inputs, _: None) -> tuple[Any, None]:
-        course = prepare_batch(stack, False, inputs)
+    def in_block(course: Course, _: None) -> tuple[Any, None]:
         ascent = ascend(course, Keep.NOTHING)
         return (surface_values(stack, ascent), course.valid, ascent.finished), None
 
+    def in_group(inputs: Inputs, blocks: Blocks) -> tuple[Any, Blocks]:
+        return prepare_batch(stack, False, inputs).in_blocks(in_block, blocks)
+
     def run(inputs: Inputs) -> Response:
-        return _checked(*for_one_member(in_batch, lambda _: None)(inputs))
+        return _checked(*for_one_member(in_group, lambda _: None, len(stack))(inputs))
 
     return deferred(run, partial(_derivable, stack), ((_VALUE,) * 3, _STATUS), inputs)
 
@@ -84,8 +87,10 @@ def _with_gradient(stack: Stack, component: int, moving: list[int], inputs: Inpu
     """The response, and the complex derivative of one of its values by each `moving` leaf."""
 
     def run(inputs: Inputs) -> tuple[Response, Any]:
-        kernel = partial(_gradient_in_batch, stack, component, moving)
-        *outputs, gradient = for_one_member(kernel, partial(blank_tape, stack, Keep.EDGES))(inputs)
+        kernel = partial(_gradient_in_group, stack, component, moving)
+        *outputs, gradient = for_one_member(kernel, partial(blank_tape, stack, Keep.EDGES), len(stack))(
+            inputs
+        )
         response = _checked(*outputs)
         return response, blank_unless_ok(response[1], gradient)
 
@@ -109,7 +114,9 @@ def _with_leaves(tree: Any, indices: list[int], values: list[jax.Array]) -> Any:
     return jax.tree.unflatten(structure, [moved.get(index, leaf) for index, leaf in enumerate(leaves)])
 
 
-def _gradient_in_batch(stack: Stack, component: int, moving: list[int], inputs: Inputs, spare: Any) -> Any:
+def _gradient_in_group(
+    stack: Stack, component: int, moving: list[int], inputs: Inputs, blocks: Blocks
+) -> Any:
     """The derivative is that of ∫ H(solution, adjoint) dt, with the two held fixed."""
 
     def tables(moved: list[jax.Array]) -> tuple[list[jax.Array], Any]:
@@ -119,21 +126,27 @@ def _gradient_in_batch(stack: Stack, component: int, moving: list[int], inputs: 
     leaves, batch = jax.tree.leaves(inputs), batch_size(inputs)
     moved = [jnp.broadcast_to(leaves[index], (*leaves[index].shape[:-1], batch)) for index in moving]
     data, pull_back, course = jax.vjp(tables, moved, has_aux=True)
-    ascent = ascend(course, Keep.EDGES, spare)
+    (*outputs, totals), blocks = course.in_blocks(partial(_by_tables, component), blocks)
+    return (*outputs, complex_pull_back(pull_back, data, totals)), blocks
+
+
+def _by_tables(component: int, course: Course, spare: Any) -> Any:
+    """For one block: the response, and its derivatives by every entry of each table."""
+    layout, stack, ascent = course.layout, course.layout.stack, ascend(course, Keep.EDGES, spare)
     forcing, probe = stack.forcing, np.eye(stack.pairs)[:, component, None, None]
     scale = forcing[component].item()
     if not (scale and np.array_equal(forcing, scale * probe)):  # the tidal solution is its own adjoint for k
         forcing, scale = np.concatenate([forcing, probe], axis=1), 1.0
 
     def add_step(totals: list[jax.Array], _: Any, step: Step, stages: jax.Array, edge: jax.Array) -> Any:
-        place = course.layout.pick(step.cell)
-        derivatives = _of_one_step(course.layout, place, step, stages, edge)
+        place = layout.pick(step.cell)
+        derivatives = _of_one_step(layout, place, step, stages, edge)
         rows = [step.cell, *(jnp.maximum(index, 0) for index in place.indices)]
         return [add_to_row(*parts) for parts in zip(totals, rows, derivatives, strict=True)]
 
-    totals = descend(ascent, forcing, add_step, [jnp.zeros(x.shape, complex) for x in data])
-    gradient = complex_pull_back(pull_back, data, [total / scale for total in totals])
-    return (surface_values(stack, ascent), course.valid, ascent.finished, gradient), ascent.tape.records
+    totals = [jnp.zeros(table.data.shape, complex) for table in (layout.rows, *layout.formulas)]
+    totals = [total / scale for total in descend(ascent, forcing, add_step, totals)]
+    return (surface_values(stack, ascent), course.valid, ascent.finished, totals), ascent.tape.records
 
 
 def _of_one_step(

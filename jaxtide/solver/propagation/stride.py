@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxtide.numerics.linalg import identity, once, product
+from jaxtide.numerics.linalg import identity, once, product, scaled
 from jaxtide.numerics.steps import GAUSS_POINTS, METHODS, Collocation, Method
 from jaxtide.numerics.tables import look_up
 from jaxtide.solver.grid.layout import Place
 from jaxtide.solver.grid.stack import Stack
 from jaxtide.solver.physics import interfaces
-from jaxtide.solver.physics.equations import PORE, system_matrix
+from jaxtide.solver.physics.equations import PORE, flow, system_matrix
 from jaxtide.solver.physics.medium import Medium
 
 AT_GAUSS_POINTS = np.array(GAUSS_POINTS)[:, None]
@@ -51,6 +51,26 @@ class Factors(NamedTuple):
     collocation: Collocation
 
 
+class _System(NamedTuple):
+    """The equations across one step, for `numerics.steps`."""
+
+    medium: Medium
+    """At the method's points, with shape (points, 1, 1, batch)."""
+    degree: int
+    size: int
+    length: jax.Array
+
+    def matrix(self, point: int) -> jax.Array:
+        matrix = scaled(self.length, system_matrix(self._at(point), self.degree, self.size))
+        return jnp.broadcast_to(matrix, (self.size, self.size, len(self.length)))
+
+    def times(self, point: int, columns: jax.Array) -> jax.Array:
+        return scaled(self.length, flow(self._at(point), self.degree, columns))
+
+    def _at(self, point: int) -> Medium:
+        return jax.tree.map(lambda x: x[point, 0] if x.ndim > 1 else x, self.medium)
+
+
 class Stride(NamedTuple):
     """A step and the place that it crosses. An `edge` is the basis at the top of the step before."""
 
@@ -68,7 +88,7 @@ class Stride(NamedTuple):
             return edge, jnp.broadcast_to(identity(pairs) + 0j, (pairs, *edge.shape[1:]))
 
         def integrate(medium: Medium, bottom: jax.Array) -> Any:
-            top, *stages = self._method.advance(self._matrices(medium, len(bottom)), bottom)
+            top, *stages = self._method.advance(self._system(medium, len(bottom)), bottom)
             return top, jnp.stack(stages) if with_stages else None
 
         def integrate_without_pores(medium: Medium, bottom: jax.Array) -> Any:
@@ -87,14 +107,14 @@ class Stride(NamedTuple):
     def factorise(self, edge: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array, Factors]:
         """What `advance` gives, and the factors for carrying sources."""
         medium, size = self._medium(self._method.points), len(edge)
-        gauge, crossed, matrices = self._gauge(medium), self._cross(edge), self._matrices(medium, size)
+        gauge, crossed, system = self._gauge(medium), self._cross(edge), self._system(medium, size)
         bottom, lower, inverted = gauge.normalise(crossed)
         if self._method.points == GAUSS_POINTS:
-            collocation = Collocation.of(matrices)
+            collocation = Collocation.of(system)
             top, *stages = collocation.advance(bottom)
         else:  # sources always take the implicit step, whose Green's function is symmetric
-            collocation = Collocation.of(self._matrices(self._medium(GAUSS_POINTS), size))
-            top, *stages = self._method.advance(matrices, bottom)
+            collocation = Collocation.of(self._system(self._medium(GAUSS_POINTS), size))
+            top, *stages = self._method.advance(system, bottom)
         states = self._cross(identity(size) + 0j)
         absorbed = product(inverted, gauge.measure(states))
         admitted = jnp.where(jnp.concatenate([gauge.goes_on] * 2), states - product(crossed, absorbed), 0)
@@ -111,10 +131,8 @@ class Stride(NamedTuple):
     def _medium(self, points: tuple[float, ...]) -> Medium:
         return self.place.medium(self.step.shares(np.reshape(points, (-1, 1, 1, 1))))
 
-    def _matrices(self, medium: Medium, size: int) -> jax.Array:
-        length = self.step.size * self.place.row.depth
-        matrices = length * system_matrix(medium, self._stack.problem.degree, size)
-        return jnp.broadcast_to(matrices, (len(medium.radius), size, size, len(length))) + 0j
+    def _system(self, medium: Medium, size: int) -> _System:
+        return _System(medium, self._stack.problem.degree, size, self.step.size * self.place.row.depth)
 
     def _gauge(self, medium: Medium) -> interfaces.Gauge:
         stack, step = self._stack, self.step
