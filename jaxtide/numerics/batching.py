@@ -13,6 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxtide.numerics.deferred import deferred
+from jaxtide.numerics.fusing import as_one_kernel
+
 _CPU_BLOCK = 32
 """Members solved together on a CPU: enough to vectorise, and few enough to stay in cache."""
 _ACCELERATOR_BLOCK = 4096
@@ -43,19 +46,29 @@ class Blocks:
         return _take(outputs, jnp.argsort(order)), replace(self, space=space)
 
 
-def for_one_member(kernel: Kernel, workspace: Callable[[int], Any], rows: int) -> Callable[[Any], Any]:
+def for_one_member(
+    kernel: Kernel, workspace: Callable[[int], Any], rows: int, shapes: Any
+) -> Callable[..., Any]:
     """Wrap `outputs, blocks = kernel(inputs, blocks)`, whose inputs and outputs all end in a batch axis.
 
     In an input that the whole batch shares, that axis has length one. `workspace(size)` makes the space of
-    the `Blocks`, and each member has tables of this many `rows`. The result cannot be differentiated.
+    the `Blocks`. A member has tables of this many `rows`, and outputs of these `shapes`. The result takes
+    the inputs as its arguments, and cannot be differentiated.
     """
+
+    def run(inputs: Any) -> Any:
+        count = batch_size(inputs)
+        if count <= 1:
+            return as_one_kernel(lambda *x: kernel(*x)[0], inputs, Blocks(workspace(count), count))
+        block, group = _sizes(count, workspace, rows)
+        blocks = Blocks(workspace(block), block)
+        return (kernel(inputs, blocks) if group == count else _in_parts(kernel, inputs, blocks, group))[0]
 
     @jax.custom_batching.custom_vmap
     def batched(inputs: Any) -> Any:
-        count = batch_size(inputs)
-        block, group = _sizes(count, workspace, rows) if count > 1 else (count, count)
-        blocks = Blocks(workspace(block), block)
-        return (kernel(inputs, blocks) if group == count else _in_parts(kernel, inputs, blocks, group))[0]
+        # Deferred, or the kernel would be traced for one member before `vmap` asks for many.
+        wide = jax.tree.map(lambda x: jax.ShapeDtypeStruct((*x.shape, batch_size(inputs)), x.dtype), shapes)
+        return deferred(run, run, wide, inputs)
 
     @batched.def_vmap
     def merge_axes(size: int, mapped: Any, inputs: Any) -> tuple[Any, Any]:
@@ -72,7 +85,7 @@ def for_one_member(kernel: Kernel, workspace: Callable[[int], Any], rows: int) -
         outputs = jax.tree.map(split, batched(jax.tree.map(merge, inputs, mapped[0])))
         return outputs, jax.tree.map(lambda _: True, outputs)
 
-    return lambda inputs: only_member(batched(as_batch(inputs)))
+    return lambda *inputs: only_member(batched(as_batch(inputs)))
 
 
 def as_batch(tree: Any) -> Any:

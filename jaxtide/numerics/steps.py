@@ -26,8 +26,8 @@ class System(Protocol):
     def matrix(self, point: int) -> jax.Array:
         """h A, shape (2m, 2m, batch)."""
 
-    def times(self, point: int, columns: jax.Array) -> jax.Array:
-        """h A times `columns`, at less cost than a dense product."""
+    def times(self, point: int, columns: jax.Array) -> list[jax.Array]:
+        """The rows of h A times `columns`, at less cost than a dense product."""
 
 
 def gauss_legendre(system: System, start: jax.Array) -> Stepped:
@@ -40,9 +40,12 @@ def gauss_legendre(system: System, start: jax.Array) -> Stepped:
     early = system.matrix(0) - 3 * identity(size)
     columns = once(jnp.concatenate([early, scaled(-2 * _ROOT3, start)], axis=1))
     shift = np.where(np.arange(width) < size, 3, 2 * _ROOT3)[:, None]
-    first = solve(once(system.times(1, columns) - scaled(shift, columns) + 3 * identity(size, width)))
-    pushed = scaled(2 * _ROOT3, start) + system.times(0, first) - scaled(3, first)
-    second = once(scaled(1 / _SPACING, pushed))
+    # Row by row, so that each product is one pass.
+    rows = zip(system.times(1, columns), columns, 3 * identity(size, width), strict=True)
+    first = solve(once(jnp.stack([moved - scaled(shift, own) + unit for moved, own, unit in rows])))
+    rows = zip(system.times(0, first), first, start, strict=True)
+    pushed = [moved - scaled(3, own) + scaled(2 * _ROOT3, below) for moved, own, below in rows]
+    second = once(jnp.stack([scaled(1 / _SPACING, row) for row in pushed]))
     return start + scaled(_ROOT3, second - first), first, second
 
 

@@ -197,8 +197,8 @@ def system_matrix(medium: Medium, degree: int, size: int) -> jax.Array:
     return hamiltonian(medium, degree, rows_of_flow(size), np.eye(size)[:, None, :, None])
 
 
-def flow(medium: Medium, degree: int, states: jax.Array) -> jax.Array:
-    """A times `states`, of shape (2m, ..., batch). It follows H term by term, and so skips A's zeros."""
+def flow(medium: Medium, degree: int, states: jax.Array) -> list[jax.Array]:
+    """The rows of A times `states`, of shape (2m, ..., batch). It follows H term by term, and so skips A's zeros."""
     pull_back = jax.linear_transpose(partial(hamiltonian, medium, degree, states), list(states))
     by_q, by_p = Pairs.of(pull_back(jnp.ones(states.shape[1:], complex))[0])
-    return jnp.stack([*by_p, *(-x for x in by_q)])
+    return [*by_p, *(-x for x in by_q)]

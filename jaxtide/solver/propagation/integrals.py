@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxtide.model.body import Body
-from jaxtide.numerics.batching import Blocks, for_one_member
+from jaxtide.numerics.batching import Blocks, for_one_member, over_batch
 from jaxtide.numerics.deferred import deferred
 from jaxtide.numerics.tables import add_to_row, look_up
 from jaxtide.solver.entry import blank_unless_ok, status_of
@@ -55,12 +55,10 @@ def integrate(stack: Stack, integrand: Integrand, terms: int, body: Body, freque
         return outputs, ascent.tape.records
 
     def in_group(inputs: Any, blocks: Blocks) -> tuple[Any, Blocks]:
-        return prepare_batch(stack, True, inputs).in_blocks(in_block, blocks)
+        outputs, blocks = prepare_batch(stack, True, inputs).in_blocks(in_block, blocks)
+        return over_batch(lambda x: checked(*x), outputs), blocks
 
-    def run(*inputs: Any) -> Integrals:
-        surface, total, units, valid, finished = for_one_member(
-            in_group, partial(blank_tape, stack, Keep.STAGES), len(stack)
-        )(inputs)
+    def checked(surface: jax.Array, total: jax.Array, units: Units, valid: Any, finished: Any) -> Integrals:
         return _in_si(surface, total.T, units, status_of(valid, finished, (surface, total)))
 
     def derivable(*inputs: Any) -> Integrals:
@@ -78,6 +76,7 @@ def integrate(stack: Stack, integrand: Integrand, terms: int, body: Body, freque
 
     shape: Any = jax.ShapeDtypeStruct
     shapes = Integrals(shape((3,), complex), [shape((stack.layers,), float)] * terms, shape((), jnp.int32))
+    run = for_one_member(in_group, partial(blank_tape, stack, Keep.STAGES), len(stack), shapes)
     return deferred(run, derivable, shapes, body, frequency)
 
 

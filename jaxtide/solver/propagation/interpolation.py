@@ -69,12 +69,10 @@ def _bracket(stack: Stack, body: Body, frequency: jax.Array, cell: jax.Array, sh
         return (found, *(jnp.broadcast_to(x, (*x.shape[:-1], batch)) for x in checks)), (records, states)
 
     def in_group(inputs: Any, blocks: Blocks) -> tuple[Any, Blocks]:
-        return prepare_batch(stack, False, inputs[:2]).in_blocks(in_block, blocks, *inputs[2:])
-
-    def run(*inputs: Any) -> Bracket:
-        kernel = for_one_member(in_group, workspace, len(stack) + len(cell))
-        (start, size, states), reach, valid, finished, top = kernel(inputs)
-        return Bracket(start, size, states, reach, status_of(valid, finished, top))
+        course = prepare_batch(stack, False, inputs[:2])
+        (found, reach, *checks), blocks = course.in_blocks(in_block, blocks, *inputs[2:])
+        status = over_batch(lambda x: status_of(*x), checks)
+        return Bracket(*found, reach, status), blocks
 
     def derivable(*inputs: Any) -> Bracket:
         solution = sources.solve(stack, False, *inputs[:2])
@@ -85,6 +83,7 @@ def _bracket(stack: Stack, body: Body, frequency: jax.Array, cell: jax.Array, sh
     shape: Any = jax.ShapeDtypeStruct
     along, states = shape(cell.shape, float), shape((size, 4, *cell.shape), complex)
     shapes = Bracket(along, along, states, shape((), float), shape((), jnp.int32))
+    run = for_one_member(in_group, workspace, len(stack) + len(cell), shapes)
     bracket = deferred(run, derivable, shapes, body, frequency, cell, lax.stop_gradient(share))
     return lax.stop_gradient(bracket)._replace(states=bracket.states)
 

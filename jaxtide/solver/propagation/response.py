@@ -14,7 +14,7 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero, zero_from_primal
 
 from jaxtide.model.body import Body
-from jaxtide.numerics.batching import Blocks, batch_size, for_one_member
+from jaxtide.numerics.batching import Blocks, batch_size, for_one_member, over_batch
 from jaxtide.numerics.deferred import deferred
 from jaxtide.numerics.holomorphic import complex_pull_back
 from jaxtide.numerics.linalg import once
@@ -38,7 +38,7 @@ from jaxtide.solver.propagation.stride import AT_GAUSS_POINTS, Step
 
 Inputs: TypeAlias = tuple[Body, jax.Array]
 Response: TypeAlias = tuple[tuple[jax.Array, ...], jax.Array]
-_VALUE, _STATUS = jax.ShapeDtypeStruct((), np.complex128), jax.ShapeDtypeStruct((), np.int32)
+_RESPONSE = (jax.ShapeDtypeStruct((), np.complex128),) * 3, jax.ShapeDtypeStruct((), np.int32)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -50,12 +50,11 @@ def surface_response(stack: Stack, inputs: Inputs) -> Response:
         return (surface_values(stack, ascent), course.valid, ascent.finished), None
 
     def in_group(inputs: Inputs, blocks: Blocks) -> tuple[Any, Blocks]:
-        return prepare_batch(stack, False, inputs).in_blocks(in_block, blocks)
+        outputs, blocks = prepare_batch(stack, False, inputs).in_blocks(in_block, blocks)
+        return over_batch(lambda x: _checked(*x), outputs), blocks
 
-    def run(inputs: Inputs) -> Response:
-        return _checked(*for_one_member(in_group, lambda _: None, len(stack))(inputs))
-
-    return deferred(run, partial(_derivable, stack), ((_VALUE,) * 3, _STATUS), inputs)
+    run = for_one_member(in_group, lambda _: None, len(stack), _RESPONSE)
+    return deferred(run, lambda *inputs: _derivable(stack, inputs), _RESPONSE, *inputs)
 
 
 @partial(surface_response.defjvp, symbolic_zeros=True)
@@ -86,15 +85,7 @@ def _derivable(stack: Stack, inputs: Inputs) -> Response:
 def _with_gradient(stack: Stack, component: int, moving: list[int], inputs: Inputs) -> tuple[Response, Any]:
     """The response, and the complex derivative of one of its values by each `moving` leaf."""
 
-    def run(inputs: Inputs) -> tuple[Response, Any]:
-        kernel = partial(_gradient_in_group, stack, component, moving)
-        *outputs, gradient = for_one_member(kernel, partial(blank_tape, stack, Keep.EDGES), len(stack))(
-            inputs
-        )
-        response = _checked(*outputs)
-        return response, blank_unless_ok(response[1], gradient)
-
-    def derivable(inputs: Inputs) -> tuple[Response, Any]:
+    def derivable(*inputs: Any) -> tuple[Response, Any]:
         def value(moved: list[jax.Array]) -> tuple[jax.Array, Response]:
             response = _derivable(stack, _with_leaves(inputs, moving, moved))
             return response[0][component], response
@@ -104,8 +95,12 @@ def _with_gradient(stack: Stack, component: int, moving: list[int], inputs: Inpu
         return response, complex_pull_back(pull_back, result, jnp.ones_like(result))
 
     leaves = jax.tree.leaves(inputs)
-    shapes = [jax.ShapeDtypeStruct(jnp.shape(leaves[index]), np.complex128) for index in moving]
-    return deferred(run, derivable, (((_VALUE,) * 3, _STATUS), shapes), inputs)
+    shapes = _RESPONSE, [jax.ShapeDtypeStruct(jnp.shape(leaves[index]), np.complex128) for index in moving]
+    kernel, tape = (
+        partial(_gradient_in_group, stack, component, moving),
+        partial(blank_tape, stack, Keep.EDGES),
+    )
+    return deferred(for_one_member(kernel, tape, len(stack), shapes), derivable, shapes, *inputs)
 
 
 def _with_leaves(tree: Any, indices: list[int], values: list[jax.Array]) -> Any:
@@ -127,7 +122,8 @@ def _gradient_in_group(
     moved = [jnp.broadcast_to(leaves[index], (*leaves[index].shape[:-1], batch)) for index in moving]
     data, pull_back, course = jax.vjp(tables, moved, has_aux=True)
     (*outputs, totals), blocks = course.in_blocks(partial(_by_tables, component), blocks)
-    return (*outputs, complex_pull_back(pull_back, data, totals)), blocks
+    response = over_batch(lambda x: _checked(*x), outputs)
+    return (response, blank_unless_ok(response[1], complex_pull_back(pull_back, data, totals))), blocks
 
 
 def _by_tables(component: int, course: Course, spare: Any) -> Any:

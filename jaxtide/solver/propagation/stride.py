@@ -64,8 +64,8 @@ class _System(NamedTuple):
         matrix = scaled(self.length, system_matrix(self._at(point), self.degree, self.size))
         return jnp.broadcast_to(matrix, (self.size, self.size, len(self.length)))
 
-    def times(self, point: int, columns: jax.Array) -> jax.Array:
-        return scaled(self.length, flow(self._at(point), self.degree, columns))
+    def times(self, point: int, columns: jax.Array) -> list[jax.Array]:
+        return [scaled(self.length, row) for row in flow(self._at(point), self.degree, columns)]
 
     def _at(self, point: int) -> Medium:
         return jax.tree.map(lambda x: x[point, 0] if x.ndim > 1 else x, self.medium)

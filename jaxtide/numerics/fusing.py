@@ -1,0 +1,57 @@
+"""Run many small operations as one kernel.
+
+On a CPU, XLA launches each operation by itself. For one small body the launches cost more than the
+arithmetic, and compiling each apart costs seconds. XLA joins small loops unasked, and this asks for more.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+from jax.experimental.xla_metadata import set_xla_metadata
+
+_PLAIN = frozenset(
+    """
+    abs add add_any and atan2 broadcast_in_dim clamp complex concatenate cond conj convert_element_type copy
+    cos cummin cumsum custom_jvp_call div dynamic_slice dynamic_update_slice eq exp expm1 gather ge gt imag
+    integer_pow iota is_finite jit le lgamma log log1p lt max min mul ne neg not optimization_barrier or pad
+    pow real reduce_and reduce_max reduce_min reduce_or reduce_sum rem reshape rev select_n sign sin slice split
+    sqrt square squeeze stack stop_gradient sub tan tanh transpose unstack while
+    """.split()  # noqa: SIM905
+)
+"""What such a kernel can hold. A sort, a scatter or a library call would make XLA fail."""
+_LARGEST_REDUCTION = 1024
+"""Larger ones may become library calls."""
+
+
+def as_one_kernel(function: Callable[..., Any], *arguments: Any) -> Any:
+    """`function(*arguments)`, as one kernel if it can be."""
+    leaves, structure = jax.tree.flatten(arguments)
+    flat = jax.jit(lambda *values: function(*jax.tree.unflatten(structure, values)))
+    program, shapes = jax.make_jaxpr(flat, return_shape=True)(*leaves)
+
+    def run(*values: Any) -> Any:
+        with set_xla_metadata(inlineable=None, xla_cpu_small_call=None):
+            return jax.core.eval_jaxpr(program.jaxpr, program.consts, *values)
+
+    if jax.default_backend() == "cpu" and all(map(_is_plain, _operations(program))):
+        with set_xla_metadata(inlineable="false", xla_cpu_small_call="true"):
+            results = jax.jit(run)(*leaves)
+    else:
+        results = run(*leaves)
+    return jax.tree.unflatten(jax.tree.structure(shapes), results)
+
+
+def _operations(program: Any) -> Iterator[Any]:
+    for operation in program.eqns:
+        yield operation
+        for value in jax.tree.leaves(dict(operation.params)):
+            if hasattr(value, "eqns"):
+                yield from _operations(value)
+
+
+def _is_plain(operation: Any) -> bool:
+    name = operation.primitive.name
+    return name in _PLAIN and not (
+        name.startswith("reduce") and operation.invars[0].aval.size > _LARGEST_REDUCTION
+    )
