@@ -12,11 +12,11 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 _PLAIN = frozenset(
     """
-    abs add add_any and atan2 broadcast_in_dim clamp complex concatenate cond conj convert_element_type copy
-    cos cummin cumsum custom_jvp_call div dynamic_slice dynamic_update_slice eq exp expm1 gather ge gt imag
-    integer_pow iota is_finite jit le lgamma log log1p lt max min mul ne neg not optimization_barrier or pad
-    pow real reduce_and reduce_max reduce_min reduce_or reduce_sum rem reshape rev select_n sign sin slice split
-    sqrt square squeeze stack stop_gradient sub tan tanh transpose unstack while
+    abs add add_any and atan atan2 broadcast_in_dim clamp complex concatenate cond conj convert_element_type
+    copy cos cummin cumsum custom_jvp_call digamma div dynamic_slice dynamic_update_slice eq erf erfc exp
+    expm1 gather ge gt imag integer_pow iota is_finite jit le lgamma log log1p lt max min mul ne neg not
+    optimization_barrier or pad pow real reduce_and reduce_max reduce_min reduce_or reduce_sum rem reshape rev
+    select_n sign sin slice split sqrt square squeeze stack stop_gradient sub tan tanh transpose unstack while
     """.split()  # noqa: SIM905
 )
 """What such a kernel can hold. A sort, a scatter or a library call would make XLA fail."""

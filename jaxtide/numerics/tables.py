@@ -100,6 +100,10 @@ def look_up(constants: np.ndarray, row: jax.Array) -> Any:
 
 def add_to_row(table: jax.Array, row: jax.Array, values: jax.Array) -> jax.Array:
     """Add `values`, (columns, batch), to each member's own row of `table`, (rows, columns, batch)."""
+    if len(table) > _MOST_SELECTED and table.shape[-1] == 1:  # with no scatter, the loop can be one kernel
+        own = jax.lax.dynamic_index_in_dim(table, row[0], keepdims=False)
+        total = own + jnp.where(row < len(table), values, 0)
+        return jax.lax.dynamic_update_index_in_dim(table, total, row[0], 0)
     if len(table) > _MOST_SELECTED:
         return table.at[row, :, np.arange(table.shape[-1])].add(values.T, mode="drop")
     return table + jnp.where(np.arange(len(table))[:, None, None] == row, values, 0)

@@ -49,12 +49,12 @@ def _compile(
     description = repr((function.__module__, function.__qualname__, structure, shapes))
     lowered = jax.jit(stored_trace(flat, shapes, description, folder) if folder else flat).lower(*shapes)
     compiler = ThreadPoolExecutor(1)
-    compiled = compiler.submit(lowered.compile, quick_compilation() if brief else None)
+    compiled = compiler.submit(lowered.compile, _quick_compilation() if brief else None)
     compiler.shutdown(wait=False)
     return compiled
 
 
-def quick_compilation() -> dict[str, Any]:
+def _quick_compilation() -> dict[str, Any]:
     """Options of XLA's that trade run time for compile time."""
     if jax.default_backend() != "cpu":
         return {}

@@ -70,6 +70,8 @@ class Chains:
 def _iterate(
     density: Density, mixture: Mixture, proposal: Mixture, state: Any, inputs: Any
 ) -> dict[str, jax.Array]:
+    log_posterior = jax.jit(density.__call__)  # NUTS asks for it in two places, and one trace serves both
+
     def iteration(state: Any, inputs: Any) -> tuple[Any, dict[str, jax.Array]]:
         (u, log_density, step_size), (key, learning_rate, candidates, log_weights) = state, inputs
         jump_key, component_key, nuts_key = jax.random.split(
@@ -88,7 +90,7 @@ def _iterate(
             return jax.nn.log_softmax(mixture.log_components(u))[component]
 
         nuts = NUTS(
-            potential_fn=lambda z: -density(position(z)) - log_share(position(z)),
+            potential_fn=lambda z: -log_posterior(position(z)) - log_share(position(z)),
             step_size=step_size,
             adapt_step_size=False,
             adapt_mass_matrix=False,

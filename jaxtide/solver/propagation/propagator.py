@@ -6,7 +6,6 @@ The way down only multiplies by the recorded changes of basis. Shooting downward
 import enum
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -15,6 +14,7 @@ import jax.numpy as jnp
 from jaxtide.model.body import Body
 from jaxtide.numerics import loops
 from jaxtide.numerics.batching import Blocks, over_batch
+from jaxtide.numerics.fusing import as_one_kernel
 from jaxtide.numerics.linalg import once, product
 from jaxtide.numerics.tables import pick
 from jaxtide.solver.grid import mesh
@@ -139,8 +139,11 @@ def ascend(course: Course, keep: Keep, spare: Entry | None = None) -> Ascent:
     centre = layout.pick(jnp.zeros(batch, int)).medium(jnp.zeros(batch))
     basis = interfaces.centre(centre, stack.problem.degree, stack.pairs)
     first = _Progress(basis, jnp.full(batch, stack.first_cell), jnp.zeros(batch), jnp.zeros((), int))
-    loop = loops.scan_while if keep == Keep.FACTORS else partial(loops.record, spare=spare)
-    last, tape = loop(take_step, lambda progress: progress.cell < count, first, mesh.step_limit(stack))
+    loop = (take_step, lambda progress: progress.cell < count, first, mesh.step_limit(stack))
+    if keep == Keep.FACTORS:
+        last, tape = loops.scan_while(*loop)
+    else:
+        last, tape = _run(batch, lambda: loops.record(*loop, spare))
     return Ascent(last.basis, tape, last.cell == count)
 
 
@@ -163,4 +166,9 @@ def descend(ascent: Ascent, forcing: Any, visit: Callable[..., Any], total: Any)
         return below, visit(total, index, Step.unpack(entry.step), stages, edge)
 
     coefficients = jnp.broadcast_to(forcing + 0j, (*forcing.shape[:2], ascent.top.shape[-1]))
-    return loops.replay(step_down, (coefficients, total), ascent.tape)[1]
+    return _run(ascent.finished.shape, lambda: loops.replay(step_down, (coefficients, total), ascent.tape)[1])
+
+
+def _run(batch: tuple[int, ...], loop: Callable[[], Any]) -> Any:
+    """A single body's loops are one kernel each, even where its whole solve cannot be."""
+    return as_one_kernel(loop) if batch == (1,) else loop()
