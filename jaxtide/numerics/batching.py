@@ -6,7 +6,7 @@ loops until its slowest member is done, so members of like effort are put togeth
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -16,8 +16,6 @@ from jax import lax
 from jaxtide.numerics.deferred import deferred
 from jaxtide.numerics.fusing import as_one_kernel
 
-_CPU_BLOCK = 32
-"""Members solved together on a CPU: enough to vectorise, and few enough to stay in cache."""
 _ACCELERATOR_BLOCK = 4096
 _MOST_BYTES = {"cpu": 2**26, "accelerator": 2**32}
 """Blocks shrink until their workspace is within this."""
@@ -46,21 +44,30 @@ class Blocks:
         return _take(outputs, jnp.argsort(order)), replace(self, space=space)
 
 
+class Bulk(NamedTuple):
+    """How much a member weighs."""
+
+    cpu_block: int
+    """Members to solve together on a CPU: enough to vectorise, and few enough to stay in cache."""
+    rows: int
+    """Of its tables."""
+
+
 def for_one_member(
-    kernel: Kernel, workspace: Callable[[int], Any], rows: int, shapes: Any
+    kernel: Kernel, workspace: Callable[[int], Any], bulk: Bulk, shapes: Any
 ) -> Callable[..., Any]:
     """Wrap `outputs, blocks = kernel(inputs, blocks)`, whose inputs and outputs all end in a batch axis.
 
     In an input that the whole batch shares, that axis has length one. `workspace(size)` makes the space of
-    the `Blocks`. A member has tables of this many `rows`, and outputs of these `shapes`. The result takes
-    the inputs as its arguments, and cannot be differentiated.
+    the `Blocks`, and `shapes` are those of one member's outputs. The result takes the inputs as its
+    arguments, and cannot be differentiated.
     """
 
     def run(inputs: Any) -> Any:
         count = batch_size(inputs)
         if count <= 1:
             return as_one_kernel(lambda *x: kernel(*x)[0], inputs, Blocks(workspace(count), count))
-        block, group = _sizes(count, workspace, rows)
+        block, group = _sizes(count, workspace, bulk)
         blocks = Blocks(workspace(block), block)
         return (kernel(inputs, blocks) if group == count else _in_parts(kernel, inputs, blocks, group))[0]
 
@@ -111,13 +118,13 @@ def over_batch(function: Callable[[Any], Any], inputs: Any) -> Any:
     return mapped(*(x[..., 0] if axis is None else x for x, axis in zip(leaves, axes, strict=True)))
 
 
-def _sizes(count: int, workspace: Callable[[int], Any], rows: int) -> tuple[int, int]:
+def _sizes(count: int, workspace: Callable[[int], Any], bulk: Bulk) -> tuple[int, int]:
     """Of a block and of a group."""
     needed = sum(x.size * x.dtype.itemsize for x in jax.tree.leaves(jax.eval_shape(lambda: workspace(1))))
     on_cpu = jax.default_backend() == "cpu"
     affordable = _MOST_BYTES["cpu" if on_cpu else "accelerator"] // max(needed, 1)
-    block = _even_share(count, max(1, min(_CPU_BLOCK if on_cpu else _ACCELERATOR_BLOCK, affordable)))
-    most = max(1, min(_MOST_BLOCKS, _MOST_ROWS // (rows * block)))
+    block = _even_share(count, max(1, min(bulk.cpu_block if on_cpu else _ACCELERATOR_BLOCK, affordable)))
+    most = max(1, min(_MOST_BLOCKS, _MOST_ROWS // (bulk.rows * block)))
     return block, min(count, block * _even_share(-(-count // block), most))
 
 

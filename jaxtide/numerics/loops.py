@@ -16,6 +16,10 @@ class Tape(NamedTuple):
     records: Any
     length: jax.Array
 
+    @property
+    def room(self) -> int:
+        return len(jax.tree.leaves(self.records)[0])
+
 
 @jax.custom_batching.custom_vmap
 def _any(flags: jax.Array) -> jax.Array:
@@ -69,14 +73,19 @@ def scan_tape(step: Callable[..., Any], state: Any, tape: Tape, rows: Any, rever
 
 
 def record(
-    step: Step, unfinished: Callable[[Any], jax.Array], state: Any, limit: int, spare: Any
+    step: Step, unfinished: Callable[[Any], jax.Array], state: Any, limit: Any, spare: Any
 ) -> tuple[Any, Tape]:
-    """`scan_while` for speed: it stops with the last member, and overwrites the records in `spare`."""
+    """`scan_while` for speed: it stops with the last member, and overwrites the records in `spare`.
+
+    When those run out it starts again at the first, so the tape holds the latest steps.
+    """
 
     def step_and_store(carry: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
         state, records, length = carry
         state, entry = step(state)
-        records = jax.tree.map(lambda a, x: lax.dynamic_update_index_in_dim(a, x, length, 0), records, entry)
+        records = jax.tree.map(
+            lambda a, x: lax.dynamic_update_index_in_dim(a, x, lax.rem(length, len(a)), 0), records, entry
+        )
         return state, records, length + 1
 
     state, records, length = lax.while_loop(
@@ -88,13 +97,13 @@ def record(
 
 
 def replay(step: Callable[[Any, Any, Any], Any], state: Any, tape: Tape) -> Any:
-    """Apply `state = step(state, index, record)` to a tape's records, from the last to the first."""
+    """Apply `state = step(state, index, record)` to the steps that a tape holds, from the last."""
 
     def load_and_step(count: Any, state: Any) -> Any:
         index = tape.length - 1 - count
-        return step(state, index, _load(tape.records, index))
+        return step(state, index, _load(tape.records, lax.rem(index, tape.room)))
 
-    return lax.fori_loop(0, tape.length, load_and_step, state)
+    return lax.fori_loop(0, jnp.minimum(tape.length, tape.room), load_and_step, state)
 
 
 def _load(arrays: Any, index: Any) -> Any:

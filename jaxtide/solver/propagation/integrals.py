@@ -18,10 +18,10 @@ from jaxtide.solver.propagation import sources
 from jaxtide.solver.propagation.propagator import (
     Course,
     Keep,
-    ascend,
     blank_tape,
-    descend,
+    bulk_of,
     prepare_batch,
+    round_trip,
     surface_values,
 )
 from jaxtide.solver.propagation.stride import AT_GAUSS_POINTS, Step
@@ -42,15 +42,14 @@ def integrate(stack: Stack, integrand: Integrand, terms: int, body: Body, freque
     """The surface values, and the integrals of an integrand's `terms`. All are NaN on failure."""
 
     def in_block(course: Course, spare: Any) -> tuple[Any, Any]:
-        ascent = ascend(course, Keep.STAGES, spare)
-
         def add_step(total: jax.Array, _: Any, step: Step, stages: jax.Array, __: None) -> jax.Array:
             place = course.layout.pick(step.cell)
             values = jnp.stack(integrand(place.medium(step.shares(AT_GAUSS_POINTS)), stages[:, :, 0]))
             weighted = (values[:, 0] + values[:, 1]) * (step.size * place.row.depth / 2)
             return add_to_row(total, look_up(stack.layer, step.cell), weighted)
 
-        total = descend(ascent, stack.forcing, add_step, jnp.zeros((stack.layers, terms, len(course.valid))))
+        total = jnp.zeros((stack.layers, terms, len(course.valid)))
+        ascent, total = round_trip(course, Keep.STAGES, spare, stack.forcing, add_step, total)
         outputs = (surface_values(stack, ascent), total, course.layout.units, course.valid, ascent.finished)
         return outputs, ascent.tape.records
 
@@ -76,7 +75,7 @@ def integrate(stack: Stack, integrand: Integrand, terms: int, body: Body, freque
 
     shape: Any = jax.ShapeDtypeStruct
     shapes = Integrals(shape((3,), complex), [shape((stack.layers,), float)] * terms, shape((), jnp.int32))
-    run = for_one_member(in_group, partial(blank_tape, stack, Keep.STAGES), len(stack), shapes)
+    run = for_one_member(in_group, partial(blank_tape, stack, Keep.STAGES), bulk_of(stack), shapes)
     return deferred(run, derivable, shapes, body, frequency)
 
 

@@ -18,7 +18,7 @@ from jaxtide.solver.grid.survey import lay_out, survey
 from jaxtide.solver.options import Problem, Status
 from jaxtide.solver.physics.medium import Kind, Medium, Units
 from jaxtide.solver.propagation import sources
-from jaxtide.solver.propagation.propagator import Course, Keep, ascend, blank_tape, descend, prepare_batch
+from jaxtide.solver.propagation.propagator import Course, Keep, blank_tape, bulk_of, prepare_batch, round_trip
 from jaxtide.solver.propagation.stride import Step
 
 _REFINEMENT = 4
@@ -54,14 +54,13 @@ def _bracket(stack: Stack, body: Body, frequency: jax.Array, cell: jax.Array, sh
     limit, size = step_limit(stack), 2 * stack.pairs
 
     def workspace(batch: int) -> Any:
-        return blank_tape(stack, Keep.EDGES, batch), jnp.empty((limit, size, 3, batch), complex)
+        return blank_tape(stack, Keep.EDGES, batch, whole=True), jnp.empty((limit, size, 3, batch), complex)
 
     def store(states: jax.Array, index: Any, _: Step, stages: jax.Array, edge: jax.Array) -> jax.Array:
         return lax.dynamic_update_index_in_dim(states, jnp.concatenate([edge, stages[:, :, 0]], 1), index, 0)
 
     def in_block(course: Course, spare: Any, *points: jax.Array) -> tuple[Any, Any]:
-        ascent = ascend(course, Keep.EDGES, spare[0])
-        states = descend(ascent, stack.forcing, store, spare[1])
+        ascent, states = round_trip(course, Keep.EDGES, spare[0], stack.forcing, store, spare[1])
         (records, length), batch = ascent.tape, states.shape[-1]
         steps = jnp.where(np.arange(limit)[:, None, None] < length, records.step, 0)
         found = over_batch(lambda x: _find(*x), (steps, states, course.reach, *points))
@@ -83,7 +82,7 @@ def _bracket(stack: Stack, body: Body, frequency: jax.Array, cell: jax.Array, sh
     shape: Any = jax.ShapeDtypeStruct
     along, states = shape(cell.shape, float), shape((size, 4, *cell.shape), complex)
     shapes = Bracket(along, along, states, shape((), float), shape((), jnp.int32))
-    run = for_one_member(in_group, workspace, len(stack) + len(cell), shapes)
+    run = for_one_member(in_group, workspace, bulk_of(stack, len(cell)), shapes)
     bracket = deferred(run, derivable, shapes, body, frequency, cell, lax.stop_gradient(share))
     return lax.stop_gradient(bracket)._replace(states=bracket.states)
 

@@ -6,14 +6,16 @@ The way down only multiplies by the recorded changes of basis. Shooting downward
 import enum
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
 from jaxtide.model.body import Body
 from jaxtide.numerics import loops
-from jaxtide.numerics.batching import Blocks, over_batch
+from jaxtide.numerics.batching import Blocks, Bulk, over_batch
 from jaxtide.numerics.fusing import as_one_kernel
 from jaxtide.numerics.linalg import once, product
 from jaxtide.numerics.tables import pick
@@ -25,6 +27,8 @@ from jaxtide.solver.physics import interfaces
 from jaxtide.solver.propagation.stride import Factors, Step, Stride
 
 _SLIVER = 1e-14
+_MOST_LAPS = 8
+"""A tape with room for the most steps would take longer to clear than a usual body takes to solve."""
 
 
 class Course(NamedTuple):
@@ -46,6 +50,10 @@ class Course(NamedTuple):
             (self, *more),
             lambda: mesh.expected_steps(self.grading, rows.unpack().depth),
         )
+
+
+def bulk_of(stack: Stack, points: int = 0) -> Bulk:
+    return Bulk(16 if stack.terms.pores else 32, len(stack) + points)
 
 
 def prepare_batch(stack: Stack, inside: bool, inputs: tuple[Body, jax.Array]) -> Course:
@@ -95,9 +103,11 @@ class Ascent(NamedTuple):
     """False for the bodies that ran out of steps."""
 
 
-def blank_tape(stack: Stack, keep: Keep, batch: int) -> Entry:
-    """Room for the entries of every step, short of their factors."""
+def blank_tape(stack: Stack, keep: Keep, batch: int, whole: bool = False) -> Entry:
+    """Room for the entries of a usual solve, or of the `whole` limit of steps, short of their factors."""
     limit, basis = mesh.step_limit(stack), (2 * stack.pairs, stack.pairs, batch)
+    if not whole:
+        limit = min(limit, 2 * len(stack) + max(limit // _MOST_LAPS, 64))
     return Entry(
         jnp.empty((limit, len(Step._fields), batch)),
         jnp.empty((limit, stack.pairs, stack.pairs, batch), complex),
@@ -113,8 +123,11 @@ class _Progress(NamedTuple):
     steps: jax.Array
 
 
-def ascend(course: Course, keep: Keep, spare: Entry | None = None) -> Ascent:
-    """Cross every cell of a batch of bodies. Short of factors, entries overwrite a `spare` tape."""
+def ascend(course: Course, keep: Keep, spare: Entry | None = None, stop: Any = None) -> Ascent:
+    """Cross every cell of a batch of bodies, or `stop` after so many steps.
+
+    Short of factors, entries overwrite a `spare` tape.
+    """
     layout, stack = course.layout, course.layout.stack
     count, batch = len(stack), course.valid.shape
 
@@ -139,7 +152,12 @@ def ascend(course: Course, keep: Keep, spare: Entry | None = None) -> Ascent:
     centre = layout.pick(jnp.zeros(batch, int)).medium(jnp.zeros(batch))
     basis = interfaces.centre(centre, stack.problem.degree, stack.pairs)
     first = _Progress(basis, jnp.full(batch, stack.first_cell), jnp.zeros(batch), jnp.zeros((), int))
-    loop = (take_step, lambda progress: progress.cell < count, first, mesh.step_limit(stack))
+    loop = (
+        take_step,
+        lambda progress: progress.cell < count,
+        first,
+        mesh.step_limit(stack) if stop is None else stop,
+    )
     if keep == Keep.FACTORS:
         last, tape = loops.scan_while(*loop)
     else:
@@ -152,12 +170,17 @@ def surface_values(stack: Stack, ascent: Ascent) -> jax.Array:
     return product(ascent.top[:3], stack.forcing)[:, 0]
 
 
-def descend(ascent: Ascent, forcing: Any, visit: Callable[..., Any], total: Any) -> Any:
-    """Apply `total = visit(total, index, step, stages, edge)` to every step, from the surface down.
+def round_trip(
+    course: Course, keep: Keep, spare: Entry, forcing: Any, visit: Callable[..., Any], total: Any
+) -> tuple[Ascent, Any]:
+    """Ascend, and apply `total = visit(total, index, step, stages, edge)` to every step on the way down.
 
     `forcing` has a column for each solution. `stages` holds them at the two Gauss points, with shape
-    (2m, 2, solutions, batch), and `edge` just below the step, if that was kept.
+    (2m, 2, solutions, batch), and `edge` just below the step, if that was kept. If there are more steps than
+    the `spare` tape holds, it ascends again as far as those that were overwritten.
     """
+    stack, batch = course.layout.stack, course.valid.shape
+    limit = mesh.step_limit(stack)
 
     def step_down(state: tuple[Any, Any], index: Any, entry: Entry) -> tuple[Any, Any]:
         coefficients, total = state
@@ -165,8 +188,24 @@ def descend(ascent: Ascent, forcing: Any, visit: Callable[..., Any], total: Any)
         edge = None if entry.edge is None else product(entry.edge, below)
         return below, visit(total, index, Step.unpack(entry.step), stages, edge)
 
-    coefficients = jnp.broadcast_to(forcing + 0j, (*forcing.shape[:2], ascent.top.shape[-1]))
-    return _run(ascent.finished.shape, lambda: loops.replay(step_down, (coefficients, total), ascent.tape)[1])
+    def lap(carry: tuple[Any, Ascent, Any]) -> tuple[Any, Ascent, Any]:
+        stop, whole, state = carry
+        top, tape, finished = ascend(course, keep, whole.tape.records, stop)
+        state = _run(batch, lambda: loops.replay(step_down, state, tape))
+        top, length, finished = jax.tree.map(
+            partial(jnp.where, stop == limit),
+            (top, tape.length, finished),
+            (whole.top, whole.tape.length, whole.finished),
+        )
+        return tape.length - tape.room, Ascent(top, tape._replace(length=length), finished), state
+
+    top = jnp.zeros((2 * stack.pairs, stack.pairs, *batch), complex)
+    ascent = Ascent(top, loops.Tape(spare, jnp.zeros((), int)), jnp.zeros(batch, bool))
+    state = jnp.broadcast_to(forcing + 0j, (*forcing.shape[:2], *batch)), total
+    _, ascent, (_, total) = lax.while_loop(
+        lambda carry: carry[0] > 0, lap, (jnp.asarray(limit), ascent, state)
+    )
+    return ascent, total
 
 
 def _run(batch: tuple[int, ...], loop: Callable[[], Any]) -> Any:

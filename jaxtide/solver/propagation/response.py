@@ -30,8 +30,9 @@ from jaxtide.solver.propagation.propagator import (
     Keep,
     ascend,
     blank_tape,
-    descend,
+    bulk_of,
     prepare_batch,
+    round_trip,
     surface_values,
 )
 from jaxtide.solver.propagation.stride import AT_GAUSS_POINTS, Step
@@ -53,7 +54,7 @@ def surface_response(stack: Stack, inputs: Inputs) -> Response:
         outputs, blocks = prepare_batch(stack, False, inputs).in_blocks(in_block, blocks)
         return over_batch(lambda x: _checked(*x), outputs), blocks
 
-    run = for_one_member(in_group, lambda _: None, len(stack), _RESPONSE)
+    run = for_one_member(in_group, lambda _: None, bulk_of(stack), _RESPONSE)
     return deferred(run, lambda *inputs: _derivable(stack, inputs), _RESPONSE, *inputs)
 
 
@@ -100,7 +101,7 @@ def _with_gradient(stack: Stack, component: int, moving: list[int], inputs: Inpu
         partial(_gradient_in_group, stack, component, moving),
         partial(blank_tape, stack, Keep.EDGES),
     )
-    return deferred(for_one_member(kernel, tape, len(stack), shapes), derivable, shapes, *inputs)
+    return deferred(for_one_member(kernel, tape, bulk_of(stack), shapes), derivable, shapes, *inputs)
 
 
 def _with_leaves(tree: Any, indices: list[int], values: list[jax.Array]) -> Any:
@@ -128,7 +129,7 @@ def _gradient_in_group(
 
 def _by_tables(component: int, course: Course, spare: Any) -> Any:
     """For one block: the response, and its derivatives by every entry of each table."""
-    layout, stack, ascent = course.layout, course.layout.stack, ascend(course, Keep.EDGES, spare)
+    layout, stack = course.layout, course.layout.stack
     forcing, probe = stack.forcing, np.eye(stack.pairs)[:, component, None, None]
     scale = forcing[component].item()
     if not (scale and np.array_equal(forcing, scale * probe)):  # the tidal solution is its own adjoint for k
@@ -141,7 +142,8 @@ def _by_tables(component: int, course: Course, spare: Any) -> Any:
         return [add_to_row(*parts) for parts in zip(totals, rows, derivatives, strict=True)]
 
     totals = [jnp.zeros(table.data.shape, complex) for table in (layout.rows, *layout.formulas)]
-    totals = [total / scale for total in descend(ascent, forcing, add_step, totals)]
+    ascent, totals = round_trip(course, Keep.EDGES, spare, forcing, add_step, totals)
+    totals = [total / scale for total in totals]
     return (surface_values(stack, ascent), course.valid, ascent.finished, totals), ascent.tape.records
 
 
