@@ -1,5 +1,7 @@
 """Run a command, and turn what goes wrong into one line and an exit code."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -17,6 +19,9 @@ from jaxtide.errors import InputError, JaxtideWarning, SolveError
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit codes: 0 done, 1 the work failed, 2 bad input, 130 interrupted."""
     arguments = build_parser().parse_args(argv)
+    if argv is None:
+        gc.set_threshold(100_000)  # importing and tracing make millions of objects, and little garbage
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a layer's name may not fit the terminal's code page
             stream.reconfigure(errors="backslashreplace")

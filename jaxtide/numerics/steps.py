@@ -26,8 +26,10 @@ class System(Protocol):
     def matrix(self, point: int) -> jax.Array:
         """h A, shape (2m, 2m, batch)."""
 
-    def times(self, point: int, columns: jax.Array) -> list[jax.Array]:
-        """The rows of h A times `columns`, at less cost than a dense product."""
+    def times(
+        self, point: int, finish: Callable[..., jax.Array], columns: jax.Array, other: Any
+    ) -> jax.Array:
+        """`finish(h A columns, columns, other)` in one pass. It may be called for one row at a time."""
 
 
 def gauss_legendre(system: System, start: jax.Array) -> Stepped:
@@ -40,12 +42,15 @@ def gauss_legendre(system: System, start: jax.Array) -> Stepped:
     early = system.matrix(0) - 3 * identity(size)
     columns = once(jnp.concatenate([early, scaled(-2 * _ROOT3, start)], axis=1))
     shift = np.where(np.arange(width) < size, 3, 2 * _ROOT3)[:, None]
-    # Row by row, so that each product is one pass.
-    rows = zip(system.times(1, columns), columns, 3 * identity(size, width), strict=True)
-    first = solve(once(jnp.stack([moved - scaled(shift, own) + unit for moved, own, unit in rows])))
-    rows = zip(system.times(0, first), first, start, strict=True)
-    pushed = [moved - scaled(3, own) + scaled(2 * _ROOT3, below) for moved, own, below in rows]
-    second = once(jnp.stack([scaled(1 / _SPACING, row) for row in pushed]))
+
+    def late(moved: jax.Array, own: jax.Array, unit: Any) -> jax.Array:
+        return moved - scaled(shift, own) + unit
+
+    def second_stage(moved: jax.Array, own: jax.Array, below: jax.Array) -> jax.Array:
+        return scaled(1 / _SPACING, moved - scaled(3, own) + scaled(2 * _ROOT3, below))
+
+    first = solve(once(system.times(1, late, columns, 3 * identity(size, width))))
+    second = once(system.times(0, second_stage, first, start))
     return start + scaled(_ROOT3, second - first), first, second
 
 

@@ -49,14 +49,15 @@ def _compile(
     description = repr((function.__module__, function.__qualname__, structure, shapes))
     lowered = jax.jit(stored_trace(flat, shapes, description, folder) if folder else flat).lower(*shapes)
     compiler = ThreadPoolExecutor(1)
-    compiled = compiler.submit(lowered.compile, _quick_compilation() if brief else None)
+    compiled = compiler.submit(lowered.compile, _compiler_options(brief))
     compiler.shutdown(wait=False)
     return compiled
 
 
-def _quick_compilation() -> dict[str, Any]:
-    """Options of XLA's that trade run time for compile time."""
+def _compiler_options(brief: bool) -> dict[str, Any]:
     if jax.default_backend() != "cpu":
         return {}
-    older_emitters = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
-    return {"xla_backend_optimization_level": 0, **older_emitters}
+    options: dict[str, Any] = {"xla_backend_optimization_level": 0} if brief else {}
+    if jax.__version_info__ < (0, 11):  # its older code generator is as good here, and quicker
+        options["xla_cpu_use_fusion_emitters"] = False
+    return options

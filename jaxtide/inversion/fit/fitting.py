@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy import stats
+from scipy.special import chdtrc
 from threadpoolctl import threadpool_limits
 
 from jaxtide.errors import SolveError, check_count, warn
@@ -139,7 +139,7 @@ def fit(problem: Model | Inversion, *, starts: int = 64, seed: int = 0) -> Fit:
 
     best = optima[0]
     freedom = max(len(inversion.observed) - len(best.sigma), 1)
-    acceptable = bool(stats.chi2.sf(best.chi2, freedom) >= _SIGNIFICANCE)
+    acceptable = bool(chdtrc(freedom, best.chi2) >= _SIGNIFICANCE)
     if not acceptable:
         warn(
             f"no model within the priors fits the data: the least chi2 is {best.chi2:.3g};"
@@ -171,7 +171,9 @@ def _with_derivatives(problem: tuple[Misfit, Coordinates], points: jax.Array) ->
 
 def _starts(linearise: descent.Linearise, inversion: Inversion, count: int, seed: int) -> np.ndarray:
     """Half are the best of a larger draw, and half are taken as they come, to reach the poorer optima."""
-    design = stats.qmc.LatinHypercube(len(inversion.free), seed=seed)
+    from scipy.stats import qmc  # slow, so it loads while the program compiles
+
+    design = qmc.LatinHypercube(len(inversion.free), seed=seed)
     candidates = design.random(max(count, 16) * _CANDIDATES_PER_START).clip(descent.EDGE, 1 - descent.EDGE)
     chi2 = descent.chi2_of(linearise(candidates)[0])
     valid = np.flatnonzero(np.isfinite(chi2))

@@ -6,13 +6,14 @@ component's share, in coordinates that whiten the component. So it sees a near-s
 anywhere on a curved ridge. Both moves leave the posterior exactly invariant, whatever the mixture.
 """
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from numpyro.infer import NUTS
+from numpyro.infer.hmc_util import build_tree, euclidean_kinetic_energy, velocity_verlet
 
 from jaxtide.inversion.sample.mixture import Mixture, standard_normal
 from jaxtide.inversion.sample.target import Density, Target
@@ -25,6 +26,7 @@ FIRST_STEP_SIZE = 0.3
 _JUMP_CANDIDATES = 16
 _TARGET_ACCEPTANCE = 0.93
 _MOST_DOUBLINGS = 6
+_UNKNOWN_ENERGY = 1e300
 
 Record = dict[str, np.ndarray]
 """Arrays that start with (chain, iteration). `u` and `step_size` are the state after each iteration."""
@@ -70,8 +72,6 @@ class Chains:
 def _iterate(
     density: Density, mixture: Mixture, proposal: Mixture, state: Any, inputs: Any
 ) -> dict[str, jax.Array]:
-    log_posterior = jax.jit(density.__call__)  # NUTS asks for it in two places, and one trace serves both
-
     def iteration(state: Any, inputs: Any) -> tuple[Any, dict[str, jax.Array]]:
         (u, log_density, step_size), (key, learning_rate, candidates, log_weights) = state, inputs
         jump_key, component_key, nuts_key = jax.random.split(
@@ -89,27 +89,50 @@ def _iterate(
         def log_share(u: jax.Array) -> jax.Array:
             return jax.nn.log_softmax(mixture.log_components(u))[component]
 
-        nuts = NUTS(
-            potential_fn=lambda z: -log_posterior(position(z)) - log_share(position(z)),
-            step_size=step_size,
-            adapt_step_size=False,
-            adapt_mass_matrix=False,
-            max_tree_depth=_MOST_DOUBLINGS,
-        )
         z = mixture.inverse_factors[component] @ (u - mixture.means[component])
-        moved = nuts.sample(nuts.init(nuts_key, 0, z), (), {})
-        u = position(moved.z)
-        log_density = -moved.potential_energy - log_share(u)
-        step_size *= jnp.exp(learning_rate * (moved.accept_prob - _TARGET_ACCEPTANCE))
+        tree = _trajectory(lambda z: -density(position(z)) - log_share(position(z)), z, step_size, nuts_key)
+        u, acceptance = position(tree.z_proposal), tree.sum_accept_probs / tree.num_proposals
+        log_density = -tree.z_proposal_pe - log_share(u)
+        step_size *= jnp.exp(learning_rate * (acceptance - _TARGET_ACCEPTANCE))
         return (u, log_density, step_size), {
             "u": u,
             "lp": log_density,
             "step_size": step_size,
-            "diverging": moved.diverging,
-            "acceptance_rate": moved.accept_prob,
-            "n_steps": moved.num_steps,
-            "energy": moved.energy,
+            "diverging": tree.diverging,
+            "acceptance_rate": acceptance,
+            "n_steps": tree.num_proposals,
+            "energy": tree.z_proposal_energy,
             "jumped": choice > 0,
         }
 
     return jax.lax.scan(iteration, state, inputs)[1]
+
+
+def _trajectory(
+    potential: Callable[[jax.Array], jax.Array], z: jax.Array, step_size: Any, key: jax.Array
+) -> Any:
+    """numpyro's tree of one NUTS transition from `z`, with unit masses.
+
+    A first tree, of one step of no length, finds the energy and the gradient at `z`. Asking for them
+    directly would compile the whole solver a second time.
+    """
+    momentum_key, tree_key = jax.random.split(key)
+    momentum = jax.random.normal(momentum_key, z.shape)
+    _, leapfrog = velocity_verlet(potential, euclidean_kinetic_energy)
+
+    def grow(known: Any, settings: Any) -> tuple[Any, Any]:
+        state, (step, depth) = (z, momentum, *known), settings
+        tree = build_tree(
+            leapfrog,
+            euclidean_kinetic_energy,
+            state,
+            jnp.ones_like(z),
+            step,
+            tree_key,
+            max_tree_depth=(depth, _MOST_DOUBLINGS),
+        )
+        return (tree.z_proposal_pe, tree.z_proposal_grad), tree
+
+    settings = jnp.array([0, step_size]), np.array([1, _MOST_DOUBLINGS])
+    _, trees = jax.lax.scan(grow, (np.float64(_UNKNOWN_ENERGY), jnp.zeros_like(z)), settings)
+    return jax.tree.map(lambda x: x[1], trees)

@@ -1,5 +1,6 @@
 """One Runge-Kutta step of a basis, after crossing the boundary that the step may start on."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -7,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxtide.numerics.linalg import identity, once, product, scaled
+from jaxtide.numerics.linalg import identity, multiply, once, product, scaled
 from jaxtide.numerics.steps import GAUSS_POINTS, METHODS, Collocation, Method
 from jaxtide.numerics.tables import look_up
 from jaxtide.solver.grid.layout import Place
@@ -64,8 +65,13 @@ class _System(NamedTuple):
         matrix = scaled(self.length, system_matrix(self._at(point), self.degree, self.size))
         return jnp.broadcast_to(matrix, (self.size, self.size, len(self.length)))
 
-    def times(self, point: int, columns: jax.Array) -> list[jax.Array]:
-        return [scaled(self.length, row) for row in flow(self._at(point), self.degree, columns)]
+    def times(
+        self, point: int, finish: Callable[..., jax.Array], columns: jax.Array, other: Any
+    ) -> jax.Array:
+        if len(self.length) == 1:  # for one body, the dense product runs as fast and compiles faster
+            return finish(multiply(once(self.matrix(point)), columns), columns, other)
+        rows = zip(flow(self._at(point), self.degree, columns), columns, other, strict=True)
+        return jnp.stack([finish(scaled(self.length, moved), *rest) for moved, *rest in rows])
 
     def _at(self, point: int) -> Medium:
         return jax.tree.map(lambda x: x[point, 0] if x.ndim > 1 else x, self.medium)
@@ -97,7 +103,8 @@ class Stride(NamedTuple):
         due = (self.step.entering > 0).any() | (count % _RECOMBINE_EVERY == 0)
         bottom, lower = lax.cond(due, recombine, carry_on, edge)
         porous = self._stack.kind.porous
-        if porous.any() and (self._stack.kind.rock & ~porous).any():
+        # A second kernel for solid rock repays its compilation only in a batch.
+        if porous.any() and (self._stack.kind.rock & ~porous).any() and len(self.step.size) > 1:
             in_pores = look_up(porous, self.step.cell).any()
             top, stages = lax.cond(in_pores, integrate, integrate_without_pores, medium, bottom)
         else:
