@@ -13,8 +13,10 @@ from jaxtide.model.graded import Graded, Segment, is_graded, nodes_in, segments_
 from jaxtide.model.layers import Layer
 from jaxtide.model.node import Number, library_of
 
-_FEWEST_CELLS = 12
+_FEWEST_CELLS = 8
 """The mesh is planned from the ends of each cell, so no cell may span much of a layer."""
+_WIDEST_MARGIN = 2.0
+"""Wide enough that one step may cross a cell."""
 _nodes, _weights = np.polynomial.legendre.leggauss(3)
 MASS_NODES, MASS_WEIGHTS = (_nodes + 1) / 2, _weights / 2
 """A rule on [0, 1] that is exact for the mass of a cell whose density is linear or quadratic."""
@@ -74,11 +76,13 @@ def cut(layer: Layer) -> Cells:
 def margins(pieces: Layer, fraction: Any) -> Any:
     """The least distance, as a fraction, over which a linear property would change by its own size."""
     library = library_of((pieces, fraction))
-    least = library.ones_like(fraction)
+    least = _WIDEST_MARGIN * library.ones_like(fraction)
     for segment in nodes_in(pieces, Segment):
         if not segment.log:
             value = segment.value_at(fraction)
-            least = library.minimum(least, library.where(value > 0, value / (abs(segment.slope) + 1e-300), 1))
+            least = library.minimum(
+                least, library.where(value > 0, value / (abs(segment.slope) + 1e-300), least)
+            )
     return least
 
 

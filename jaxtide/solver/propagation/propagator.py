@@ -27,6 +27,8 @@ from jaxtide.solver.physics import interfaces
 from jaxtide.solver.propagation.stride import Factors, Step, Stride
 
 _SLIVER = 1e-14
+_RECOMBINE_EVERY = 3
+"""Inside a cell. A step makes one column outgrow another by a factor of tens at most."""
 _MOST_LAPS = 8
 """A tape with room for the most steps would take longer to clear than a usual body takes to solve."""
 
@@ -53,7 +55,7 @@ class Course(NamedTuple):
 
 
 def bulk_of(stack: Stack, points: int = 0) -> Bulk:
-    return Bulk(16 if stack.terms.pores else 32, len(stack) + points)
+    return Bulk(16 if stack.terms.pores else 80, len(stack) + points)
 
 
 def prepare_batch(stack: Stack, inside: bool, inputs: tuple[Body, jax.Array]) -> Course:
@@ -120,7 +122,8 @@ class _Progress(NamedTuple):
     basis: jax.Array
     cell: jax.Array
     start: jax.Array
-    steps: jax.Array
+    patience: jax.Array
+    """The steps that the basis can still take before its columns are recombined."""
 
 
 def ascend(course: Course, keep: Keep, spare: Entry | None = None, stop: Any = None) -> Ascent:
@@ -132,7 +135,7 @@ def ascend(course: Course, keep: Keep, spare: Entry | None = None, stop: Any = N
     count, batch = len(stack), course.valid.shape
 
     def take_step(progress: _Progress) -> tuple[_Progress, Entry | None]:
-        edge, cell, start, steps = progress
+        edge, cell, start, patience = progress
         place, active = layout.pick(cell), cell < count
         # The mesh is fixed as shares of each cell, so that it moves with the cell's boundaries.
         depth, grading = place.row.depth, jax.tree.map(lambda limits: pick(limits, cell), course.grading)
@@ -141,13 +144,15 @@ def ascend(course: Course, keep: Keep, spare: Entry | None = None, stop: Any = N
         size = jnp.where(active, jnp.where(leaving, 1 - start, size), 0)
         record = once(jnp.stack([jnp.minimum(cell, count - 1), start, size, active & (start == 0)]))
         stride = Stride(place, Step.unpack(record))
+        due = (stride.step.entering > 0).any() | (patience == 0)
         if keep == Keep.FACTORS:
             top, lower, stages, factors = stride.factorise(edge)
         else:
-            (top, lower, stages), factors = stride.advance(edge, steps, keep > Keep.NOTHING), None
+            (top, lower, stages), factors = stride.advance(edge, due, keep > Keep.NOTHING), None
         entry = Entry(record, lower, stages, edge if keep >= Keep.EDGES else None, factors)
         start = jnp.where(leaving | ~active, 0.0, start + size)
-        return _Progress(top, cell + (active & leaving), start, steps + 1), entry if keep else None
+        patience = jnp.where(due, _RECOMBINE_EVERY, patience) - 1
+        return _Progress(top, cell + (active & leaving), start, patience), entry if keep else None
 
     centre = layout.pick(jnp.zeros(batch, int)).medium(jnp.zeros(batch))
     basis = interfaces.centre(centre, stack.problem.degree, stack.pairs)

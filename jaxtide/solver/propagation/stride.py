@@ -18,8 +18,6 @@ from jaxtide.solver.physics.equations import PORE, flow, system_matrix
 from jaxtide.solver.physics.medium import Medium
 
 AT_GAUSS_POINTS = np.array(GAUSS_POINTS)[:, None]
-_RECOMBINE_EVERY = 3
-"""Inside a cell. A step makes one column outgrow another by a factor of tens at most."""
 
 
 class Step(NamedTuple):
@@ -83,8 +81,8 @@ class Stride(NamedTuple):
     place: Place
     step: Step
 
-    def advance(self, edge: jax.Array, count: jax.Array, with_stages: bool) -> tuple[Any, Any, Any]:
-        """The basis at the top of step number `count`, the `lower` of its entry, and its stages."""
+    def advance(self, edge: jax.Array, due: jax.Array, with_stages: bool) -> tuple[Any, Any, Any]:
+        """The basis at the step's top, the `lower` of its entry, and its stages. It recombines if `due`."""
         medium, pairs = self._medium(self._method.points), self._stack.pairs
 
         def recombine(edge: jax.Array) -> Any:
@@ -100,7 +98,6 @@ class Stride(NamedTuple):
         def integrate_without_pores(medium: Medium, bottom: jax.Array) -> Any:
             return jax.tree.map(_with_idle_pores, integrate(medium.without_pores(), _without_pores(bottom)))
 
-        due = (self.step.entering > 0).any() | (count % _RECOMBINE_EVERY == 0)
         bottom, lower = lax.cond(due, recombine, carry_on, edge)
         porous = self._stack.kind.porous
         # A second kernel for solid rock repays its compilation only in a batch.
