@@ -14,7 +14,8 @@ from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from jaxtide.heat.power import love_and_heat, pose_tide, power_from_k2
-from tests.bodies import ORBIT, porous_io, shelled_io, sphere, sphere_k2
+from jaxtide.numerics.fusing import as_one_kernel
+from tests.bodies import ORBIT, porous_io, shelled_io, solid_io, sphere, sphere_k2
 from tests.slopes import assert_slopes_agree, differences, scaled
 
 
@@ -156,3 +157,50 @@ function.trace(5e10), function.trace(6e10)
 """
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (result.stdout, result.stderr) == ("traced\n", "")
+
+
+@pytest.mark.parametrize("count", [81, 1283])
+def test_sorting_a_batch_by_effort_gives_each_body_its_own_answer(count):
+    random = np.random.default_rng(count)
+    viscosity, thickness = 10 ** random.uniform(11, 18, count), random.uniform(20e3, 400e3, count)
+    heat = jax.jit(lambda *x: jt.heating(solid_io(*x), ORBIT).shear)
+    alone = [heat(*x) for x in zip(viscosity, thickness, strict=True)]
+    assert_allclose(jax.vmap(heat)(viscosity, thickness), alone, rtol=1e-8)
+
+
+def test_a_body_that_outruns_the_tape_has_the_same_heat_and_gradient():
+    def results(max_steps):
+        solver = jt.Solver(resolution=16, max_steps=max_steps)
+        slope = jax.grad(lambda x: jt.love_numbers(solid_io(x), ORBIT.frequency, solver=solver).k.imag)
+        return np.append(jt.heating(solid_io(), ORBIT, solver=solver).shear, slope(1e14))
+
+    assert (
+        jax.jit(jt.heating, static_argnames="solver")(
+            solid_io(), ORBIT, solver=jt.Solver(resolution=16, max_steps=100)
+        ).status
+        == jt.Status.TOO_STIFF
+    )  # so there are over 200 steps, and the first tape below holds 74
+    assert_allclose(results(200), results(4000), rtol=1e-12)
+
+
+def test_one_kernel_holds_every_operation_that_it_admits_and_declines_the_rest():
+    def plain(x):
+        steps = [jnp.arctan, jnp.cos, jnp.sin, jnp.tan, jnp.tanh, jnp.sign, jnp.square, jnp.cumsum, jnp.expm1]
+        steps += [jax.lax.erf, jax.lax.erfc, jax.lax.lgamma, jax.lax.digamma, jax.lax.cummin, jnp.log1p]
+        steps += [lambda y: jnp.arctan2(y, 2.0) + y**y % 0.3 + y[::-1].max() + y.min() + y[y.astype(int)]]
+        of_complex = [jnp.sqrt, jnp.exp, jnp.log, jnp.tanh, abs, lambda z: z**x]
+        return sum(step(x) for step in steps) + sum(step(x + 1j) for step in of_complex)
+
+    x = np.linspace(0.1, 0.9, 40)
+    for function, is_joined in ((plain, True), (jnp.sort, False), (lambda y: jnp.tile(y, 400).sum(), False)):
+        lowered = jax.jit(lambda y, function=function: as_one_kernel(function, y)).lower(x)
+        assert ("xla_cpu_small_call" in lowered.as_text()) == is_joined
+        assert_allclose(lowered.compile()(x), jax.jit(function)(x), rtol=1e-12)
+
+
+def test_one_kernel_may_leave_inputs_unread():
+    def first(x, *unread):
+        return jax.lax.fori_loop(0, 3, lambda _, y: (jnp.sin(y[0]), y[1]), (x, unread))[0]
+
+    x, unread = np.linspace(0, 1, 5), (np.ones((2, 2)), 1j, True, np.arange(3))
+    assert_allclose(jax.jit(lambda *y: as_one_kernel(first, *y))(x, *unread), np.sin(np.sin(np.sin(x))))

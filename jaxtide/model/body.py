@@ -18,7 +18,7 @@ from jaxtide.model.rules import Rule, all_hold, enforce
 from jaxtide.model.shells import Shells, per_layer
 
 MAX_LAYERS = 10_000
-_MOST_UNPACKED = 12
+MOST_UNPACKED = 12
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Body(Node):
         layers = tuple(self.layers)
         validate_layers(layers)
         layers = without_integers(layers)
-        object.__setattr__(self, "layers", Shells.pack(layers) if len(layers) > _MOST_UNPACKED else layers)
+        object.__setattr__(self, "layers", Shells.pack(layers) if len(layers) > MOST_UNPACKED else layers)
 
     @property
     def names(self) -> tuple[str, ...]:

@@ -35,7 +35,7 @@ class Blocks:
     size: int = field(metadata={"static": True})
 
     def run(self, work: Kernel, inputs: Any, effort: Callable[[], jax.Array]) -> tuple[Any, "Blocks"]:
-        """Apply `outputs, space = work(inputs, space)` to a group. `effort` gives a number for each member."""
+        """Apply `outputs, space = work(inputs, space)` to a group. `effort` ranks its members."""
         if batch_size(inputs) == self.size:
             outputs, space = work(inputs, self.space)
             return outputs, replace(self, space=space)
@@ -51,6 +51,8 @@ class Bulk(NamedTuple):
     """Members to solve together on a CPU: enough to vectorise, and few enough to stay in cache."""
     rows: int
     """Of its tables."""
+    fuses: bool
+    """Whether to try a lone member's whole solve as one kernel."""
 
 
 def for_one_member(
@@ -66,7 +68,11 @@ def for_one_member(
     def run(inputs: Any) -> Any:
         count = batch_size(inputs)
         if count <= 1:
-            return as_one_kernel(lambda *x: kernel(*x)[0], inputs, Blocks(workspace(count), count))
+
+            def alone(inputs: Any) -> Any:
+                return kernel(inputs, Blocks(workspace(count), count))[0]
+
+            return as_one_kernel(alone, inputs) if bulk.fuses else alone(inputs)
         block, group = _sizes(count, workspace, bulk)
         blocks = Blocks(workspace(block), block)
         return (kernel(inputs, blocks) if group == count else _in_parts(kernel, inputs, blocks, group))[0]

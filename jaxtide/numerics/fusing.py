@@ -8,13 +8,15 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
+import numpy as np
+from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
 _PLAIN = frozenset(
     """
     abs add add_any and atan atan2 broadcast_in_dim clamp complex concatenate cond conj convert_element_type
-    copy cos cummin cumsum custom_jvp_call digamma div dynamic_slice dynamic_update_slice eq erf erfc exp
-    expm1 gather ge gt imag integer_pow iota is_finite jit le lgamma log log1p lt max min mul ne neg not
+    copy cos cummin cumsum custom_jvp_call digamma div dynamic_slice dynamic_update_slice empty eq erf erfc
+    exp expm1 gather ge gt imag integer_pow iota is_finite jit le lgamma log log1p lt max min mul ne neg not
     optimization_barrier or pad pow real reduce_and reduce_max reduce_min reduce_or reduce_sum rem reshape rev
     select_n sign sin slice split sqrt square squeeze stack stop_gradient sub tan tanh transpose unstack while
     """.split()  # noqa: SIM905
@@ -30,16 +32,32 @@ def as_one_kernel(function: Callable[..., Any], *arguments: Any) -> Any:
     flat = jax.jit(lambda *values: function(*jax.tree.unflatten(structure, values)))
     program, shapes = jax.make_jaxpr(flat, return_shape=True)(*leaves)
 
-    def run(*values: Any) -> Any:
-        with set_xla_metadata(inlineable=None, xla_cpu_small_call=None):
-            return jax.core.eval_jaxpr(program.jaxpr, program.consts, *values)
+    def run(constants: Any, values: Any) -> Any:
+        return jax.core.eval_jaxpr(program.jaxpr, constants, *values)
 
-    if jax.default_backend() == "cpu" and all(map(_is_plain, _operations(program))):
+    @jax.jit
+    def joined(*inputs: Any) -> Any:
+        with set_xla_metadata(inlineable=None, xla_cpu_small_call=None):
+            return run(*inputs), _witness(jax.tree.leaves(inputs))
+
+    inputs = program.consts, leaves
+    fits = all(map(_is_plain, _operations(program))) and all(map(np.size, jax.tree.leaves(inputs)))
+    if fits and jax.default_backend() == "cpu":
+        inputs = lax.optimization_barrier(inputs)  # or constants are folded in, and so go unread
         with set_xla_metadata(inlineable="false", xla_cpu_small_call="true"):
-            results = jax.jit(run)(*leaves)
+            outputs = joined(*inputs)
+        results, _ = lax.optimization_barrier(outputs)
     else:
-        results = run(*leaves)
+        results = run(*inputs)
     return jax.tree.unflatten(jax.tree.structure(shapes), results)
+
+
+def _witness(inputs: list[jax.Array]) -> list[jax.Array]:
+    """An element of each input. In JAX 0.10, XLA aborts if such a kernel leaves one of its inputs unread."""
+    firsts: dict[Any, list[jax.Array]] = {}
+    for x in inputs:
+        firsts.setdefault(x.dtype, []).append(lax.reshape(lax.slice(x, [0] * x.ndim, [1] * x.ndim), [1]))
+    return [lax.concatenate(parts, 0) for parts in firsts.values()]
 
 
 def _operations(program: Any) -> Iterator[Any]:

@@ -13,16 +13,21 @@ from pathlib import Path
 from tabulate import tabulate
 
 from tests.benchmarks import parts
+from tests.benchmarks.waiting import waiting
 
 PARTS = {
-    name: getattr(parts, name) for name in ("accuracy", "rates", "start", "compilation", "shells", "sweep")
+    "rates": parts.rates,
+    "waiting": waiting,
+    **{name: getattr(parts, name) for name in ("compilation", "shells", "sweep", "accuracy")},
 }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    chosen = parser.parse_args().parts or list(PARTS)
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=", ".join(PARTS) + " (default: the first two)"
+    )
+    chosen = parser.parse_args().parts or ["rates", "waiting"]
     if unknown := set(chosen) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")
     processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())

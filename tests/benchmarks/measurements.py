@@ -1,6 +1,5 @@
 """The timed work: Io with its asthenosphere's viscosity and thickness varying, at default accuracy."""
 
-import multiprocessing
 import resource
 import tempfile
 import time
@@ -9,6 +8,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
+from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 import jaxtide as jt
@@ -16,7 +16,7 @@ from jaxtide.heat.power import love_and_heat, pose_tide
 from tests.bodies import ORBIT, porous_io, shelled_io, solid_io
 
 BODIES = {"solid": solid_io, "porous": porous_io}
-BATCH, CALLS, ROUNDS = 10_000, 500, 7
+BATCH, CALLS, ROUNDS = 10_000, 500, 10
 
 
 def cases(count):
@@ -34,6 +34,16 @@ def k2_and_gradient(body):
     return k, gradient
 
 
+def k2_and_gradient_vector(body):
+    k, gradient = k2_and_gradient(body)
+    return k, ravel_pytree(gradient)[0]
+
+
+def graded(build, viscosity, thickness):
+    """The same body with a viscosity that grows fourfold across the asthenosphere."""
+    return build(jt.Graded([viscosity / 2, 2 * viscosity], log=True), thickness)
+
+
 def seconds(function):
     start = time.perf_counter()
     jax.block_until_ready(function())
@@ -44,7 +54,7 @@ def batched(work, build, inputs):
     mesh, split = Mesh(jax.devices(), ("bodies",)), PartitionSpec("bodies")
     function = jax.vmap(lambda *values: work(build(*values)))
     if mesh.size > 1:
-        function = jax.shard_map(function, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
+        function = jax.shard_map(function, mesh=mesh, in_specs=split, out_specs=split)
     return partial(jax.jit(function), *jax.device_put(inputs, NamedSharding(mesh, split)))
 
 
@@ -53,57 +63,46 @@ def one_at_a_time(work, build, inputs):
     return lambda: [jax.block_until_ready(function(*pair)) for pair in pairs]
 
 
-def time_peer(_=None):
-    from tests import peer
-
-    prebuilt = [
-        peer.arguments(solid_io(*pair), ORBIT.frequency) for pair in np.transpose(cases(BATCH))[:CALLS]
-    ]
-    return min(
-        seconds(lambda: [peer.radial_solver(*x, **peer.FASTEST) and None for x in prebuilt]) for _ in range(2)
-    )
-
-
 def rates():
     """By name: the seconds a body takes, the largest relative error in k2, and the row to compare with."""
     from tests import peer
 
-    devices = len(jax.devices())
-    inputs = tuple(x[: BATCH - BATCH % devices] for x in cases(BATCH))
+    inputs = cases(BATCH)
     prebuilt = [peer.arguments(solid_io(*pair), ORBIT.frequency) for pair in np.transpose(inputs)[:CALLS]]
     exact = {
         "solid": np.array([peer.love_numbers(x, peer.TIGHTEST)[0] for x in prebuilt]),
-        "porous": batched(partial(k2, solver=jt.Solver(resolution=8)), porous_io, inputs)()[:CALLS],
+        "porous": batched(
+            partial(k2, solver=jt.Solver(resolution=8)), porous_io, [x[:CALLS] for x in inputs]
+        )(),
     }
 
     def error(kind, values):
         return float(abs(np.asarray(values)[:CALLS] / exact[kind] - 1).max())
 
     work, errors = {}, {"TidalPy": error("solid", [peer.love_numbers(x, peer.FASTEST)[0] for x in prebuilt])}
-    modes = {"`vmap`": (batched, len(inputs[0]))} | (
-        {"one call": (one_at_a_time, CALLS)} if devices == 1 else {}
-    )
     for kind, build in BODIES.items():
-        for mode, (arrange, count) in modes.items():
+        for mode, arrange, count in (("`vmap`", batched, BATCH), ("one call", one_at_a_time, CALLS)):
             name = f"{kind.title()} Io, {mode}"
             work[name] = (arrange(k2, build, inputs), count, "TidalPy")
             errors[name] = error(kind, work[name][0]())
-            work[f"{name}, with the gradient"] = (arrange(k2_and_gradient, build, inputs), count, name)
-            work[f"{name}, `heating`"] = (
-                arrange(partial(jt.heating, orbit=ORBIT), build, inputs),
-                count,
-                name,
-            )
+            others = {"with the gradient": (k2_and_gradient, build)}
+            if arrange is one_at_a_time:
+                others["with the gradient as one array"] = (k2_and_gradient_vector, build)
+            else:
+                others["`heating`"] = (partial(jt.heating, orbit=ORBIT), build)
+                others["graded"] = (k2, partial(graded, build))
+            work |= {f"{name}, {x}": (arrange(*case, inputs), count, name) for x, case in others.items()}
 
     # In turn, round after round, so that a busy spell of the machine falls on all alike.
-    best = dict.fromkeys(["TidalPy", *work], np.inf)
-    with multiprocessing.get_context("spawn").Pool(devices) as pool:
-        for _ in range(ROUNDS):
-            rate = sum(CALLS / x for x in pool.map(time_peer, range(devices), chunksize=1))
-            best["TidalPy"] = min(best["TidalPy"], 1 / rate)
-            for name, (function, count, _) in work.items():
-                best[name] = min(best[name], seconds(function) / count)
-    return {name: (x, errors.get(name), work[name][2] if name in work else name) for name, x in best.items()}
+    def peer_solves():
+        return [peer.radial_solver(*x, **peer.FASTEST) and None for x in prebuilt]
+
+    work = {"TidalPy": (peer_solves, CALLS, "TidalPy"), **work}
+    best = dict.fromkeys(work, np.inf)
+    for _ in range(ROUNDS):
+        for name, (function, count, _) in work.items():
+            best[name] = min(best[name], seconds(function) / count)
+    return {name: (x, errors.get(name), work[name][2]) for name, x in best.items()}
 
 
 def accuracy(graded):
@@ -129,7 +128,8 @@ def accuracy(graded):
 
 
 def cold(kind, gradient):
-    return seconds(partial(jax.jit(k2_and_gradient if gradient else k2), BODIES[kind]()))
+    function = partial(jax.jit(k2_and_gradient if gradient else k2), BODIES[kind]())
+    return seconds(function), min(seconds(function) for _ in range(10))
 
 
 def cold_darcy(order):

@@ -4,27 +4,23 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
-import time
 
 CORES = sorted(os.sched_getaffinity(0))
 
 
-def run(cores, *arguments, cache=""):
-    """Standard output and wall time of Python on the first `cores` cores."""
-    environment = {**os.environ, "JAX_NUM_CPU_DEVICES": str(cores), "JAXTIDE_CACHE_DIR": cache}
-    start = time.perf_counter()
-    output = subprocess.check_output(
+def run(cores, *arguments):
+    """Standard output of Python on the first `cores` cores."""
+    environment = {**os.environ, "JAX_NUM_CPU_DEVICES": str(cores), "JAXTIDE_CACHE_DIR": ""}
+    return subprocess.check_output(
         [sys.executable, *arguments],
         env=environment,
         preexec_fn=lambda: os.sched_setaffinity(0, CORES[:cores]),
     )
-    return output, time.perf_counter() - start
 
 
 def measure(cores, name, *arguments):
     code = f"import json, tests.benchmarks.measurements as m; print(json.dumps(m.{name}(*{arguments!r})))"
-    return json.loads(run(cores, "-c", code)[0])
+    return json.loads(run(cores, "-c", code))
 
 
 def accuracy():
@@ -35,42 +31,19 @@ def accuracy():
 
 
 def rates():
-    for cores in sorted({1, len(CORES)}):
-        results = measure(cores, "rates")
-        rows = []
-        for name, (seconds, error, base) in results.items():
-            ratio = seconds / results[base][0]
-            compared = f"{1 / ratio:.1f} × TidalPy's rate" if base == "TidalPy" else f"{ratio:.2f} × k2 alone"
-            rows.append([name, f"{seconds * 1e6:.1f}", "" if error is None else f"{error:.0e}", compared])
-        yield [f"On {cores} core" + "s" * (cores > 1), "µs a body", "largest error in k2", "ratio"], rows
-
-
-def start():
-    rows = []
-    for cores in sorted({1, len(CORES)}):
-        cold = [
-            measure(cores, "cold", body, gradient)
-            for body in ("solid", "porous")
-            for gradient in (False, True)
-        ]
-        with tempfile.TemporaryDirectory() as cache:
-            first, *later = (
-                run(cores, "-m", "jaxtide", "solve", "io-paper", cache=cache)[1] for _ in range(4)
-            )
-        helped = min(run(cores, "-m", "jaxtide", "--help")[1] for _ in range(3))
-        rows.append([f"{x:.2f}" for x in (*cold, first, later[0], min(later), helped)])
-    names = [
-        f"First call, {body} Io{more}" for body in ("solid", "porous") for more in ("", ", with the gradient")
-    ]
-    names += [
-        f"`jaxtide solve io-paper`, {x}" for x in ("first run", "second run", "best of three later runs")
-    ]
-    headers = ["Seconds", "1 core", f"{len(CORES)} cores"][: len(rows) + 1]
-    yield headers, list(zip([*names, "`jaxtide --help`"], *rows, strict=True))
+    results, rows = measure(1, "rates"), []
+    for name, (seconds, error, base) in results.items():
+        ratio = seconds / results[base][0]
+        compared = f"{1 / ratio:.1f} × TidalPy's rate" if base == "TidalPy" else f"{ratio:.2f} × k2 alone"
+        rows.append([name, f"{seconds * 1e6:.1f}", "" if error is None else f"{error:.0e}", compared])
+    yield ["On 1 core", "µs a body", "largest error in k2", "ratio"], rows
 
 
 def compilation():
     cases = {
+        "k2 of the solid Io": ("cold", "solid", False),
+        "k2 of the porous Io": ("cold", "porous", False),
+        "The same with its gradient": ("cold", "porous", True),
         "Gradient of one layer's Darcy heat": ("cold_darcy", 1),
         "Its Hessian": ("cold_darcy", 2),
         "k2 with a table of 5 knots": ("knots", 5),

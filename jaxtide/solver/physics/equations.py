@@ -198,7 +198,7 @@ def system_matrix(medium: Medium, degree: int, size: int) -> jax.Array:
 
 
 def flow(medium: Medium, degree: int, states: jax.Array) -> list[jax.Array]:
-    """The rows of A times `states`, of shape (2m, ..., batch). It follows H term by term, and so skips A's zeros."""
+    """The rows of A times `states`, of shape (2m, ..., batch). Following H skips A's zeros."""
     pull_back = jax.linear_transpose(partial(hamiltonian, medium, degree, states), list(states))
     by_q, by_p = Pairs.of(pull_back(jnp.ones(states.shape[1:], complex))[0])
     return [*by_p, *(-x for x in by_q)]

@@ -69,9 +69,9 @@ def _bracket(stack: Stack, body: Body, frequency: jax.Array, cell: jax.Array, sh
 
     def in_group(inputs: Any, blocks: Blocks) -> tuple[Any, Blocks]:
         course = prepare_batch(stack, False, inputs[:2])
-        (found, reach, *checks), blocks = course.in_blocks(in_block, blocks, *inputs[2:])
+        ((start, size, states), reach, *checks), blocks = course.in_blocks(in_block, blocks, *inputs[2:])
         status = over_batch(lambda x: status_of(*x), checks)
-        return Bracket(*found, reach, status), blocks
+        return Bracket(start, size, states, reach, status), blocks
 
     def derivable(*inputs: Any) -> Bracket:
         solution = sources.solve(stack, False, *inputs[:2])

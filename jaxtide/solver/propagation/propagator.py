@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxtide.model.body import Body
+from jaxtide.model.body import MOST_UNPACKED, Body
 from jaxtide.numerics import loops
 from jaxtide.numerics.batching import Blocks, Bulk, over_batch
 from jaxtide.numerics.fusing import as_one_kernel
@@ -55,7 +55,9 @@ class Course(NamedTuple):
 
 
 def bulk_of(stack: Stack, points: int = 0) -> Bulk:
-    return Bulk(16 if stack.terms.pores else 80, len(stack) + points)
+    # Preparing graded layers and packed shells takes sorts and scatters, which one kernel cannot hold.
+    fuses = not stack.families and stack.layers <= MOST_UNPACKED
+    return Bulk(32 if stack.terms.pores else 80, len(stack) + points, fuses)
 
 
 def prepare_batch(stack: Stack, inside: bool, inputs: tuple[Body, jax.Array]) -> Course:
@@ -166,7 +168,7 @@ def ascend(course: Course, keep: Keep, spare: Entry | None = None, stop: Any = N
     if keep == Keep.FACTORS:
         last, tape = loops.scan_while(*loop)
     else:
-        last, tape = _run(batch, lambda: loops.record(*loop, spare))
+        last, tape = _run(course, lambda: loops.record(*loop, spare))
     return Ascent(last.basis, tape, last.cell == count)
 
 
@@ -196,7 +198,7 @@ def round_trip(
     def lap(carry: tuple[Any, Ascent, Any]) -> tuple[Any, Ascent, Any]:
         stop, whole, state = carry
         top, tape, finished = ascend(course, keep, whole.tape.records, stop)
-        state = _run(batch, lambda: loops.replay(step_down, state, tape))
+        state = _run(course, lambda: loops.replay(step_down, state, tape))
         top, length, finished = jax.tree.map(
             partial(jnp.where, stop == limit),
             (top, tape.length, finished),
@@ -213,6 +215,7 @@ def round_trip(
     return ascent, total
 
 
-def _run(batch: tuple[int, ...], loop: Callable[[], Any]) -> Any:
-    """A single body's loops are one kernel each, even where its whole solve cannot be."""
-    return as_one_kernel(loop) if batch == (1,) else loop()
+def _run(course: Course, loop: Callable[[], Any]) -> Any:
+    """Where a lone body's whole solve is not one kernel, each of its loops is."""
+    by_itself = course.valid.shape == (1,) and not bulk_of(course.layout.stack).fuses
+    return as_one_kernel(loop) if by_itself else loop()

@@ -1,0 +1,79 @@
+"""What a user waits for at the shell, beside release 1.0.0, which is taken from the git history."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from tests.benchmarks.parts import CORES
+from tests.paths import ROOT
+
+RELEASE = "46d95b6"
+EDITS = {
+    "[650e3, 1000e3]": "[640e3, 990e3]",
+    "sigma = 3.6": "sigma = 3.5",
+    "density = 3000": "density = 2950",
+}
+HESSIAN = """
+import jaxtide as jt, jax, numpy as np
+from tests.bodies import ORBIT, porous_io
+darcy = lambda x: jt.heating(porous_io(1e14 * x[0], 3e5 * x[1], 1e-10 * x[2]), ORBIT).darcy[2]
+assert np.isfinite(jax.jit(jax.hessian(darcy))(np.ones(3))).all()
+"""
+
+
+class User:
+    """Someone with one version of jaxtide, a copy of io-juno and an empty cache."""
+
+    def __init__(self, source, folder):
+        folder.mkdir()
+        self.folder, self.model = folder, folder / "io.toml"
+        self.environment = {
+            **os.environ,
+            "PYTHONPATH": str(source),
+            "JAXTIDE_CACHE_DIR": str(folder / "cache"),
+        }
+        self.model.write_text((source / "jaxtide" / "presets" / "io-juno.toml").read_text())
+
+    def edit(self):
+        for old, new in EDITS.items():
+            assert old in self.model.read_text()
+            self.model.write_text(self.model.read_text().replace(old, new))
+
+    def python(self, *arguments):
+        start = time.perf_counter()
+        self.output = subprocess.check_output(
+            [sys.executable, *arguments],
+            cwd=self.folder,
+            env=self.environment,
+            preexec_fn=lambda: os.sched_setaffinity(0, CORES[:2]),
+        )
+        return time.perf_counter() - start
+
+
+def waiting():
+    with tempfile.TemporaryDirectory() as name:
+        folder, rows = Path(name), []
+        archive = subprocess.check_output(["git", "archive", "--prefix=release/", RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        today, before = User(ROOT, folder / "today"), User(folder / "release", folder / "before")
+
+        def step(label, *arguments):
+            now, then = today.python(*arguments), before.python(*arguments)
+            rows.append([label, f"{now:.1f}", f"{then:.1f}", f"{now / then:.2f}"])
+
+        for user in (today, before):  # as an installer would
+            user.python("-m", "compileall", "-q", str(Path(user.environment["PYTHONPATH"], "jaxtide")))
+        step("`solve`", "-m", "jaxtide", "solve", "io.toml")
+        step("`fit`", "-m", "jaxtide", "fit", "io.toml")
+        today.edit(), before.edit()
+        step("`fit` again, after editing a prior, a sigma and a density", "-m", "jaxtide", "fit", "io.toml")
+        step("`sample`", "-m", "jaxtide", "sample", "io.toml", "--output", "io.nc", "--json", "--quiet")
+        checks = json.loads(today.output)["parameters"].values()
+        r_hat, size = max(x["r_hat"] for x in checks), min(x["ess_bulk"] for x in checks)
+        rows[-1][0] += f", with R-hat up to {r_hat:.3f} and bulk ESS from {size:,.0f}"
+        step("A script with `jax.hessian` of one layer's Darcy heat", "-c", HESSIAN)
+    yield [f"From the shell, on {len(CORES[:2])} cores", "seconds", "in release 1.0.0", "share"], rows
