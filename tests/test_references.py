@@ -1,6 +1,7 @@
 """Against other solvers, and the order of convergence."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxtide as jt
+from jaxtide.numerics.linalg import multiply
 from jaxtide.numerics.steps import METHODS
 from tests import exact, peer
 from tests.agreement import assert_agree, love
@@ -94,9 +96,12 @@ def test_each_step_is_of_fourth_order(method):
         def step(y, start):
             rate = 1j * (1 + start + np.array(METHODS[method].points) / steps)
             rows = [[0 * rate, 1 + 0 * rate], [rate**2 + 1j, 0 * rate]]
-            return METHODS[method].advance(jnp.moveaxis(jnp.array(rows), -1, 0)[..., None] / steps, y)[
-                0
-            ], None
+            matrices = jnp.moveaxis(jnp.array(rows), -1, 0)[..., None] / steps
+            system = SimpleNamespace(
+                matrix=lambda point: matrices[point],
+                times=lambda point, finish, x, other: finish(multiply(matrices[point], x), x, other),
+            )
+            return METHODS[method].advance(system, y)[0], None
 
         y = jax.lax.scan(step, jnp.array([1, 1j])[:, None, None], jnp.arange(steps) / steps)[0]
         return abs(y[0, 0, 0] - np.exp(1.5j))

@@ -82,5 +82,6 @@ def test_a_short_run_warns_with_advice():
     assert "WARNING" in str(posterior)
 
 
+@pytest.mark.slow
 def test_simulation_based_calibration():
     assert stats.kstest(ranks(4, seed=0)[:, 0], "uniform").pvalue > 0.01

@@ -4,6 +4,7 @@ import math
 import re
 import subprocess
 import sys
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -204,3 +205,10 @@ def test_one_kernel_may_leave_inputs_unread():
 
     x, unread = np.linspace(0, 1, 5), (np.ones((2, 2)), 1j, True, np.arange(3))
     assert_allclose(jax.jit(lambda *y: as_one_kernel(first, *y))(x, *unread), np.sin(np.sin(np.sin(x))))
+
+
+def test_a_batch_of_radii_in_one_body_and_a_batch_of_nothing():
+    radius = np.linspace(1e5, 1.8e6, 90)
+    heat = partial(jt.heat_density, sphere(), ORBIT, latitude=10.0, longitude=20.0)
+    assert_allclose(jax.vmap(heat)(radius).total, heat(radius).total, rtol=1e-8)
+    assert jt.love_numbers(sphere(), np.zeros(0)).k.shape == (0,)

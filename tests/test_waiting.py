@@ -121,6 +121,7 @@ def test_no_number_in_a_model_file_recompiles(command, compilations, monkeypatch
     assert_allclose(k, jt.love_numbers(body, orbit.frequency).k.real, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_later_process_neither_traces_nor_compiles(tmp_path):
     def entries_after_fit(text):
         Path("m.toml").write_text(text)

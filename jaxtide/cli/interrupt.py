@@ -30,7 +30,7 @@ def ending_on_interrupt(explain: Callable[[], int]) -> Iterator[None]:
         with heard:
             while number := heard.recv(1):
                 if number[0] == signal.SIGINT:
-                    _end(explain)
+                    end_now(explain)
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
@@ -44,14 +44,14 @@ def ending_on_interrupt(explain: Callable[[], int]) -> Iterator[None]:
         told.close()
 
 
-def _end(explain: Callable[[], int]) -> None:
+def end_now(explain: Callable[[], int]) -> None:
+    """End the process without waiting for its other threads."""
     code, held = 130, []
     try:
         if cache := sys.modules.get("jaxtide.storage.compilation_cache"):
             with suppress(Exception):
                 held.append(cache.stop_writing())
         discard_unfinished()
-        print(file=sys.stderr)  # past a progress bar or ^C
         code = explain()
         sys.stderr.flush()
     finally:

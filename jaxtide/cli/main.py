@@ -5,31 +5,36 @@ import gc
 import importlib
 import os
 import sys
+import threading
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from contextvars import copy_context
 from typing import Any
 
 from jaxtide.cli.arguments import build_parser
-from jaxtide.cli.interrupt import ending_on_interrupt
+from jaxtide.cli.interrupt import end_now, ending_on_interrupt
 from jaxtide.errors import InputError, JaxtideWarning, SolveError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit codes: 0 done, 1 the work failed, 2 bad input, 130 interrupted."""
     arguments = build_parser().parse_args(argv)
-    if argv is None:
-        gc.set_threshold(100_000)  # importing and tracing make millions of objects, and little garbage
-        atexit.register(gc.freeze)
+    if argv is not None:  # a program that passes its own arguments keeps its process
+        return _run(arguments, nullcontext())
+    gc.set_threshold(100_000)  # importing and tracing make millions of objects, and little garbage
+    atexit.register(gc.freeze)
+    code = _run(arguments, ending_on_interrupt(lambda: _interrupted(arguments, "\n")))
+    if code and any(thread.name.startswith("compiler") for thread in threading.enumerate()):
+        end_now(lambda: code)
+    return code
+
+
+def _run(arguments: Namespace, watch: AbstractContextManager[None]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a layer's name may not fit the terminal's code page
             stream.reconfigure(errors="backslashreplace")
-    interrupted = "interrupted" + "; the same command resumes the run" * (
-        arguments.command in ("sample", "sweep")
-    )
-    # A program that passes its own arguments keeps its process, and gets the exit code.
-    watch = ending_on_interrupt(lambda: _fail(interrupted, 130)) if argv is None else nullcontext()
     try:
         with watch, warnings.catch_warnings():
             warnings.simplefilter("always", JaxtideWarning)
@@ -47,8 +52,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
     except KeyboardInterrupt:
-        return _fail(interrupted, 130)
+        return _interrupted(arguments)
     return 0
+
+
+def _interrupted(arguments: Namespace, first: str = "") -> int:
+    sys.stderr.write(first)
+    resumes = arguments.command in ("sample", "sweep")
+    return _fail("interrupted" + "; the same command resumes the run" * resumes, 130)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

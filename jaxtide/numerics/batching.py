@@ -67,7 +67,9 @@ def for_one_member(
 
     def run(inputs: Any) -> Any:
         count = batch_size(inputs)
-        if count <= 1:
+        if count == 0:
+            return jax.tree.map(lambda x: jnp.zeros((*x.shape, 0), x.dtype), shapes)
+        if count == 1:
 
             def alone(inputs: Any) -> Any:
                 return kernel(inputs, Blocks(workspace(count), count))[0]

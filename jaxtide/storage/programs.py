@@ -34,6 +34,10 @@ class Program:
         self._compiled = _compile(function, structure, shapes, brief, trace_folder.get())
         self._fixed = jax.device_put(self._fixed)
 
+    def wait(self) -> None:
+        """Until it is compiled."""
+        self._compiled.result()
+
     def __call__(self, *arguments: Any) -> Any:
         return jax.device_get(self._compiled.result()(*self._fixed, *jax.tree.leaves(arguments)))
 
@@ -48,7 +52,7 @@ def _compile(
 
     description = repr((function.__module__, function.__qualname__, structure, shapes))
     lowered = jax.jit(stored_trace(flat, shapes, description, folder) if folder else flat).lower(*shapes)
-    compiler = ThreadPoolExecutor(1)
+    compiler = ThreadPoolExecutor(1, "compiler")
     compiled = compiler.submit(lowered.compile, _compiler_options(brief))
     compiler.shutdown(wait=False)
     return compiled

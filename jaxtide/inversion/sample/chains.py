@@ -53,6 +53,7 @@ class Chains:
         states = zip(*(before[name][:, -1] for name in ("u", "lp", "step_size")), strict=True)
         per_chain = zip(states, u.reshape(*shape, -1), log_weights.reshape(shape), strict=True)
         arguments = [self._arguments(mixture, block, chain, *own) for chain, own in enumerate(per_chain)]
+        self._iterate.wait()  # here, where an interrupt is heard
         with ThreadPoolExecutor(core_count()) as pool:
             records = list(pool.map(lambda args: self._iterate(*args), arguments))
         return {name: np.stack([record[name] for record in records]) for name in records[0]}

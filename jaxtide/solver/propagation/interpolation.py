@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 
 from jaxtide.model.body import Body
-from jaxtide.numerics.batching import Blocks, for_one_member, over_batch
+from jaxtide.numerics.batching import Blocks, batch_size, for_one_member, over_batch
 from jaxtide.numerics.deferred import deferred
 from jaxtide.numerics.steps import weights_in_step
 from jaxtide.solver.entry import blank_unless_ok, status_of
@@ -61,14 +61,14 @@ def _bracket(stack: Stack, body: Body, frequency: jax.Array, cell: jax.Array, sh
 
     def in_block(course: Course, spare: Any, *points: jax.Array) -> tuple[Any, Any]:
         ascent, states = round_trip(course, Keep.EDGES, spare[0], stack.forcing, store, spare[1])
-        (records, length), batch = ascent.tape, states.shape[-1]
+        records, length = ascent.tape
         steps = jnp.where(np.arange(limit)[:, None, None] < length, records.step, 0)
         found = over_batch(lambda x: _find(*x), (steps, states, course.reach, *points))
-        checks = (course.reach, course.valid, ascent.finished, ascent.top)
-        return (found, *(jnp.broadcast_to(x, (*x.shape[:-1], batch)) for x in checks)), (records, states)
+        return (found, course.reach, course.valid, ascent.finished, ascent.top), (records, states)
 
     def in_group(inputs: Any, blocks: Blocks) -> tuple[Any, Blocks]:
-        course = prepare_batch(stack, False, inputs[:2])
+        # Each member needs its own course, even where only the points differ.
+        course = prepare_batch(stack, False, (inputs[0], jnp.broadcast_to(inputs[1], batch_size(inputs))))
         ((start, size, states), reach, *checks), blocks = course.in_blocks(in_block, blocks, *inputs[2:])
         status = over_batch(lambda x: status_of(*x), checks)
         return Bracket(start, size, states, reach, status), blocks
