@@ -39,9 +39,9 @@ def k2_and_gradient_vector(body):
     return k, ravel_pytree(gradient)[0]
 
 
-def graded(build, viscosity, thickness):
-    """The same body with a viscosity that grows fourfold across the asthenosphere."""
-    return build(jt.Graded([viscosity / 2, 2 * viscosity], log=True), thickness)
+def graded(build, factor, viscosity, thickness):
+    """The same body with a viscosity that grows by `factor` across the asthenosphere."""
+    return build(jt.Graded([viscosity / factor**0.5, viscosity * factor**0.5], log=True), thickness)
 
 
 def seconds(function):
@@ -90,7 +90,8 @@ def rates():
                 others["with the gradient as one array"] = (k2_and_gradient_vector, build)
             else:
                 others["`heating`"] = (partial(jt.heating, orbit=ORBIT), build)
-                others["graded"] = (k2, partial(graded, build))
+                others["graded by 10%"] = (k2, partial(graded, build, 1.1))
+                others["graded fourfold"] = (k2, partial(graded, build, 4))
             work |= {f"{name}, {x}": (arrange(*case, inputs), count, name) for x, case in others.items()}
 
     # In turn, round after round, so that a busy spell of the machine falls on all alike.

@@ -163,9 +163,9 @@ def _smooth_step(stack: Stack, cells: Survey) -> jax.Array:
 
 def _stretch(stack: Stack, cells: Survey, rate: jax.Array, widening: jax.Array) -> jax.Array:
     """At both ends of each cell, the root of how much longer steps may be than at a boundary."""
-    excited = _KINK_STRENGTH * cells.bend / rate[:, 0]
+    excited = _KINK_STRENGTH * cells.bend / rate[:, 0] + 1e-40
     # Integrals feel the square of what a kink excites, and values at a point the thing itself.
-    at_kink = (excited + 1e-40) ** (-1 / 8 if stack.problem.pointwise else -1 / 4)
+    at_kink = 1 / _fourth_root(jnp.sqrt(excited) if stack.problem.pointwise else excited)
     is_boundary = np.append(False, stack.boundaries.between_layers)
     at_bottom = jnp.where(is_boundary, 1, jnp.maximum(at_kink, 1))
     gained = 2 * cells.row.depth / (1 / widening[:, 0] + 1 / widening[:, 1])

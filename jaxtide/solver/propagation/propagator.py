@@ -28,7 +28,7 @@ from jaxtide.solver.propagation.stride import Factors, Step, Stride
 
 _SLIVER = 1e-14
 _RECOMBINE_EVERY = 3
-"""Inside a cell. A step makes one column outgrow another by a factor of tens at most."""
+"""Inside a layer. A step makes one column outgrow another by a factor of tens at most."""
 _MOST_LAPS = 8
 """A tape with room for the most steps would take longer to clear than a usual body takes to solve."""
 
@@ -146,7 +146,7 @@ def ascend(course: Course, keep: Keep, spare: Entry | None = None, stop: Any = N
         size = jnp.where(active, jnp.where(leaving, 1 - start, size), 0)
         record = once(jnp.stack([jnp.minimum(cell, count - 1), start, size, active & (start == 0)]))
         stride = Stride(place, Step.unpack(record))
-        due = (stride.step.entering > 0).any() | (patience == 0)
+        due = stride.enters_a_layer().any() | (patience == 0)
         if keep == Keep.FACTORS:
             top, lower, stages, factors = stride.factorise(edge)
         else:

@@ -81,6 +81,11 @@ class Stride(NamedTuple):
     place: Place
     step: Step
 
+    def enters_a_layer(self) -> jax.Array:
+        """Between the cells of one layer nothing jumps."""
+        is_lowest = np.append(True, self._stack.boundaries.between_layers)
+        return (self.step.entering > 0) & look_up(is_lowest, self.step.cell)
+
     def advance(self, edge: jax.Array, due: jax.Array, with_stages: bool) -> tuple[Any, Any, Any]:
         """The basis at the step's top, the `lower` of its entry, and its stages. It recombines if `due`."""
         medium, pairs = self._medium(self._method.points), self._stack.pairs
