@@ -64,6 +64,19 @@ def test_sharded_arrays_and_shard_map_need_no_options(checks):
     python(SHARDED + checks, JAX_NUM_CPU_DEVICES="2")
 
 
+def test_tables_and_masses_can_be_built_from_sharded_numbers():
+    checks = """
+model = jt.load_model("io-juno")
+def moment(x):
+    radius = 7e5 + 1e3 * jax.numpy.log(x)
+    graded = jt.Body([jt.Liquid(radius, jt.Graded([radius / 100, 3000]))])
+    built = model.build({"core.radius": radius})[0]
+    return graded.mass / 1e21 + built.moment_of_inertia + jt.radial_grid(built)[9] / 1e5
+check(moment, moment)
+"""
+    python(SHARDED + checks, JAX_NUM_CPU_DEVICES="2")
+
+
 # JAX's own code reads SLURM's variables and hides the GPUs. Only its network service is replaced.
 JOINING = """
 import sys, jax
@@ -71,7 +84,7 @@ from unittest import mock
 from jaxtide.cli.arguments import build_parser
 from jaxtide.cli.cluster import set_up_devices
 line = ["sweep", "m", "--vary", "x=1", "-o", "o.nc", "--distributed", *sys.argv[1:]]
-with mock.patch("jax._src.distributed._jax") as runtime:
+with mock.patch("jax._src.distributed._jax") as runtime, mock.patch("jaxtide.cli.cluster.socket"):
     set_up_devices(build_parser().parse_args(line))
 listening = runtime.get_distributed_runtime_service.call_args
 calling = runtime.get_distributed_runtime_client.call_args

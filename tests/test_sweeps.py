@@ -69,6 +69,21 @@ def test_two_devices_and_two_processes_give_the_same_numbers(whole):
     assert sorted(path.name for path in Path().iterdir()) == ["devices.nc", "processes.nc"]
 
 
+@pytest.mark.parametrize("rank", "01")
+def test_every_process_refuses_an_old_output_before_joining(command, rank):
+    cluster = ["--distributed", "--coordinator", "127.0.0.1:1", "--processes", "2", "--process-id", rank]
+    assert "leave out --force" in command(*SWEEP, "old.nc", *cluster, "--force", code=2).err
+    Path("old.nc").write_text("kept")
+    assert "delete any old file" in command(*SWEEP, "old.nc", *cluster, code=2).err
+
+
+def test_a_busy_port_is_named():
+    with socket.create_server(("127.0.0.1", 0)) as busy:
+        address = f"127.0.0.1:{busy.getsockname()[1]}"
+        cluster = ["--distributed", "--coordinator", address, "--processes", "2", "--process-id", "0"]
+        assert f"cannot listen at {address}" in finish(start("busy.nc", *cluster), code=1)
+
+
 def test_a_killed_sweep_resumes_without_recomputing(whole, command, monkeypatch):
     with start("cut.nc", "--cores", "1") as process:
         while not Path("cut.nc.parts/00000002.npz").exists() and process.poll() is None:

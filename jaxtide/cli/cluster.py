@@ -2,6 +2,7 @@
 
 import os
 import re
+import socket
 from argparse import Namespace
 from typing import Any
 
@@ -33,7 +34,27 @@ def set_up_devices(arguments: Namespace) -> None:
     if arguments.distributed:
         # The processes exchange no arrays, so they need open no sockets but the coordinator's.
         jax.config.update("jax_cpu_collectives_implementation", None)
-        jax.distributed.initialize(**_explicit(arguments) if any(explicit) else _under_slurm(arguments))
+        options = _explicit(arguments) if any(explicit) else _under_slurm(arguments)
+        rank = arguments.process_id if any(explicit) else int(os.environ["SLURM_PROCID"])
+        if rank == 0 and "coordinator_bind_address" in options:
+            _check_can_listen(options["coordinator_bind_address"])
+        jax.distributed.initialize(**options)
+
+
+def _check_can_listen(address: str) -> None:
+    """JAX's coordinator crashes where it cannot."""
+    host, _, port = address.rpartition(":")
+    try:
+        places = socket.getaddrinfo(host.strip("[]"), port, type=socket.SOCK_STREAM)
+        for place in places:
+            try:
+                return socket.create_server(place[4], family=place[0]).close()
+            except OSError:
+                if place is places[-1]:
+                    raise
+    except OSError as error:
+        reason = str(error.strerror).partition(" (while")[0]
+        raise OSError(f"the coordinator cannot listen at {address}: {reason}") from error
 
 
 def _explicit(arguments: Namespace) -> dict[str, Any]:

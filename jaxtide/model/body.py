@@ -13,7 +13,7 @@ from jaxtide.errors import InputError
 from jaxtide.model.cells import density_moments
 from jaxtide.model.graded import is_graded
 from jaxtide.model.layers import Layer
-from jaxtide.model.node import Node, Number, is_traced, library_of, static, without_integers
+from jaxtide.model.node import Node, Number, library_of, static, without_integers
 from jaxtide.model.rules import Rule, all_hold, enforce
 from jaxtide.model.shells import Shells, per_layer
 
@@ -68,15 +68,14 @@ class Body(Node):
         return 0.4 * self._moment(5) / (self._moment(3) * self.radius**2)
 
     def _moment(self, power: int) -> Number:
-        library = jnp if is_traced(self) else np
-        return (self._mean_densities(power) * library.diff(self.radii**power, prepend=0.0)).sum(-1)
+        return (self._mean_densities(power) * _increments(self.radii**power)).sum(-1)
 
     def _mean_densities(self, power: int) -> Any:
         """Each layer's density, averaged with the weight r^(power − 1)."""
         if not is_graded(self.layers):
             return per_layer(lambda layer: layer.at(0.0).density, self.layers)
         density, *moments = per_layer(density_moments, self.layers)
-        share = library_of(self).diff(self.radii, prepend=0.0) / self.radii
+        share = _increments(self.radii) / self.radii
         # The binomial expansion of r in the fraction of the thickness.
         terms = [math.comb(power - 1, k) * (1 - share) ** (power - 1 - k) * share**k for k in range(power)]
         excess = sum(term * moment for term, moment in zip(terms, moments, strict=False))
@@ -86,6 +85,12 @@ class Body(Node):
         """Whether every rule of construction holds. It works on traced values."""
         fields = per_layer(lambda layer: all_hold(layer.rules()), self.layers)
         return jnp.all(fields) & jnp.all(jnp.diff(self.radii) > 0)
+
+
+def _increments(values: Any) -> Any:
+    """Along the last axis, from zero. Outside `jax.set_mesh`, `diff` cannot prepend to a sharded array."""
+    library = library_of(values)
+    return library.diff(library.pad(values, [(0, 0)] * (values.ndim - 1) + [(1, 0)]))
 
 
 def layer_name(name: str | None, index: int) -> str:

@@ -15,6 +15,7 @@ from jaxtide.model.node import (
     Node,
     Number,
     Range,
+    as_float,
     is_real,
     is_traced,
     library_of,
@@ -185,7 +186,7 @@ def segments_of(table: Graded, index: Any) -> Segment:
     infinite = values[0] == np.inf
     values = library.where(infinite, 1.0, values)
     values = library.log(values) if table.log else values
-    offset = library.where(infinite, np.inf, 0.0)
+    offset = library.where(infinite, np.inf, library.zeros_like(values[0]))
     return Segment(values[index], values[index + 1], knots[index], knots[index + 1], offset, table.log)
 
 
@@ -245,5 +246,7 @@ def _as_array(numbers: Any) -> Any:
     if hasattr(numbers, "__array__") and not isinstance(numbers, jax.Array):
         numbers = np.asarray(numbers)
     if isinstance(numbers, list | tuple | range) and all(is_real(x) and np.ndim(x) == 0 for x in numbers):
-        return library_of(list(numbers)).array(numbers, float)
+        library = library_of(list(numbers))
+        # Outside `jax.set_mesh`, `jnp.array` refuses a list of sharded numbers.
+        return np.array(numbers, float) if library is np else library.stack([as_float(x) for x in numbers])
     return numbers.astype(float) if is_real(numbers) and np.ndim(numbers) else numbers

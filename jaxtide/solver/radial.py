@@ -54,7 +54,7 @@ def radial_grid(body: Body, points: int = 64) -> jax.Array:
     if not (isinstance(points, int) and points >= 2):
         raise InputError(f"points must be an integer of 2 or more, not {points!r}")
     outer = jnp.asarray(body.radii)[:, None]
-    thickness = jnp.diff(outer, axis=0, prepend=0.0)
+    thickness = jnp.diff(jnp.pad(outer, [(1, 0), (0, 0)]), axis=0)
     depth = (1 + np.cos(np.linspace(0, np.pi, points))) / 2
     # A boundary belongs to the layer below it, so each layer's first point lies just above.
     return (outer - thickness * np.minimum(depth, 1 - 1e-10)).ravel()

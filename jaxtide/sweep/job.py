@@ -25,6 +25,7 @@ from jaxtide.sweep.points import Points
 _WRITERS = {".nc": (output.write_netcdf, 8), ".csv": (output.write_csv, 24)}
 """By suffix, with the most bytes that a number takes."""
 _POLL_SECONDS = 0.1
+NO_OVERWRITING = "a distributed sweep does not overwrite: delete any old file, and leave out --force"
 
 
 class Job:
@@ -60,7 +61,7 @@ class Job:
         if path.suffix.lower() not in _WRITERS:
             raise InputError(f"{path}: a sweep's output must end in .nc or .csv")
         if distributed and overwrite:
-            raise InputError(f"{path}: a distributed sweep does not overwrite; delete the old file first")
+            raise InputError(f"{path}: {NO_OVERWRITING}")
         rank, ranks = (jax.process_index(), jax.process_count()) if distributed else (0, 1)
         parts = Parts(path, fingerprint(self.model, self.points, self.derivatives), self.chunk_size)
         if rank:

@@ -19,7 +19,7 @@ from jaxtide.files.text import parse_number
 from jaxtide.model.slips import likely_slip
 from jaxtide.solver.options import Status
 from jaxtide.study.model import Model
-from jaxtide.sweep.job import Job
+from jaxtide.sweep.job import NO_OVERWRITING, Job
 from jaxtide.sweep.limits import BYTES_PER_POINT, MAX_AXIS, check_size
 from jaxtide.sweep.points import Points, make_points
 
@@ -28,6 +28,9 @@ _FORM = "PATH=log:LO:HI:N, PATH=lin:LO:HI:N or PATH=A,B,C"
 
 
 def run(arguments: Namespace) -> None:
+    if arguments.distributed and (arguments.force or Path(arguments.output).exists()):
+        # Before they join, no process can have written it, so all refuse alike.
+        raise InputError(f"{arguments.output}: {NO_OVERWRITING}")
     set_up_devices(arguments)
     model = open_model(arguments)
     with located(arguments.model):
