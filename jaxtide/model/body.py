@@ -68,14 +68,14 @@ class Body(Node):
         return 0.4 * self._moment(5) / (self._moment(3) * self.radius**2)
 
     def _moment(self, power: int) -> Number:
-        return (self._mean_densities(power) * _increments(self.radii**power)).sum(-1)
+        return (self._mean_densities(power) * increments(self.radii**power)).sum(-1)
 
     def _mean_densities(self, power: int) -> Any:
         """Each layer's density, averaged with the weight r^(power − 1)."""
         if not is_graded(self.layers):
             return per_layer(lambda layer: layer.at(0.0).density, self.layers)
         density, *moments = per_layer(density_moments, self.layers)
-        share = _increments(self.radii) / self.radii
+        share = increments(self.radii) / self.radii
         # The binomial expansion of r in the fraction of the thickness.
         terms = [math.comb(power - 1, k) * (1 - share) ** (power - 1 - k) * share**k for k in range(power)]
         excess = sum(term * moment for term, moment in zip(terms, moments, strict=False))
@@ -87,7 +87,7 @@ class Body(Node):
         return jnp.all(fields) & jnp.all(jnp.diff(self.radii) > 0)
 
 
-def _increments(values: Any) -> Any:
+def increments(values: Any) -> Any:
     """Along the last axis, from zero. Outside `jax.set_mesh`, `diff` cannot prepend to a sharded array."""
     library = library_of(values)
     return library.diff(library.pad(values, [(0, 0)] * (values.ndim - 1) + [(1, 0)]))

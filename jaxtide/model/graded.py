@@ -186,6 +186,7 @@ def segments_of(table: Graded, index: Any) -> Segment:
     infinite = values[0] == np.inf
     values = library.where(infinite, 1.0, values)
     values = library.log(values) if table.log else values
+    # Between two constants, `where` fails on sharded numbers outside `jax.set_mesh`.
     offset = library.where(infinite, np.inf, library.zeros_like(values[0]))
     return Segment(values[index], values[index + 1], knots[index], knots[index + 1], offset, table.log)
 

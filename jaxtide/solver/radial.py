@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtide.errors import InputError
-from jaxtide.model.body import Body
+from jaxtide.model.body import Body, increments
 from jaxtide.model.node import Node, Number, is_traced
 from jaxtide.solver.entry import as_inputs, blank_unless_ok, pose, warn_of_failure
 from jaxtide.solver.options import DEFAULT_SOLVER, Problem, Solver
@@ -53,8 +53,8 @@ def radial_grid(body: Body, points: int = 64) -> jax.Array:
     """Radii in m, shape (layers × points,), that span each layer and crowd toward its boundaries."""
     if not (isinstance(points, int) and points >= 2):
         raise InputError(f"points must be an integer of 2 or more, not {points!r}")
-    outer = jnp.asarray(body.radii)[:, None]
-    thickness = jnp.diff(jnp.pad(outer, [(1, 0), (0, 0)]), axis=0)
+    radii = jnp.asarray(body.radii)
+    outer, thickness = radii[:, None], increments(radii)[:, None]
     depth = (1 + np.cos(np.linspace(0, np.pi, points))) / 2
     # A boundary belongs to the layer below it, so each layer's first point lies just above.
     return (outer - thickness * np.minimum(depth, 1 - 1e-10)).ravel()
