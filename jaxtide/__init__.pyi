@@ -27,6 +27,7 @@ from .model.layers import PartialMelt as PartialMelt
 from .model.layers import Porous as Porous
 from .model.layers import Solid as Solid
 from .model.orbit import Orbit as Orbit
+from .model.rheology import AbsorptionBand as AbsorptionBand
 from .model.rheology import Andrade as Andrade
 from .model.rheology import Burgers as Burgers
 from .model.rheology import Maxwell as Maxwell
@@ -42,6 +43,7 @@ from .solver.radial import radial_solution as radial_solution
 from .study.model import Model as Model
 from .study.observations import Observation as Observation
 from .study.priors import LogUniform as LogUniform
+from .study.priors import Normal as Normal
 from .study.priors import TruncatedNormal as TruncatedNormal
 from .study.priors import Uniform as Uniform
 from .sweep.run import sweep_grid as sweep_grid

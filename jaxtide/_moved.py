@@ -22,7 +22,6 @@ MOVED = {
     "jaxtide.netcdf": "jaxtide.storage.netcdf",
     "jaxtide.plots.posteriors": "jaxtide.plots.posterior",
     "jaxtide.plots.style": "jaxtide.plots.drawing.style",
-    "jaxtide.tables": "jaxtide.study.tables",
 }
 
 

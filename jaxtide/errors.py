@@ -2,9 +2,14 @@
 
 import difflib
 import numbers
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType
+
+_quiet = ContextVar("quiet", default=False)
 
 
 class InputError(ValueError):
@@ -41,7 +46,26 @@ def located(where: object) -> Iterator[None]:
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, JaxtideWarning, stacklevel=3)
+    """The warning points at the nearest line that is not jaxtide's."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("jaxtide", "dataclasses"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, JaxtideWarning, stacklevel=level)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Bodies, orbits, models and solves give no cautions here, since the caller gives them, or has."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+
+
+def is_quiet() -> bool:
+    return _quiet.get()
 
 
 def check_count(name: str, value: object, low: int, high: int) -> None:

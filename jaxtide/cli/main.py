@@ -15,7 +15,7 @@ from typing import Any
 
 from jaxtide.cli.arguments import build_parser
 from jaxtide.cli.interrupt import end_now, ending_on_interrupt
-from jaxtide.errors import InputError, JaxtideWarning, SolveError
+from jaxtide.errors import InputError, JaxtideWarning, SolveError, quietly
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -36,7 +36,7 @@ def _run(arguments: Namespace, watch: AbstractContextManager[None]) -> int:
         if hasattr(stream, "reconfigure"):  # a layer's name may not fit the terminal's code page
             stream.reconfigure(errors="backslashreplace")
     try:
-        with watch, warnings.catch_warnings():
+        with watch, warnings.catch_warnings(), quietly():
             warnings.simplefilter("always", JaxtideWarning)
             warnings.showwarning = _show_warning
             command = importlib.import_module(f"jaxtide.cli.commands.{arguments.command}")

@@ -8,12 +8,11 @@ from jaxtide.errors import InputError, SolveError, located, warn
 from jaxtide.files.models.quantities import to_si
 from jaxtide.files.models.reader import find_path, load_model
 from jaxtide.model.body import Body
-from jaxtide.model.cautions import cautions
+from jaxtide.model.cautions import warn_of
 from jaxtide.solver.options import Status
 from jaxtide.storage.compilation_cache import use_compilation_cache
 from jaxtide.storage.programs import trace_folder
-from jaxtide.study.model import Model
-from jaxtide.study.observations import meanings_of
+from jaxtide.study.model import Model, cautions_of
 
 
 def open_model(arguments: Namespace) -> Model:
@@ -36,14 +35,8 @@ def open_model(arguments: Namespace) -> Model:
         if not advections(model.body):
             warn(f"{arguments.model}: --advection changes nothing, since no layer is porous")
         model = replace(model, body=with_advection(model.body, arguments.advection))
-    for caution in cautions_of(model):
-        warn(f"{arguments.model}: {caution}")
+    warn_of(cautions_of(model), f"{arguments.model}: ")
     return model
-
-
-def cautions_of(model: Model) -> list[str]:
-    of_data = {name: x.frequency for name, x in meanings_of(model.observed).items() if x.frequency}
-    return list(cautions(model.body, model.orbit, of_data))
 
 
 def advections(body: Body) -> set[str]:

@@ -20,7 +20,7 @@ def heat_profile(body: Body, orbit: Orbit, radius: Any, *, solver: Solver = DEFA
     """Heat in W/m³, averaged over the sphere at each `radius` in m, in the shape of `radius`."""
     terms, status = density_terms(pose_tide(body, orbit, solver), body, orbit, checked_radius(body, radius))
     warn_of_failure(status)
-    return by_mechanism(terms, mean_patterns(orbit), status)
+    return by_mechanism(terms, mean_patterns(orbit), status)._with_label("W/m^3")
 
 
 def heat_density(
@@ -30,7 +30,7 @@ def heat_density(
     check_latitude(latitude)
     terms, status = density_terms(pose_tide(body, orbit, solver), body, orbit, checked_radius(body, radius))
     warn_of_failure(status)
-    return by_mechanism(terms, patterns(orbit, latitude, longitude), status)
+    return by_mechanism(terms, patterns(orbit, latitude, longitude), status)._with_label("W/m^3")
 
 
 @partial(jax.jit, static_argnums=(0, 4))

@@ -11,6 +11,7 @@ from jax.custom_derivatives import SymbolicZero
 
 from jaxtide.errors import InputError
 from jaxtide.heat.patterns import mean_patterns, patterns
+from jaxtide.heat.summary import Labelled, heat_report
 from jaxtide.heat.terms import (
     MECHANISM_OF_TERM,
     MECHANISMS,
@@ -30,10 +31,11 @@ from jaxtide.solver.grid.stack import stack_of
 from jaxtide.solver.love import LoveNumbers, love_from_surface, love_numbers
 from jaxtide.solver.options import DEFAULT_SOLVER, Problem, Solver
 from jaxtide.solver.propagation.integrals import integrate
+from jaxtide.tables import Report
 
 
-@dataclass(frozen=True)
-class Heat(Node):
+@dataclass(frozen=True, repr=False)
+class Heat(Node, Labelled):
     """Heat by mechanism, averaged over the orbit. The function that returns it gives units and shapes.
 
     Attributes:
@@ -52,6 +54,9 @@ class Heat(Node):
     status: jax.Array
     error: jax.Array | None = None
 
+    def _report(self) -> Report | None:
+        return heat_report(self)
+
 
 def heating(
     body: Body, orbit: Orbit, *, solver: Solver = DEFAULT_SOLVER, estimate_error: bool = False
@@ -60,12 +65,13 @@ def heating(
 
     With `estimate_error`, it solves again with half the step and fills in `error`.
     """
-    heat = _heating(pose_tide(body, orbit, solver), body, orbit)
+    problem = pose_tide(body, orbit, solver)
+    heat = _heating(problem, body, orbit)
     if estimate_error:
-        finer = _heating(pose_tide(body, orbit, solver.refined(2)), body, orbit)
+        finer = _heating(problem._replace(solver=solver.refined(2)), body, orbit)
         heat = replace(heat, error=heat_error(heat, finer))
     warn_of_failure(heat.status)
-    return heat
+    return heat._with_label("W", body.names)
 
 
 def heat_error(heat: Heat, finer: Heat) -> jax.Array:
@@ -85,7 +91,7 @@ def heat_flux(
     check_latitude(latitude)
     flux = surface_flux(pose_tide(body, orbit, solver), body, orbit, as_float(latitude), as_float(longitude))
     warn_of_failure(flux.status)
-    return flux
+    return flux._with_label("W/m^2")
 
 
 def power_from_k2(k2: jax.Array, radius: Number, orbit: Orbit) -> jax.Array:

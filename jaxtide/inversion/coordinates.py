@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax.scipy.special import ndtr, ndtri
 
 from jaxtide.model.node import Node, static
-from jaxtide.study.priors import PRIORS, Prior, TruncatedNormal, at_normal_score
+from jaxtide.study.priors import PRIORS, Normal, Prior, TruncatedNormal, at_normal_score
 
 _UNIFORM_SPREAD = 12**-0.5
 _EDGE_SCORE = 6.0
@@ -132,6 +132,7 @@ class Coordinates(Node):
     @classmethod
     def of(cls, free: Mapping[str, Any]) -> "Coordinates":
         def coordinate(prior: Any) -> Any:
+            prior = prior.within() if type(prior) is Normal else prior
             if type(prior) in PRIORS.values():
                 return _ByQuantile(dict(vars(prior)), type(prior))
             return _OwnPrior(prior) if isinstance(prior, Prior) else _BySupport(prior)

@@ -12,12 +12,14 @@ import jax.numpy as jnp
 from jaxtide.errors import InputError, located, warn
 from jaxtide.inversion.misfit import Data, Misfit, OwnFunctions
 from jaxtide.model.body import Body
+from jaxtide.model.cautions import orbit_cautions, warn_of
 from jaxtide.model.node import Number, is_traced
 from jaxtide.model.orbit import Orbit
 from jaxtide.solver.options import DEFAULT_SOLVER, Solver, Status
+from jaxtide.study.cautions import cautions_at, data_slips, new_cautions, said_already
 from jaxtide.study.description import describe
 from jaxtide.study.doubts import doubts
-from jaxtide.study.model import Model, builder_of, fixed_frequency
+from jaxtide.study.model import Model, builder_of, fixed_frequency, priors_of
 from jaxtide.study.observations import (
     Observation,
     check_data,
@@ -85,6 +87,8 @@ class Inversion:
             )
         for doubt in doubts(self.observed, self.correlations, _fixed_frequency(self)):
             warn(doubt)
+        if not self.model:  # which has warned of them
+            warn_of(data_slips(self.observed))
         if self.model and self.model.solve_for:
             for name in (name for name, x in meanings_of(self.observed).items() if x.quantity == "mass"):
                 warn(f"the datum {name} constrains nothing, since [mass] fixes the mass; keep one of the two")
@@ -101,7 +105,7 @@ class Inversion:
     def from_model(cls, model: Model) -> "Inversion":
         """The problem that a model's `free` and `observed` pose."""
         return cls(
-            _BodyOf(model), model.orbit_at, model.free, model.observed, model.correlations, model.solver
+            _BodyOf(model), model.orbit_at, priors_of(model), model.observed, model.correlations, model.solver
         )
 
     @property
@@ -237,6 +241,21 @@ def _fixed_frequency(inversion: Inversion) -> float | None:
     if model and orbit == model.orbit_at:
         return fixed_frequency(model, inversion.free)
     return float(orbit.frequency) if isinstance(orbit, Orbit) else None
+
+
+def warn_of_cautions(inversion: Inversion, parameters: Mapping[str, float], where: str) -> None:
+    """Say where the body at these `parameters` strains the theory, unless the user has heard."""
+    model, orbit = inversion.model, inversion.orbit
+
+    def build(values: Mapping[str, Number]) -> tuple[Body, Orbit]:
+        return inversion.build(values), orbit if isinstance(orbit, Orbit) else orbit(values)
+
+    # A user's own function has only ever been given arrays.
+    point = parameters if model else {name: jnp.asarray(x) for name, x in parameters.items()}
+    said = said_already(model.body, model.orbit, model.observed) if model else []
+    if isinstance(orbit, Orbit):
+        said += orbit_cautions(orbit)
+    warn_of(new_cautions(cautions_at(build, [point], inversion.observed), said), where)
 
 
 def unit_of(inversion: Inversion, name: str) -> str:

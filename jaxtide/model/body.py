@@ -1,29 +1,38 @@
 """A spherically symmetric body."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtide.errors import InputError
+from jaxtide.errors import InputError, is_quiet, located, suggest
+from jaxtide.model.cautions import layer_cautions, layer_slips, warn_of
 from jaxtide.model.cells import density_moments
 from jaxtide.model.graded import is_graded
-from jaxtide.model.layers import Layer
-from jaxtide.model.node import Node, Number, library_of, static, without_integers
+from jaxtide.model.layers import Layer, describe_layer, with_shear_law
+from jaxtide.model.node import Node, Number, library_of, on_host, static, without_integers
+from jaxtide.model.rheology import Rheology
 from jaxtide.model.rules import Rule, all_hold, enforce
 from jaxtide.model.shells import Shells, per_layer
+from jaxtide.model.summary import gravity_over_radius, is_printable, layer_table
+from jaxtide.tables import Report, Tabulated
 
 MAX_LAYERS = 10_000
 MOST_UNPACKED = 12
 
 
-@dataclass(frozen=True)
-class Body(Node):
-    """Layers from the centre outward, with inertia if `dynamic`. Concrete values are validated."""
+@dataclass(frozen=True, repr=False)
+class Body(Node, Tabulated):
+    """Layers from the centre outward, with inertia if `dynamic`.
+
+    Concrete values are validated, and one that looks like a slip of units gives a `JaxtideWarning`.
+    """
 
     layers: Sequence[Layer]
     dynamic: bool = static(default=False)
@@ -35,6 +44,20 @@ class Body(Node):
         validate_layers(layers)
         layers = without_integers(layers)
         object.__setattr__(self, "layers", Shells.pack(layers) if len(layers) > MOST_UNPACKED else layers)
+        if not is_quiet():
+            warn_of([*layer_slips(layers), *layer_cautions(layers, self.dynamic)])
+
+    def with_rheology(self, layer: str | int, rheology: type[Rheology], **numbers: Number) -> "Body":
+        """A copy in which a layer has another shear law: `with_rheology("mantle", Maxwell, viscosity=1e21)`.
+
+        The layer keeps its modulus and any viscosity, unless they are among the `numbers`, which may be
+        traced. It is an index or a name; `mantle` also stands for all of `mantle-1`, `mantle-2`, and so on.
+        """
+        layers = list(self.layers)
+        for index in find_layers(self.names, layer):
+            with located(describe_layer(layers[index].name, index)):
+                layers[index] = with_shear_law(layers[index], rheology, numbers)
+        return replace(self, layers=layers)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -88,6 +111,21 @@ class Body(Node):
         excess = sum(term * moment for term, moment in zip(terms, moments, strict=False))
         return density + excess / sum(term / (k + 1) for k, term in enumerate(terms))
 
+    @cached_property
+    def _gravity_over_radius(self) -> float:
+        """Kept, since every solve compares its frequency with it."""
+        return gravity_over_radius(self.layers)
+
+    def _report(self) -> Report | None:
+        if not is_printable(self.layers):
+            return None
+        plain, count = on_host(self), len(self.layers)
+        return [
+            f"Body of {count} layer{'s' * (count != 1)}{', with inertia' * bool(self.dynamic)}:"
+            f" mass {plain.mass:.5g} kg, moment of inertia {plain.moment_of_inertia:.5f} MR^2",
+            layer_table(plain.layers, self.names),
+        ]
+
     def is_valid(self) -> jax.Array:
         """Whether every rule of construction holds. It works on traced values."""
         fields = per_layer(lambda layer: all_hold(layer.rules()), self.layers)
@@ -104,9 +142,16 @@ def layer_name(name: str | None, index: int) -> str:
     return f"layer{index}" if name is None else name
 
 
-def describe_layer(name: object, index: int) -> str:
-    """How messages refer to a layer."""
-    return f"layer {index}" if name is None else f"layer {index} ({str(name)[:80]!r})"
+def find_layers(names: Sequence[str], wanted: str | int) -> list[int]:
+    """The layer of this index or name, or else those that have the name with a number after a hyphen."""
+    if isinstance(wanted, int | np.integer) and -len(names) <= wanted < len(names):
+        return [int(wanted) % len(names)]
+    if wanted in names:
+        return [names.index(wanted)]
+    regions = [re.sub(r"-\d+$", "", name) for name in names]
+    if wanted not in regions:
+        raise InputError(f"no layer {wanted!r:.80}; {suggest(wanted, dict.fromkeys([*regions, *names]))}")
+    return [index for index, region in enumerate(regions) if region == wanted]
 
 
 def validate_layers(layers: Sequence[Any]) -> None:

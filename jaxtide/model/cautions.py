@@ -1,75 +1,139 @@
-"""Where a valid model strains the theory."""
+"""Where a valid model strains the theory, or was likely not meant. Traced numbers are passed over."""
 
-from collections.abc import Iterator, Mapping
+import dataclasses
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxtide.model.body import Body, describe_layer
-from jaxtide.model.graded import probe_fractions
-from jaxtide.model.layers import Layer, PartialMelt, Porous
+from jaxtide.errors import warn
+from jaxtide.model.graded import Graded, is_graded, is_plain, probe_fractions
+from jaxtide.model.layers import Layer, PartialMelt, Porous, describe_layer
 from jaxtide.model.melt import softening
-from jaxtide.model.node import G
-from jaxtide.model.orbit import Orbit
+from jaxtide.model.node import Node, is_real, is_traced, on_host
 from jaxtide.model.rheology import Rheology
+from jaxtide.model.slips import SMALLEST_RADIUS, likely_slip
 
 _LARGEST_SMALL_PARAMETER = 0.1
 _LARGEST_INERTIA = 0.01
+_WIDEST_SHELL = 50
+"""A central shell may be tiny. In km it would be hundreds of times smaller than the next."""
 
 
-def cautions(body: Body, orbit: Orbit, of_data: Mapping[str, float] | None = None) -> Iterator[str]:
-    """Sentences for the user, about concrete values. `of_data` has the frequencies of data, in rad/s."""
-    for index, layer in enumerate(body.layers):
-        biot, porosity = _weakest_biot_and_porosity(layer)
-        if biot < porosity:
-            yield (
-                f"{describe_layer(layer.name, index)}: Biot's coefficient, {biot:.3g}, is below the porosity,"
-                f" {porosity:.3g}, which no real two-phase solid can have; soften the drained modulus"
-            )
-    yield from _liquid_cautions(body)
+class Caution(NamedTuple):
+    text: str
+    topic: str
+    """The same for the same trouble at other values."""
+    size: float = 1.0
+
+
+def warn_of(cautions: Iterable[Caution], where: str = "") -> None:
+    for caution in cautions:
+        warn(where + caution.text)
+
+
+def layer_slips(layers: Sequence[Layer]) -> Iterator[Caution]:
+    """One for each field, at the first layer where a model file would refuse it."""
+    said = set()
+    for index, layer in enumerate(layers):
+        for caution in slips_in(layer, describe_layer(layer.name, index)):
+            if caution.topic not in said and not (caution.topic == "radius" and _is_shell(layers, index)):
+                said.add(caution.topic)
+                yield caution
+
+
+def _is_shell(layers: Sequence[Layer], index: int) -> bool:
+    if index + 1 == len(layers):
+        return False
+    radii = [layers[i].radius for i in (index, index + 1, -1)]
+    if not is_plain(radii):
+        return False
+    own, above, surface = map(float, radii)
+    return above < _WIDEST_SHELL * own and surface >= SMALLEST_RADIUS
+
+
+def slips_in(node: Any, where: str, prefix: str = "") -> Iterator[Caution]:
+    for field in dataclasses.fields(node) if dataclasses.is_dataclass(node) else ():
+        path, value = prefix + field.name, getattr(node, field.name)
+        if isinstance(value, Node) and not isinstance(value, Graded):
+            yield from slips_in(value, where, f"{path}.")
+        elif "unit" in field.metadata and (isinstance(value, float) or not is_traced(value)):
+            numbers = on_host(value).scaled if isinstance(value, Graded) else np.asarray(value)
+            extremes = {numbers.min(), numbers.max()} if is_real(numbers) and numbers.size else ()
+            for slip in filter(None, (likely_slip(path, field.metadata["unit"], x) for x in extremes)):
+                yield Caution(f"{where}: {path}: {slip.cause}", path)
+                break
+
+
+def layer_cautions(layers: Sequence[Layer], dynamic: bool) -> Iterator[Caution]:
+    for index, layer in enumerate(layers):
+        if isinstance(layer, Porous | PartialMelt) and is_plain(layer):
+            biot, porosity = _weakest_biot_and_porosity(on_host(layer))
+            if biot < porosity:
+                yield Caution(
+                    f"{describe_layer(layer.name, index)}: Biot's coefficient, {biot:.3g}, is below the"
+                    f" porosity, {porosity:.3g}, which no real two-phase solid can have; soften the drained"
+                    " modulus",
+                    f"biot {index}",
+                    porosity - biot,
+                )
+    yield from _liquid_cautions(layers, dynamic)
+
+
+def orbit_cautions(orbit: Any) -> Iterator[Caution]:
     for name in ("eccentricity", "obliquity"):
-        if (value := getattr(orbit, name)) > _LARGEST_SMALL_PARAMETER:
-            yield f"orbit: the power is of leading order in the {name}, and {value:.3g} is not small"
-    tides = {"orbit": orbit.frequency} | {f"observed: {name}": x for name, x in (of_data or {}).items()}
-    fastest = max(tides, key=lambda name: abs(tides[name]))
-    inertia = tides[fastest] ** 2 * body.radius**3 / (G * body.mass)
-    if inertia > _LARGEST_INERTIA and not body.dynamic:
-        yield (
-            f"{fastest}: inertia is left out, but frequency² × radius / gravity is as much as {inertia:.2g};"
-            " to include it, pass --dynamic or put dynamic = true at the top of the model file"
+        value = getattr(orbit, name)
+        if (
+            not is_traced(value)
+            and (largest := np.max(np.asarray(value), initial=0)) > _LARGEST_SMALL_PARAMETER
+        ):
+            text = f"orbit: the power is of leading order in the {name}, and {largest:.3g} is not small"
+            yield Caution(text, name, largest)
+
+
+def inertia_cautions(inertia: float, where: str) -> Iterator[Caution]:
+    """For a static body, whose frequency² × radius / gravity is `inertia`."""
+    if inertia > _LARGEST_INERTIA:
+        yield Caution(
+            f"{where}: inertia is left out, but frequency² × radius / gravity is as much as {inertia:.2g};"
+            " to include it, pass --dynamic, put dynamic = true at the top of the model file, or give the"
+            " Body dynamic=True",
+            "inertia",
+            inertia,
         )
 
 
-def _liquid_cautions(body: Body) -> Iterator[str]:
+def _liquid_cautions(layers: Sequence[Layer], dynamic: bool) -> Iterator[Caution]:
     """At most one of each kind, since a profile may have hundreds of liquid shells."""
     liquids = {
-        index: np.atleast_1d(layer.at(probe_fractions(layer)).density)
-        for index, layer in enumerate(body.layers)
-        if layer.phase == "liquid"
+        index: np.atleast_1d((plain := on_host(layer)).at(probe_fractions(plain)).density)
+        for index, layer in enumerate(layers)
+        if layer.phase == "liquid" and (dynamic or is_graded(layer)) and is_plain(layer)
     }
     inverted = [index for index, density in liquids.items() if (np.diff(density) > 1e-9 * density[1:]).any()]
     for index in inverted[:1]:
-        yield (
-            f"{describe_layer(body.layers[index].name, index)}: density rises upward, so this liquid would"
-            " overturn; values run from a layer's bottom to its top"
+        yield Caution(
+            f"{describe_layer(layers[index].name, index)}: density rises upward, so this liquid would"
+            " overturn; values run from a layer's bottom to its top",
+            "overturn",
         )
     jumps = [
         upper
         for lower, upper in pairwise(liquids)
         if upper == lower + 1 and not np.isclose(liquids[lower][-1], liquids[upper][0], rtol=1e-9)
     ]
-    for index in jumps[:1] if body.dynamic else ():
-        yield (
-            f"{describe_layer(body.layers[index].name, index)}: with inertia, waves on a jump in density"
+    for index in jumps[:1] if dynamic else ():
+        yield Caution(
+            f"{describe_layer(layers[index].name, index)}: with inertia, waves on a jump in density"
             " between two liquids can resonate with the tide; if the jumps only stand for a smooth profile,"
-            " make those liquids one layer with a graded density"
+            " make those liquids one layer with a graded density",
+            "waves",
         )
 
 
-def _weakest_biot_and_porosity(layer: Layer) -> tuple[float, float]:
+def _weakest_biot_and_porosity(layer: Porous | PartialMelt) -> tuple[float, float]:
     """The elastic coefficient α = 1 − κd/κs, and φ, at the depth where α − φ is least."""
-    if not isinstance(layer, Porous | PartialMelt):
-        return 1.0, 0.0
     local = layer.at(probe_fractions(layer))
     if not np.isfinite(local.grain_bulk).all():
         return 1.0, 0.0

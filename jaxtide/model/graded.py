@@ -12,6 +12,7 @@ from jaxtide.errors import InputError
 from jaxtide.model.node import (
     ANY,
     NOT_NEGATIVE,
+    POSITIVE,
     Node,
     Number,
     Range,
@@ -21,6 +22,7 @@ from jaxtide.model.node import (
     library_of,
     number,
     static,
+    without_integers,
 )
 from jaxtide.model.rules import Rule, all_hold, enforce, for_each
 
@@ -86,17 +88,29 @@ class Graded(Formula):
         values: Two or more, from the bottom up. The number is linear in radius between them.
         at: Where they hold, as fractions of the thickness that rise from 0 to 1. By default evenly spaced.
         log: Whether it is the logarithm that is linear, as suits a viscosity or a permeability.
+        scale: A factor on all of `values`, so that one number can be fitted or swept. By default 1.
     """
 
     in_words = "a Graded"
     values: Any
     at: Any = None
     log: bool = static(default=False)
+    scale: Number | None = None
 
     def __post_init__(self) -> None:
         # One array, so that a long table costs JAX no more than a short one. The body checks the rest.
         for name in ("values", "at"):
             object.__setattr__(self, name, _as_array(getattr(self, name)))
+        object.__setattr__(self, "scale", without_integers(self.scale))
+
+    @property
+    def scaled(self) -> Any:
+        """`values` times `scale`."""
+        if self.scale is None:
+            return self.values
+        library, finite = library_of(self), abs(self.values) < np.inf
+        product = library.where(finite, self.values, 1.0) * library.expand_dims(self.scale, -1)
+        return library.where(finite, product, self.values)
 
     @property
     def knots(self) -> Any:
@@ -121,7 +135,8 @@ class Graded(Formula):
         return hash(self._key())
 
     def _key(self) -> tuple[object, ...]:
-        return (*(tuple(np.ravel(x).tolist()) for x in (self.values, self.at)), self.log)
+        numbers = (self.values, self.at, 1.0 if self.scale is None else self.scale)
+        return (*(tuple(np.ravel(x).tolist()) for x in numbers), self.log)
 
 
 @dataclass(frozen=True)
@@ -161,10 +176,15 @@ def table_rules(table: Graded, allowed: Range, prefix: str = "") -> Iterator[Rul
         wanted = f"a list of 2 to {MAX_KNOTS:,} real numbers, from the layer's bottom to its top"
         yield Rule(name, values, False, wanted)
         return
+    if table.scale is not None:
+        holds = is_real(table.scale) and POSITIVE.holds(table.scale)
+        yield Rule(f"{prefix}scale", table.scale, holds, f"a number, {POSITIVE.words}")
+        values = table.scaled
     if table.log:
         yield for_each(name, values, values > 0, "positive, since log takes its logarithm")
     # Every range is an interval, so a line stays within it unless one of its ends is infinite.
-    yield for_each(name, values, allowed.holds(values), allowed.words)
+    when = "" if table.scale is None else ", once it is multiplied by the scale"
+    yield for_each(name, values, allowed.holds(values), allowed.words + when)
     bounded = (abs(values) < np.inf) | (values == np.inf).all(-1, keepdims=True)
     yield for_each(name, values, bounded, "finite, or there is no line to its neighbour")
     if at is None:
@@ -182,7 +202,7 @@ def table_rules(table: Graded, allowed: Range, prefix: str = "") -> Iterator[Rul
 def segments_of(table: Graded, index: Any) -> Segment:
     """The stretches that begin at the knots `index`, with fields in its shape."""
     library = library_of((table, index))
-    values, knots = library.asarray(table.values), library.asarray(table.knots)
+    values, knots = library.asarray(table.scaled), library.asarray(table.knots)
     infinite = values[0] == np.inf
     values = library.where(infinite, 1.0, values)
     values = library.log(values) if table.log else values
@@ -203,7 +223,7 @@ def crossings(table: Graded, level: float, count: int) -> Kinks:
     Where there is none, a place that does no harm stands in, with no bend.
     """
     library = library_of(table)
-    passes = (table.values[:-1] < level) != (table.values[1:] < level)
+    passes = (table.scaled[:-1] < level) != (table.scaled[1:] < level)
     index = library.stack([passes.argmax(), len(passes) - 1 - passes[::-1].argmax()])[:count]
     found, segments = library.stack([passes.any(), passes.sum() > 1])[:count], segments_of(table, index)
     slope = library.where(found, segments.slope, 1.0)
@@ -228,6 +248,17 @@ def nodes_in(tree: Any, kind: type[Tree]) -> list[Tree]:
 
 def is_graded(tree: Any) -> bool:
     return bool(nodes_in(tree, Graded))
+
+
+def is_plain(tree: Any) -> bool:
+    """Whether every number is concrete, and none is a batch."""
+    if is_traced(tree):
+        return False
+    parts = jax.tree.leaves(tree, is_leaf=lambda x: isinstance(x, Graded))
+    return all(
+        (np.ndim(x.values), np.ndim(x.scale)) == (1, 0) if isinstance(x, Graded) else np.ndim(x) == 0
+        for x in parts
+    )
 
 
 def probe_fractions(tree: Any) -> np.ndarray:

@@ -2,17 +2,18 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias, get_args
 
 import jax.numpy as jnp
 import numpy as np
 
+from jaxtide.errors import InputError
 from jaxtide.model import melt
 from jaxtide.model.graded import Graded, Kinks, at_fraction, crossings
 from jaxtide.model.node import FRACTION, NOT_NEGATIVE, POSITIVE_OR_INFINITE, Node, Number, number, static
-from jaxtide.model.rheology import Maxwell, Rheology, compliance_of
+from jaxtide.model.rheology import AbsorptionBand, Maxwell, Rheology, compliance_of, with_law
 from jaxtide.model.rules import Rule
 from jaxtide.model.validation import field_rules
 
@@ -232,11 +233,26 @@ class PartialMelt(Layer):
         law = self.shear_rheology
         is_law = isinstance(law, type) and issubclass(law, Rheology)
         yield Rule("shear_rheology", law, is_law, "a rheology class, such as jaxtide.Andrade")
+        viscous = "a law with a viscosity, since the melt sets that"
+        yield Rule("shear_rheology", law.__name__, law is not AbsorptionBand, viscous)
         try:
             yield from field_rules(self.shear_law(1.0), "shear_parameters.")
         except TypeError:
             wanted = f"the fields of {law.__name__} other than modulus and viscosity"
             yield Rule("shear_parameters", list(self.shear_parameters), False, wanted)
+
+
+def describe_layer(name: object, index: int) -> str:
+    """How messages refer to a layer."""
+    return f"layer {index}" if name is None else f"layer {index} ({str(name)[:80]!r})"
+
+
+def with_shear_law(layer: Layer, law: type[Rheology], numbers: Mapping[str, Number]) -> Layer:
+    if isinstance(layer, PartialMelt):
+        raise InputError("the melt sets its viscosity; change its shear_rheology or its reference_viscosity")
+    if not hasattr(layer, "shear"):
+        raise InputError(f"a {type(layer).__name__} has no shear modulus, so it takes no rheology")
+    return dataclasses.replace(layer, shear=with_law(layer.shear, law, numbers))  # type: ignore[call-arg]
 
 
 def _porous_rules(layer: Porous | PartialMelt) -> Iterator[Rule]:

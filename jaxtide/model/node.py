@@ -55,6 +55,10 @@ def static(**options: Any) -> Any:
     return dataclasses.field(metadata={"static": True}, **options)
 
 
+def required_fields(fields: Iterable[dataclasses.Field[Any]]) -> list[str]:
+    return [x.name for x in fields if x.default is x.default_factory is dataclasses.MISSING]
+
+
 def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
@@ -62,6 +66,11 @@ def is_traced(tree: Any) -> bool:
 def library_of(tree: Any) -> Any:
     """NumPy for plain numbers, which then need no compiling, and otherwise jax.numpy."""
     return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(tree)) else np
+
+
+def on_host(tree: Any) -> Any:
+    """With NumPy leaves. Inside `jit`, even a concrete JAX array gives traced results."""
+    return jax.tree.map(lambda leaf: np.asarray(leaf)[()], tree)
 
 
 def is_real(value: Any) -> bool:

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from jaxtide.errors import is_quiet
+from jaxtide.model.cautions import orbit_cautions, slips_in, warn_of
 from jaxtide.model.node import Node, Number, Range, number, without_integers
 from jaxtide.model.rules import enforce
 from jaxtide.model.validation import field_rules
@@ -25,3 +27,5 @@ class Orbit(Node):
     def __post_init__(self) -> None:
         enforce(field_rules(self), "orbit")
         vars(self).update(without_integers(vars(self)))
+        if not is_quiet():
+            warn_of([*slips_in(self, "orbit"), *orbit_cautions(self)])

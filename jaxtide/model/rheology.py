@@ -3,13 +3,18 @@
 Time goes as exp(+iωt), so a law that dissipates has a compliance with a negative imaginary part.
 """
 
+import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxtide.model.node import FRACTION, POSITIVE_OR_INFINITE, Node, Number, number
+from jaxtide.errors import InputError, suggest
+from jaxtide.model.node import FRACTION, POSITIVE_OR_INFINITE, Node, Number, Range, number, required_fields
+
+_BAND_EXPONENT = Range(0, 1, "at least 0 and below 1", includes_low=True)
 
 
 class Rheology(Node):
@@ -71,6 +76,31 @@ class SundbergCooper(Burgers):
         return super().compliance(frequency) + _transient_creep(self, frequency)
 
 
+@dataclass(frozen=True)
+class AbsorptionBand(Rheology):
+    """Seismic attenuation, carried to tidal periods: Q ∝ frequency^exponent, with its causal softening.
+
+    `modulus` (Pa) and the quality factor `quality` hold at `reference_period` (s). With x the period over
+    that, and a the exponent, μJ = 1 + (cot(πa/2) (x^a − 1) − i x^a) / Q. At a = 0 the first term is
+    (2/π) ln x. It has no viscous limit, so it is not for periods at which the rock flows.
+    """
+
+    modulus: Number = number("Pa")
+    quality: Number = number("1", POSITIVE_OR_INFINITE)
+    exponent: Number = number("1", _BAND_EXPONENT, default=0.0)
+    reference_period: Number = number("s", default=1.0)
+
+    def compliance(self, frequency: Number) -> Number:
+        span = jnp.log(2 * jnp.pi / (frequency * self.reference_period))
+        growth = self.exponent * span
+        small = abs(growth) < 1e-4
+        safe = jnp.where(small, 1.0, growth)
+        mean_growth = jnp.where(small, 1 + growth / 2 + growth**2 / 6, jnp.expm1(safe) / safe)
+        softening = 2 / jnp.pi * span * mean_growth * jnp.cos(jnp.pi / 2 * self.exponent)
+        loss = softening / jnp.sinc(self.exponent / 2) - 1j * jnp.exp(growth)
+        return (1 + loss * (1 / self.quality)) * (1 / self.modulus)
+
+
 def _without_infinities(first: Number, second: Number) -> tuple[jax.Array, list[jax.Array]]:
     """Whether either value is infinite, and stand-ins that keep the unused branch's gradient finite."""
     infinite = jnp.isinf(first) | jnp.isinf(second)
@@ -89,4 +119,19 @@ RHEOLOGIES: dict[str, type[Rheology]] = {
     "andrade": Andrade,
     "burgers": Burgers,
     "sundberg-cooper": SundbergCooper,
+    "absorption-band": AbsorptionBand,
 }
+
+
+def with_law(old: Rheology | Number, law: type[Rheology], numbers: Mapping[str, Number]) -> Rheology:
+    """A `law` with these `numbers`, and otherwise with the modulus and viscosity that `old` has."""
+    if not (isinstance(law, type) and issubclass(law, Rheology) and dataclasses.is_dataclass(law)):
+        raise InputError(f"the rheology must be a class, such as jaxtide.Andrade, not {law!r:.60}")
+    fields = {field.name: field for field in dataclasses.fields(law)}
+    for name in numbers.keys() - fields.keys():
+        raise InputError(f"{law.__name__} has no {name}; {suggest(name, fields)}")
+    present = vars(old) if isinstance(old, Rheology) else {"modulus": old}
+    given = {x: present[x] for x in ("modulus", "viscosity") if x in present and x in fields} | dict(numbers)
+    if missing := [x for x in required_fields(fields.values()) if x not in given]:
+        raise InputError(f"{', '.join(missing)} must be given")
+    return law(**given)

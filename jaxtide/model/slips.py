@@ -1,41 +1,60 @@
 """Numbers that are valid in SI but were far more likely meant in another unit."""
 
 import re
+from typing import Any, NamedTuple
 
+import numpy as np
+
+SMALLEST_RADIUS = 1e4
 _WITHIN_FIELD = re.compile(r"((?<=viscosity)\.reference_viscosity)?(\.values\.\d+)?$")
 """The end of the path of a number that stands for the field before it."""
 
 
-def likely_slip(path: str, unit: str, value: float) -> str | None:
+class Slip(NamedTuple):
+    cause: str
+    remedy: str
+    """In a file or on the command line, where a number may have a unit."""
+
+    def __str__(self) -> str:
+        return f"{self.cause}; {self.remedy}"
+
+
+def likely_slip(path: str, unit: str, value: float) -> Slip | None:
     """The likely cause, if a bare `value` is implausible for a `path`, of which the end is enough."""
     if not value > 0:
         return None
-    field = _WITHIN_FIELD.sub("", path).rpartition(".")[2]
-    if (field == "radius" and value < 1e4) or (field == "thickness" and value < 1e3):
-        return _meant(value, unit, "km")
+    field, if_meant = _WITHIN_FIELD.sub("", path).rpartition(".")[2], f'"{value:g} {unit}" if you mean it'
+
+    def meant_in(likely: str) -> Slip:
+        cause = f"{value:g} looks like a value in {likely}, but a bare number is in {unit}"
+        return Slip(cause, f'write "{value:g} {likely}", or {if_meant}')
+
+    if (field == "radius" and value < SMALLEST_RADIUS) or (field == "thickness" and value < 1e3):
+        return meant_in("km")
     if field == "grain_size" and value >= 1:
-        return _meant(value, unit, "mm")
+        return meant_in("mm")
     if unit == "Pa" and value < 1e4:
-        return _meant(value, unit, "GPa")
+        return meant_in("GPa")
     if unit == "kg/m^3" and value < 50:
-        return _meant(value, unit, "g/cm^3")
+        return meant_in("g/cm^3")
     if unit == "J/mol" and value < 1e3:
-        return _meant(value, unit, "kJ/mol")
+        return meant_in("kJ/mol")
     if unit == "J/mol" and value > 1e7:
-        return f'{value:g} looks a thousand times too large; write "{value:g} {unit}" if you mean it'
+        return Slip(f"{value:g} looks a thousand times too large", f"write {if_meant}")
     if field == "period" and value < 1e3:
-        return _meant(value, unit, "day")
+        return meant_in("day")
     if field in ("melt_fraction", "porosity") and 1 <= value < 100:
-        return f'{value:g} looks like a percentage; write {value / 100:g} or "{value:g} %"'
+        return Slip(f"{value:g} looks like a percentage", f'write {value / 100:g} or "{value:g} %"')
     if field == "viscosity" and value < 30:
-        return f'{value:g} looks like a logarithm; write 1e{value:.0f}, or "{value:g} {unit}" if you mean it'
+        return Slip(f"{value:g} looks like a logarithm", f"write 1e{value:.0f}, or {if_meant}")
     if field == "frequency" and value > 0.1:
-        return f'{value:g} is too fast for a tide; give a period, or "{value:g} {unit}" if you mean it'
+        return Slip(f"{value:g} is too fast for a tide", f"give a period, or {if_meant}")
     return None
 
 
-def _meant(value: float, unit: str, likely: str) -> str:
-    return (
-        f"{value:g} looks like a value in {likely}, but a bare number is in {unit};"
-        f' write "{value:g} {likely}", or "{value:g} {unit}" if you mean it'
-    )
+def slip_in_range(path: str, unit: str, values: Any) -> Slip | None:
+    """A range may rightly start near zero, so its top decides; but one of days may reach into thousands."""
+    values = np.asarray(values, float)
+    if not (finite := values[np.isfinite(values)]).size:
+        return None
+    return likely_slip(path, unit, finite.min() if path == "orbit.period" else finite.max())

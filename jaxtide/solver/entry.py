@@ -1,16 +1,17 @@
 """What every public solve does first and last: check its input, and never pass on a bad number."""
 
 import numbers
-import warnings
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtide.errors import InputError, JaxtideWarning
-from jaxtide.model.body import Body, describe_layer
+from jaxtide.errors import InputError, is_quiet, warn
+from jaxtide.model.body import Body
+from jaxtide.model.cautions import inertia_cautions, warn_of
 from jaxtide.model.graded import Graded
+from jaxtide.model.layers import describe_layer
 from jaxtide.model.node import Number, as_float, is_traced
 from jaxtide.solver.options import Problem, Solver, Status
 
@@ -39,6 +40,11 @@ def pose(body: Body, frequency: Number, degree: int, load: bool, solver: Solver)
     if not is_traced(frequency) and np.ndim(frequency) == 0 and not 0 < abs(frequency) < np.inf:
         advice = "; for the relaxed limit, give a very low one, such as 1e-15 rad/s" if frequency == 0 else ""
         raise InputError(f"frequency must be finite and not zero, not {frequency}{advice}")
+    if not (body.dynamic or is_quiet() or is_traced(frequency)) and body._gravity_over_radius > 0:
+        fastest = (
+            abs(frequency) if isinstance(frequency, float) else np.abs(np.asarray(frequency)).max(initial=0)
+        )
+        warn_of(inertia_cautions(fastest * fastest / body._gravity_over_radius, f"at {fastest:.3g} rad/s"))
     return Problem(int(degree), bool(load), solver)
 
 
@@ -77,4 +83,4 @@ def blank_unless_ok(status: jax.Array, values: Any) -> Any:
 def warn_of_failure(status: Any) -> None:
     """Outside `jit`, say why a result is NaN."""
     if not is_traced(status) and (worst := int(np.max(status, initial=0))):
-        warnings.warn(f"the result is NaN: {Status(worst).message}", JaxtideWarning, stacklevel=3)
+        warn(f"the result is NaN: {Status(worst).message}")

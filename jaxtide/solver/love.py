@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtide.model.body import Body
-from jaxtide.model.node import Node, Number
+from jaxtide.model.node import Node, Number, is_traced
 from jaxtide.solver.entry import as_inputs, pose, warn_of_failure
 from jaxtide.solver.grid.stack import Stack, stack_of
 from jaxtide.solver.options import DEFAULT_SOLVER, Problem, Solver
@@ -17,10 +17,11 @@ from jaxtide.solver.physics.equations import POTENTIAL, RADIAL, Pairs
 from jaxtide.solver.physics.medium import SURFACE_GRAVITY, Units
 from jaxtide.solver.propagation.interpolation import below_surface
 from jaxtide.solver.propagation.response import surface_response
+from jaxtide.tables import Report, Tabulated, table
 
 
-@dataclass(frozen=True)
-class LoveNumbers(Node):
+@dataclass(frozen=True, repr=False)
+class LoveNumbers(Node, Tabulated):
     """Complex Love numbers for a time dependence exp(+iωt), so that a tidal k has Im k < 0.
 
     Attributes:
@@ -41,6 +42,20 @@ class LoveNumbers(Node):
     def Q(self) -> jax.Array:
         """The quality factor |k| / (−Im k). It is infinite for an elastic body."""
         return quality_factor(self.k)
+
+    def _report(self) -> Report | None:
+        numbers = [self.k, self.h, self.l]
+        if is_traced(self) or not all(np.iscomplexobj(x) and np.ndim(x) == 0 for x in numbers) or self.status:
+            return None
+        rows = [(name, shown_complex(complex(x))) for name, x in zip("khl", numbers, strict=True)]
+        rows.append(("Q", f"{quality_factor(np.asarray(self.k)):.5g}"))
+        return [table(rows if self.error is None else [*rows, ("relative error", f"{self.error:.1e}")])]
+
+
+def shown_complex(z: complex) -> str:
+    if np.isnan(z):
+        return "undefined at a static liquid surface"
+    return f"{z.real + 0.0:.6g} {'-' if z.imag < 0 else '+'} {abs(z.imag):.5g}i"
 
 
 def quality_factor(k: jax.Array) -> jax.Array:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from jaxtide.study.observations import Observation, meaning_of
 from jaxtide.study.quantities import OBSERVABLES, Meaning
-from jaxtide.study.tables import Resolved, shown_limits, shown_unit, table
+from jaxtide.tables import Resolved, shown_limits, shown_unit, table
 
 
 def comparison(observed: Mapping[str, Observation], predicted: Mapping[str, float], near: float = 0) -> str:
@@ -24,6 +24,11 @@ def shown_tide(name: str, datum: Observation) -> str:
     frequency = meaning_of(name, datum).frequency
     period = f"{2 * math.pi / frequency / 86400:.5g} days" if frequency else "the orbit's period"
     return f"degree {datum.degree}, {period}"
+
+
+def shown_datum(name: str, datum: Observation) -> str:
+    text = shown_limits(datum.limits) or f"{datum.value:.10g} +/- {datum.sigma:g}"
+    return f"{text} ({tide})" if (tide := shown_tide(name, datum)) else text
 
 
 def _row(name: str, datum: Observation, predicted: float, near: float) -> tuple[object, ...]:

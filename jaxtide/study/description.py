@@ -9,18 +9,17 @@ import tomli_w
 from jaxtide.errors import InputError
 from jaxtide.model.graded import FORMULAS, Formula, Graded, nodes_in
 from jaxtide.model.layers import LAYER_KINDS
-from jaxtide.model.rheology import RHEOLOGIES, Rheology
+from jaxtide.model.rheology import RHEOLOGIES, AbsorptionBand, Rheology
 from jaxtide.model.slips import likely_slip
 from jaxtide.solver.options import DEFAULT_SOLVER
-from jaxtide.study.model import Model
+from jaxtide.study.model import Model, is_scale
 from jaxtide.study.observations import Observation, is_plain
-from jaxtide.study.priors import PRIORS
+from jaxtide.study.priors import PRIORS, Normal
+from jaxtide.tables import dump
 
-MODEL_FORMAT_VERSION = 3
-"""Version 2 adds formulas, `advection` and `dynamic`, and version 3 any datum and the path `orbit.period`.
-
-A model is written as the first version that can hold it.
-"""
+MODEL_FORMAT_VERSION = 4
+"""A model is written as the first version that can hold it. docs/files.md lists what each adds."""
+_LIST_WIDTH = 100
 
 
 def model_text(model: Model) -> str:
@@ -57,7 +56,7 @@ def describe(model: Model) -> str:
         rest = model_text(dataclasses.replace(model, observed=observed, correlations=correlations))
         return f"# Left out, since they are functions in Python: the data {', '.join(own)}\n{rest}"
     except InputError:
-        return repr(model)
+        return dump(model)
 
 
 def _name_in(registry: Mapping[str, type], kind: type) -> str:
@@ -75,6 +74,13 @@ def _preamble(model: Model) -> str:
     version = 2 if body.dynamic or skeleton or nodes_in(body, Formula) else 1
     if "orbit.period" in paths or not all(is_plain(*entry) for entry in model.observed.items()):
         version = 3
+    if (
+        nodes_in(body, AbsorptionBand)
+        or any(table.scale is not None for table in nodes_in(body, Graded))
+        or any(is_scale(model, path) for path in paths)
+        or any(isinstance(prior, Normal) for prior in model.free.values())
+    ):
+        version = 4
     return f"format_version = {version}\n" + ("dynamic = true\n" if body.dynamic else "")
 
 
@@ -101,6 +107,8 @@ def _number(path: str, unit: str, value: Any) -> Any:
     table: dict[str, Any] = {"kind": _name_in(FORMULAS, type(value))}
     if not isinstance(value, Graded):
         return table | _fields(value, f"{path}.")
+    if value.scale is not None:
+        table["scale"] = float(value.scale)
     table["values"] = [_quantity(path, unit, x) for x in value.values.tolist()]
     if value.at is not None:
         table["at"] = value.at.tolist()
@@ -137,12 +145,20 @@ def _entry(key: str, value: Any) -> str:
     return tomli_w.dumps({key: 0}).rpartition("=")[0] + "= " + _inline(value)
 
 
+def _list(entries: list[str]) -> str:
+    if len(line := ", ".join(entries)) <= _LIST_WIDTH:
+        return f"[{line}]"
+    count = max(1, _LIST_WIDTH // (max(map(len, entries)) + 2))
+    rows = (", ".join(entries[start : start + count]) for start in range(0, len(entries), count))
+    return "[\n" + "".join(f"    {row},\n" for row in rows) + "]"
+
+
 def _inline(value: Any) -> str:
     """tomli-w spreads tables and lists over many lines, and writes 6e10 with all its zeros."""
     if isinstance(value, dict):
         return "{ " + ", ".join(_entry(*pair) for pair in value.items()) + " }"
     if isinstance(value, list):
-        return "[" + ", ".join(map(_inline, value)) + "]"
+        return _list([_inline(x) for x in value])
     if isinstance(value, float):
         return f"{value:g}" if float(f"{value:g}") == value else repr(float(value))
     return tomli_w.dumps({"x": value}).partition("= ")[2].strip()

@@ -6,22 +6,29 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from jaxtide.errors import InputError, located, suggest
+from jaxtide.errors import InputError, is_quiet, located, quietly, suggest, warn
 from jaxtide.model.body import Body
-from jaxtide.model.node import POSITIVE, Number, library_of
+from jaxtide.model.cautions import Caution, warn_of
+from jaxtide.model.graded import is_plain
+from jaxtide.model.node import POSITIVE, Number, Range, library_of
 from jaxtide.model.orbit import Orbit
 from jaxtide.model.rules import Rule, enforce
+from jaxtide.model.slips import slip_in_range
 from jaxtide.solver.options import DEFAULT_SOLVER, Solver
 from jaxtide.study.builder import Builder
+from jaxtide.study.cautions import data_slips, interior_cautions, new_cautions, tide_cautions
 from jaxtide.study.observations import Observation, check_data, check_surface
-from jaxtide.study.parameters import THICKNESS, Parameter, assign_body, list_parameters
-from jaxtide.study.priors import Prior, check_prior
+from jaxtide.study.parameters import SCALE, THICKNESS, Parameter, assign_body, list_parameters
+from jaxtide.study.priors import Normal, Prior, check_prior, share_outside
+from jaxtide.study.summary import study_report
+from jaxtide.tables import Report, Tabulated, shown_share
 
 RATE_PATHS = ("orbit.frequency", "orbit.period")
+_NOTABLE_SHARE = 1e-3
 
 
-@dataclass(frozen=True)
-class Model:
+@dataclass(frozen=True, repr=False)
+class Model(Tabulated):
     """A body whose numbers are addressed by dotted paths, such as `mantle.shear.viscosity`.
 
     Attributes:
@@ -64,6 +71,8 @@ class Model:
                     _check_prior_range(prior, self._parameters[path])
         check_data(self.observed, self.correlations)
         check_surface(self.observed, self.body)
+        if not is_quiet():
+            warn_of(slips_of(self))
         if self.tied or self.solve_for:
             with located("mass" if self.solve_for else "tied"):
                 vars(self).update(zip(("body", "orbit"), self.build({}), strict=True))
@@ -102,7 +111,18 @@ class Model:
     def at(self, values: Mapping[str, float]) -> "Model":
         """The same model with new `values` by path, such as a fit's `parameters`."""
         body, orbit = self.build({path: float(value) for path, value in values.items()})
-        return replace(self, body=body, orbit=orbit)
+        if not is_quiet():
+            warn_of_slips(
+                self, {path: [x] for path, x in values.items() if x != self._parameters[path].value}
+            )
+            warn_of(new_cautions(interior_cautions(body, orbit), interior_cautions(self.body, self.orbit)))
+        with quietly():
+            return replace(self, body=body, orbit=orbit)
+
+    def _report(self) -> Report | None:
+        if not (is_plain(self.orbit) and (of_body := self.body._report())):
+            return None
+        return [*of_body, *study_report(self)]
 
     def check_settable(self, paths: Iterable[str]) -> None:
         """Raise an `InputError` unless these paths exist and can all be set at once."""
@@ -133,10 +153,61 @@ class Model:
         with located("mass"):
             if (self.mass is None) != (self.solve_for is None):
                 raise InputError("give both a mass and the density to solve_for, or neither")
-            if self.solve_for is not None and self.unit(self.solve_for) != "kg/m^3":
-                raise InputError(f"solve_for must be the path of a density, not {self.solve_for!r}")
+            if self.solve_for is not None and _scaled_unit(self, self.solve_for) != "kg/m^3":
+                raise InputError(
+                    f"solve_for must be the path of a density or of its scale, not {self.solve_for!r}"
+                )
             if self.mass is not None and not POSITIVE.holds(self.mass):
                 raise InputError(f"the mass must be {POSITIVE.words}, not {self.mass:g}")
+
+
+def allowed_range(model: Model, path: str) -> Range:
+    """The values that a path may take, whatever the others are."""
+    return model._parameters[path].allowed
+
+
+def is_scale(model: Model, path: str) -> bool:
+    """Whether it is that of a `Graded`."""
+    return path.endswith(f".{SCALE}") and f"{path.removesuffix(SCALE)}values.0" in model._parameters
+
+
+def _scaled_unit(model: Model, path: str) -> str:
+    unit = model.unit(path)
+    return model.unit(f"{path.removesuffix(SCALE)}values.0") if is_scale(model, path) else unit
+
+
+def slips_of(model: Model) -> list[Caution]:
+    """Of its data and its mass."""
+    surface = model.body.layers[-1].radius
+    return list(data_slips(model.observed, float(surface) if is_plain(surface) else None, model.mass))
+
+
+def cautions_of(model: Model) -> list[Caution]:
+    """All that the command says of a model."""
+    of_tides = tide_cautions(model.body, model.orbit, model.observed)
+    return [*interior_cautions(model.body, model.orbit), *of_tides, *slips_of(model)]
+
+
+def warn_of_slips(model: Model, values: Mapping[str, Any]) -> None:
+    """Of lists of bare numbers in Python, by path."""
+    for path, numbers in values.items():
+        if slip := slip_in_range(path, model.unit(path), numbers):
+            warn(f"{path}: {slip.cause}")
+
+
+def priors_of(model: Model) -> dict[str, Any]:
+    """The model's priors, with each normal one cut to the values that its path allows."""
+    priors = dict(model.free)
+    for path, prior in model.free.items():
+        if isinstance(prior, Normal):
+            allowed = allowed_range(model, path)
+            priors[path] = prior.within(allowed.low, allowed.high)
+            if (share := share_outside(prior, allowed.low, allowed.high)) > _NOTABLE_SHARE:
+                warn(
+                    f"free: {path}: {shown_share(share)} of the normal prior is cut off, since values must"
+                    f" be {allowed.words}; a truncated_normal would say so"
+                )
+    return priors
 
 
 def builder_of(model: Model, paths: Iterable[str]) -> Builder:
@@ -144,8 +215,10 @@ def builder_of(model: Model, paths: Iterable[str]) -> Builder:
     solved = [model.solve_for] if model.solve_for else []
     moved = solved + [path for path, leader in model.tied.items() if leader in solved]
     used = {path: model._parameters[path] for path in (*paths, *solved, *model.tied, *model.tied.values())}
-    # A law's parameter that is left at its default has no leaf until it is set.
-    defaults = {x[:2]: x.value for x in used.values() if x.keys[0] == "shear_parameters"}
+    # A scale or a law's parameter that is left at its default has no leaf until it is set.
+    defaults = {
+        x[:2]: x.value for path, x in used.items() if x.keys[0] == "shear_parameters" or is_scale(model, path)
+    }
     return Builder(
         assign_body(model.body, defaults) if defaults else model.body,
         model.orbit,
@@ -181,7 +254,10 @@ def _with_one_rate(model: Model, values: Mapping[str, Number]) -> Mapping[str, N
 def _check_prior_range(prior: Any, parameter: Parameter) -> None:
     check_prior(prior)
     allowed = parameter.allowed
-    if isinstance(prior, Prior) and not allowed.low <= prior.low < prior.high <= allowed.high:
+    if isinstance(prior, Normal):
+        if not allowed.low <= prior.mean <= allowed.high:
+            raise InputError(f"the prior's mean is {prior.mean:g}, but values must be {allowed.words}")
+    elif isinstance(prior, Prior) and not allowed.low <= prior.low < prior.high <= allowed.high:
         raise InputError(
             f"the prior runs from {prior.low:g} to {prior.high:g}, but values must be {allowed.words}"
         )

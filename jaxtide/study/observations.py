@@ -10,7 +10,8 @@ import numpy as np
 
 from jaxtide.errors import InputError, check_count, located, suggest
 from jaxtide.heat.terms import MECHANISMS
-from jaxtide.model.body import Body, describe_layer
+from jaxtide.model.body import Body
+from jaxtide.model.layers import describe_layer
 from jaxtide.model.node import is_real
 from jaxtide.solver.entry import MAX_DEGREE
 from jaxtide.study.quantities import OBSERVABLES, OF_DEGREE_TWO, QUANTITIES, Meaning

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, TypeAlias
 import jax
 import numpy as np
 
-from jaxtide.errors import InputError
-from jaxtide.model.body import Body, describe_layer
+from jaxtide.errors import InputError, quietly
+from jaxtide.model.body import Body
 from jaxtide.model.graded import Arrhenius, Graded
-from jaxtide.model.layers import Layer
+from jaxtide.model.layers import Layer, describe_layer
 from jaxtide.model.node import ANY, FRACTION, POSITIVE, Number, Range, is_traced, library_of
 from jaxtide.model.orbit import Orbit
 from jaxtide.model.rheology import Rheology
@@ -24,6 +24,7 @@ THICKNESS = "thickness"
 """Not a field: setting it moves the layer's bottom, which is the radius of the layer below."""
 PERIOD = "period"
 """Not a field: setting it moves the orbit's frequency."""
+SCALE = "scale"
 
 Address: TypeAlias = tuple[int | None, tuple[str, ...]]
 """A `Parameter`'s layer and keys."""
@@ -73,14 +74,18 @@ def numbers_of(node: Any, keys: tuple[str, ...] = ()) -> Iterator[Parameter]:
 
 
 def _knots(whole: Parameter) -> Iterator[Parameter]:
-    """A table's values, and those of its given fractions that can move."""
+    """A table's scale and values, and those of its given fractions that can move."""
     table = whole.value
+    yield Parameter(None, (*whole.keys, SCALE), 1.0 if table.scale is None else table.scale, "1", POSITIVE)
+    if table.scale is not None and whole.allowed.high < math.inf and not is_traced(table.scale):
+        whole = whole._replace(allowed=whole.allowed._replace(high=whole.allowed.high / float(table.scale)))
     for index, value in enumerate(table.values):
         yield whole._replace(keys=(*whole.keys, "values", str(index)), value=value, is_logarithmic=table.log)
     for index, fraction in enumerate(() if table.at is None else table.at[1:-1], 1):
         yield Parameter(None, (*whole.keys, "at", str(index)), fraction, "1", FRACTION)
 
 
+@quietly()
 def assign_orbit(orbit: Orbit, values: Mapping[Address, Number]) -> Orbit:
     """A copy with those of the new `values`, which may be traced, that are the orbit's."""
     for (index, keys), value in values.items():
@@ -92,6 +97,7 @@ def assign_orbit(orbit: Orbit, values: Mapping[Address, Number]) -> Orbit:
     return orbit
 
 
+@quietly()
 def assign_body(body: Body, values: Mapping[Address, Number]) -> Body:
     """A copy with those of the new `values`, which may be traced, that are the body's."""
     changed: dict[int, Layer] = {}

@@ -10,6 +10,9 @@ from jax.scipy.special import ndtr, ndtri
 
 from jaxtide.errors import InputError
 
+_REACH = 100
+"""How many sigma from its mean a fit may take a parameter with a normal prior."""
+
 
 class Prior:
     """A prior that a model file can hold. Its numbers are in the parameter's SI unit."""
@@ -103,9 +106,42 @@ class TruncatedNormal(Prior):
         return _distributions().TruncatedNormal(mean, sigma, low=low, high=high)
 
 
+@dataclass(frozen=True)
+class Normal(Prior):
+    """A normal distribution of `mean` and `sigma`. A model cuts it to the values that its path allows."""
+
+    mean: float
+    sigma: float
+
+    def __post_init__(self) -> None:
+        if not (math.isfinite(self.mean) and 0 < self.sigma < math.inf):
+            raise InputError(
+                "a normal prior takes a finite mean and then a positive sigma,"
+                f" not {self.mean:g} and {self.sigma:g}"
+            )
+        vars(self).update(low=self.mean - _REACH * self.sigma, high=self.mean + _REACH * self.sigma)
+        super().__post_init__()
+
+    def within(self, low: float = -math.inf, high: float = math.inf) -> TruncatedNormal:
+        """The same prior, cut off below `low` and above `high`."""
+        return TruncatedNormal(self.mean, self.sigma, max(low, self.low), min(high, self.high))
+
+    def quantile(self, probability: Any) -> jax.Array:
+        return self.within().quantile(probability)
+
+    def distribution(self) -> Any:
+        return _distributions().Normal(float(self.mean), float(self.sigma))
+
+
+def share_outside(prior: Normal, low: float, high: float) -> float:
+    tails = ((prior.mean - low) / prior.sigma, (high - prior.mean) / prior.sigma)
+    return sum(math.erfc(x / math.sqrt(2)) / 2 for x in tails)
+
+
 PRIORS: dict[str, type[Prior]] = {
     "uniform": Uniform,
     "log_uniform": LogUniform,
+    "normal": Normal,
     "truncated_normal": TruncatedNormal,
 }
 
@@ -129,9 +165,7 @@ def check_prior(prior: Any) -> None:
         or prior.shape() != ()
         or prior.support.is_discrete
     ):
-        wanted = (
-            "jaxtide.Uniform, LogUniform or TruncatedNormal, or a continuous, scalar numpyro distribution"
-        )
+        wanted = "one of jaxtide's, such as jaxtide.Uniform, or a continuous, scalar numpyro distribution"
         raise InputError(f"a prior must be {wanted}, not {prior!r}")
 
 

@@ -11,14 +11,15 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from jaxtide.errors import InputError, check_count, warn
+from jaxtide.errors import InputError, check_count, is_quiet, warn
 from jaxtide.solver.options import Status
 from jaxtide.storage.atomic import check_output, writing
 from jaxtide.storage.netcdf import provenance
 from jaxtide.storage.versions import mixture_of_versions
 from jaxtide.study.description import describe
-from jaxtide.study.model import Model
+from jaxtide.study.model import Model, warn_of_slips
 from jaxtide.sweep import kernel, output
+from jaxtide.sweep.cautions import warn_of_extremes
 from jaxtide.sweep.limits import MAX_CHUNK, check_size, size_text
 from jaxtide.sweep.parts import Parts, fingerprint
 from jaxtide.sweep.points import Points
@@ -42,6 +43,9 @@ class Job:
             derivatives = [derivatives] if isinstance(derivatives, str) else list(points.values) * derivatives
         self.model, self.points, self.derivatives = model, points, list(dict.fromkeys(derivatives))
         model.check_settable({*points.values, *self.derivatives})
+        if not is_quiet():  # the command knows which values had units
+            warn_of_slips(model, points.values)
+        warn_of_extremes(model, points)
         units = {path: model.unit(path) for path in points.values}
         variables = kernel.variables(model, list(points.values), self.derivatives)
         attributes = provenance("sweep", describe(model)) | {"swept": "\n".join(points.values)}

@@ -15,7 +15,7 @@ from jaxtide.model.graded import Graded, nodes_in
 from jaxtide.storage.archives import DAMAGE, load_arrays, save_arrays
 from jaxtide.storage.atomic import write_text
 from jaxtide.storage.versions import UNRECORDED, running_version
-from jaxtide.study.model import Model
+from jaxtide.study.model import Model, is_scale
 from jaxtide.study.quantities import Meaning
 from jaxtide.sweep.kernel import Chunk, further_data
 from jaxtide.sweep.points import Points
@@ -31,7 +31,11 @@ def fingerprint(model: Model, points: Points, derivatives: Sequence[str]) -> str
     if model.body.dynamic:
         kinds.append(["dynamic"])
     # Twelve digits, since a solved density may differ in its last bit between machines.
-    values = {path: f"{value:.12g}" for path, value in model.values.items() if path != "orbit.period"}
+    values = {
+        path: f"{value:.12g}"
+        for path, value in model.values.items()
+        if path != "orbit.period" and not (value == 1 and is_scale(model, path))
+    }
     solver = [model.solver.method, float(model.solver.resolution), model.solver.max_steps]
     settings = [kinds, values, dict(model.tied), model.solve_for, solver, list(derivatives), points.shape]
     if further := further_data(model, [*points.values, *derivatives]):

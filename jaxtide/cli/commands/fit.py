@@ -3,9 +3,9 @@
 from argparse import Namespace
 from dataclasses import asdict
 
-from jaxtide.cli.models import cautions_of, open_model
+from jaxtide.cli.models import open_model
 from jaxtide.cli.report import report
-from jaxtide.errors import located, warn
+from jaxtide.errors import located
 from jaxtide.files.models.writer import save_model
 from jaxtide.inversion.fit.fitting import fit
 from jaxtide.storage.atomic import check_output
@@ -17,9 +17,6 @@ def run(arguments: Namespace) -> None:
         check_output(arguments.output, arguments.force)
     with located(arguments.model):
         result = fit(model, starts=arguments.starts, seed=arguments.seed)
-    best = model.at(result.parameters)
-    for caution in sorted({*cautions_of(best)} - {*cautions_of(model)}):
-        warn(f"at the best fit, {caution}")
     report(arguments, str(result), asdict(result))
     if arguments.output:
-        save_model(best, arguments.output, overwrite=arguments.force)
+        save_model(model.at(result.parameters), arguments.output, overwrite=arguments.force)

@@ -15,7 +15,7 @@ from jaxtide.plots.pages import check_picture, map_page, save_figure
 from jaxtide.storage import netcdf
 from jaxtide.storage.atomic import check_output
 from jaxtide.study.description import describe
-from jaxtide.study.tables import table
+from jaxtide.tables import table
 
 
 def run(arguments: Namespace) -> None:

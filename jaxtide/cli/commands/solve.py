@@ -17,13 +17,13 @@ from jaxtide.model.body import Body
 from jaxtide.model.layers import ADVECTIONS
 from jaxtide.model.orbit import Orbit
 from jaxtide.solver.entry import pose
-from jaxtide.solver.love import LoveNumbers, love_error, love_numbers
+from jaxtide.solver.love import LoveNumbers, love_error, love_numbers, shown_complex
 from jaxtide.solver.options import Problem, Solver
 from jaxtide.storage.atomic import check_output
 from jaxtide.storage.programs import Program
 from jaxtide.study.comparison import comparison
 from jaxtide.study.model import Model
-from jaxtide.study.tables import table
+from jaxtide.tables import table
 
 _MOST_LISTED = 40
 
@@ -122,13 +122,8 @@ def _result(model: Model, arguments: Namespace, love: LoveNumbers, heat: Heat | 
 
 
 def _text(result: dict[str, Any]) -> str:
-    def complex_text(z: complex) -> str:
-        if np.isnan(z):
-            return "undefined at a static liquid surface"
-        return f"{z.real + 0.0:.6g} {'-' if z.imag < 0 else '+'} {abs(z.imag):.5g}i"
-
     suffix = f"{result['degree']}" + "' (load)" * result["load"]
-    lines = [(name + suffix, complex_text(result[name])) for name in "khl"]
+    lines = [(name + suffix, shown_complex(result[name])) for name in "khl"]
     if "Q" in result:
         lines.append(("Q", f"{result['Q']:.5g}"))
     if "power" in result:
@@ -141,7 +136,8 @@ def _text(result: dict[str, Any]) -> str:
         lines.append(("inertia", "included, with no Coriolis force"))
     if result["degree"] == 1:
         lines.append(("frame", "the body's own centre of mass"))
-    lines += [(path, f"{value:.6g} kg/m^3, to meet the mass") for path, value in result["solved"].items()]
+    for path, value in result["solved"].items():
+        lines.append((path, f"{value:.6g}{'' if path.endswith('.scale') else ' kg/m^3'}, to meet the mass"))
     lines += [
         (f"relative error, {name.replace('_', ' ')}", f"{x:.1e}")
         for name, x in result.get("error", {}).items()

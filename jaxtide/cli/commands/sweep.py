@@ -5,6 +5,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from jaxtide.files.models.quantities import to_si
 from jaxtide.files.models.reader import find_path
 from jaxtide.files.samples import read_samples
 from jaxtide.files.text import parse_number
-from jaxtide.model.slips import likely_slip
+from jaxtide.model.slips import slip_in_range
 from jaxtide.solver.options import Status
 from jaxtide.study.model import Model
 from jaxtide.sweep.job import NO_OVERWRITING, Job
@@ -53,7 +54,7 @@ def _samples(model: Model, path: str) -> Points:
     with located(path):
         values = {find_path(model, name): x for name, x in columns.items()}
     for name, column in values.items():
-        _warn_of_slip(model, name, float(column.max()))
+        _warn_of_slip(model, name, column)
     return make_points(values, is_grid=False)
 
 
@@ -80,10 +81,7 @@ def _axis(model: Model, path: str, text: str) -> tuple[int, Callable[[], np.ndar
     written = parts[:2] or text.split(",")
     values = [to_si(x, model.unit(path)) for x in written]
     bare = [value for value, x in zip(values, written, strict=True) if parse_number(x.strip()) is not None]
-    if bare and path == "orbit.period":  # a range of days may well reach into thousands
-        _warn_of_slip(model, path, min(bare))
-    elif len(bare) == len(values):
-        _warn_of_slip(model, path, max(values))
+    _warn_of_slip(model, path, bare)
     if not parts:
         return len(values), partial(np.array, values)
     count = parse_number(parts[2]) or 0.0
@@ -94,6 +92,6 @@ def _axis(model: Model, path: str, text: str) -> tuple[int, Callable[[], np.ndar
     return int(count), partial(_SPACINGS[spacing.lower()], *values, int(count))
 
 
-def _warn_of_slip(model: Model, path: str, largest: float) -> None:
-    if slip := likely_slip(path, model.unit(path), largest):
+def _warn_of_slip(model: Model, path: str, bare: Any) -> None:
+    if slip := slip_in_range(path, model.unit(path), bare):
         warn(f"{path}: {slip}")

@@ -7,12 +7,12 @@ from typing import Any
 from jaxtide.errors import InputError, check_count, located
 from jaxtide.files.models.quantities import to_si
 from jaxtide.files.toml_tables import choose, entries, lookup
-from jaxtide.model.body import MAX_LAYERS, Body, describe_layer
+from jaxtide.model.body import MAX_LAYERS, Body
 from jaxtide.model.graded import FORMULAS, Graded
-from jaxtide.model.layers import ADVECTIONS, LAYER_KINDS, Layer
-from jaxtide.model.node import POSITIVE
+from jaxtide.model.layers import ADVECTIONS, LAYER_KINDS, Layer, describe_layer, with_shear_law
+from jaxtide.model.node import POSITIVE, required_fields
 from jaxtide.model.orbit import Orbit
-from jaxtide.model.rheology import RHEOLOGIES
+from jaxtide.model.rheology import RHEOLOGIES, Rheology
 
 
 def read_body(tables: list[Any], dynamic: Any = False) -> Body:
@@ -57,7 +57,9 @@ def _kind_in(registry: dict[str, Any], table: object, key: str) -> Any:
 
 def _layer(table: object) -> Layer:
     kind = _kind_in(LAYER_KINDS, table, "kind")
-    arguments = _arguments(_fields(kind), table, "kind")
+    if "shear" in _fields(kind) and lookup(table, "viscosity"):
+        raise InputError('a viscosity needs its law: rheology = { kind = "maxwell", viscosity = 1e21 }')
+    arguments = _arguments(_fields(kind), table, "kind", "rheology")
     if "shear_rheology" in arguments:
         law = _fields(arguments["shear_rheology"])
         extra = {name: field for name, field in law.items() if name not in ("modulus", "viscosity")}
@@ -65,13 +67,28 @@ def _layer(table: object) -> Layer:
             arguments["shear_parameters"] = _arguments(extra, arguments.get("shear_parameters", {}))
     elif "shear_parameters" in arguments:
         raise InputError('shear_parameters needs a shear_rheology, such as "andrade"')
-    return kind(**arguments)
+    layer = kind(**arguments)
+    if (rheology := lookup(table, "rheology")) is None:
+        return layer
+    with located("rheology"):
+        return with_shear_law(layer, *read_rheology(rheology))
+
+
+def read_rheology(written: object) -> tuple[type[Rheology], dict[str, Any]]:
+    """A law, and those of its numbers that are given."""
+    table = {"kind": written} if isinstance(written, str) else written
+    law = _kind_in(RHEOLOGIES, table, "kind" if lookup(table, "rheology") is None else "rheology")
+    return law, _arguments(_fields(law), table, "kind", "rheology", all_optional=True)
 
 
 def _arguments(
-    fields: dict[str, dataclasses.Field[Any]], table: object, *others: str, within: str = ""
+    fields: dict[str, dataclasses.Field[Any]],
+    table: object,
+    *others: str,
+    within: str = "",
+    all_optional: bool = False,
 ) -> dict[str, Any]:
-    required = [name for name, x in fields.items() if x.default is x.default_factory is dataclasses.MISSING]
+    required = [] if all_optional else required_fields(fields.values())
     arguments = {}
     for name, value in entries(table, [*fields, *others], required).items():
         if name in fields:
@@ -111,10 +128,12 @@ def _number(field: dataclasses.Field[Any], value: Any, path: str) -> Any:
     if kind is not Graded:
         return kind(**_arguments(_fields(kind), value, "kind", within=f"{path}."))
     given = entries(value, ["kind", *_fields(Graded)], ["values"])
-    values = _numbers(given["values"], "values", unit, path)
-    return Graded(
-        values, _numbers(given["at"], "at", "1") if "at" in given else None, given.get("log", False)
-    )
+    with located("scale"):
+        scale = to_si(given["scale"], "1") if "scale" in given else None
+    # Beside a scale, the values may be a shape alone.
+    values = _numbers(given["values"], "values", unit, path if scale is None else "")
+    at = _numbers(given["at"], "at", "1") if "at" in given else None
+    return Graded(values, at, given.get("log", False), scale)
 
 
 def _numbers(written: object, key: str, unit: str, path: str = "") -> list[float]:

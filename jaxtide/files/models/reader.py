@@ -5,18 +5,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from jaxtide.errors import InputError, located, suggest
+from jaxtide.errors import InputError, is_quiet, located, quietly, suggest, warn
 from jaxtide.files.models.data_reader import read_correlations, read_observed
 from jaxtide.files.models.layer_reader import read_body, read_orbit
-from jaxtide.files.models.quantities import to_si
+from jaxtide.files.models.quantities import to_si, written_unit
 from jaxtide.files.models.toml_text import parse_toml
-from jaxtide.files.text import read_text
-from jaxtide.files.toml_tables import as_table, as_tables, choose, entries, lookup
+from jaxtide.files.text import noting, read_text
+from jaxtide.files.toml_tables import as_table, as_tables, choose, entries, lookup, spelt_as
+from jaxtide.model.cautions import warn_of
 from jaxtide.presets import PRESETS
 from jaxtide.solver.options import METHODS, Solver
 from jaxtide.storage.atomic import PathLike
+from jaxtide.study.cautions import interior_cautions
 from jaxtide.study.description import MODEL_FORMAT_VERSION
-from jaxtide.study.model import Model
+from jaxtide.study.model import Model, slips_of
 from jaxtide.study.priors import PRIORS, Prior
 
 _SECTIONS = (
@@ -37,13 +39,25 @@ _DEEPEST_PATH = 8
 def load_model(source: PathLike) -> Model:
     """The model in a TOML file, or the preset of that name if there is no such file."""
     with located(source):
-        if Path(source).exists() and not (Path(source).is_dir() and source in PRESETS):
-            return parse_model(read_text(source))
-        if str(source).lower() not in PRESETS:
-            raise InputError(f"no such file or preset; {suggest(source, PRESETS)}")
-        return parse_model(read_text(PRESETS[str(source).lower()]))
+        text, guess = read_text(_file_of(source))
+        with noting(guess):
+            model = parse_model(text)
+    if guess and not all(name.isascii() for name in (*model.body.names, *model.observed)):
+        warn(f"{source}: {guess}")
+    if not is_quiet():
+        warn_of([*interior_cautions(model.body, model.orbit), *slips_of(model)], f"{source}: ")
+    return model
 
 
+def _file_of(source: PathLike) -> PathLike:
+    if Path(source).exists() and not (Path(source).is_dir() and source in PRESETS):
+        return source
+    if str(source).lower() not in PRESETS:
+        raise InputError(f"no such file or preset; {suggest(source, PRESETS)}")
+    return PRESETS[str(source).lower()]
+
+
+@quietly()
 def parse_model(text: str) -> Model:
     document = parse_toml(text)
     _check_version(lookup(document, "format_version"))
@@ -129,16 +143,25 @@ def _prior(table: object, unit: str, path: str) -> Prior:
         raise InputError(
             f"give one prior, such as {{ uniform = [low, high] }}; there are {', '.join(PRIORS)}"
         )
-    [(name, numbers)] = entries(table, PRIORS, what="prior").items()
+    [(written, numbers)] = table.items()
+    if spelt_as(written, ("log_normal", "lognormal")):
+        raise InputError("a file has no log-normal prior; use log_uniform, or numpyro's LogNormal in Python")
+    name = "normal" if spelt_as(written, ("gaussian", "gauss")) else choose(written, PRIORS, "prior")
     keys = list(PRIORS[name].__match_args__)  # type: ignore[attr-defined]
     if isinstance(numbers, list):
         if len(numbers) != len(keys):
             cause = "; write decimal points, not commas" * (len(numbers) > len(keys))
             raise InputError(f"{name} takes [{', '.join(keys)}], not {len(numbers)} numbers{cause}")
         numbers = dict(zip(keys, numbers, strict=True))
-    # A lower bound or a sigma may rightly be tiny, so only the upper bound can betray a slip.
-    given = entries(numbers, keys, keys)
-    return PRIORS[name](**{key: to_si(x, unit, path if key == "high" else "") for key, x in given.items()})
+    # A lower bound or a sigma may rightly be tiny, so they betray no slip.
+    given, telling = entries(numbers, keys, keys), "mean" if name == "normal" else "high"
+    if (
+        name == "normal"
+        and written_unit(given["mean"]) not in ("", unit, "%")
+        and not written_unit(given["sigma"])
+    ):
+        raise InputError(f"the mean has a unit, so give sigma one too; a bare number is in {unit}")
+    return PRIORS[name](**{key: to_si(x, unit, path if key == telling else "") for key, x in given.items()})
 
 
 def _solver(table: object, _: Model) -> dict[str, Any]:

@@ -15,6 +15,7 @@ _VALUE = re.compile(
 _CAUSES = {
     r"[“”„‘’]": 'it has curly quotes; use straight ones, "like this"',
     r"\d,\d": "it seems to have a decimal comma or a thousands separator; write a decimal point",
+    r"\d[ '’]\d{3}\b|\d\.\d{3}\.\d": "it seems to have a thousands separator; leave that out",
     r"=\s*[-+.\d]+(?:[eE][-+]?\d+)?\s*[A-DF-Za-df-z%]": 'a number with a unit needs quotes, as in "700 km"',
     r"=\s*[A-Za-z]": 'text needs quotes, such as "solid"',
     r";": "TOML takes no semicolons",

@@ -11,7 +11,7 @@ from jaxtide.inversion.failures import NoValidDraw, commonest_failure, has_faile
 from jaxtide.inversion.fit import descent
 from jaxtide.inversion.fit.landscape import CLEARANCE, Landscape
 from jaxtide.inversion.fit.report import Fit, Optimum
-from jaxtide.inversion.problem import Inversion, as_inversion, meanings_in, unit_of
+from jaxtide.inversion.problem import Inversion, as_inversion, meanings_in, unit_of, warn_of_cautions
 from jaxtide.solver.options import Status
 from jaxtide.study.model import Model
 from jaxtide.study.predictions import predicted_units
@@ -37,6 +37,7 @@ def fit(problem: Model | Inversion, *, starts: int = 64, seed: int = 0) -> Fit:
     problems = (*poor_fit, *_failures(np.concatenate(landscape.statuses)))
     for message in problems:
         warn(message)
+    warn_of_cautions(inversion, best.parameters, "at the best fit, ")
     return Fit(
         **vars(best),
         optima=optima,

@@ -1,15 +1,16 @@
 """The result of a fit."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from jaxtide.inversion.fit.landscape import CLEARANCE
 from jaxtide.study.comparison import comparison
 from jaxtide.study.observations import Observation
-from jaxtide.study.tables import Resolved, shown_share, shown_unit, table
+from jaxtide.tables import Report, Resolved, Tabulated, shown_share, shown_unit, table
 
 
-@dataclass(frozen=True)
-class Optimum:
+@dataclass(frozen=True, repr=False)
+class Optimum(Tabulated):
     """A minimum of χ² within the priors' bounds. Values are in SI.
 
     Attributes:
@@ -32,8 +33,29 @@ class Optimum:
     chi2: float
     starts: int
 
+    def _report(self) -> Report:
+        return [f"Optimum of {self.starts} starts: chi2 = {self.chi2:.3g}", self._interior({})]
 
-@dataclass(frozen=True)
+    def _interior(self, units: Mapping[str, str]) -> str:
+        remarks = {
+            "unconstrained": self.unconstrained,
+            "at a bound": self.at_bound,
+            "meets the mass": self.solved,
+        }
+        rows = [
+            (
+                name,
+                Resolved(x, self.sigma.get(name, 0)),
+                self.sigma.get(name, ""),
+                shown_unit(units.get(name, "")),
+                ", ".join(word for word, names in remarks.items() if name in names),
+            )
+            for name, x in {**self.parameters, **self.solved}.items()
+        ]
+        return table(rows, ["parameter", "value", "sigma", "unit" if units else "", ""])
+
+
+@dataclass(frozen=True, repr=False)
 class Fit(Optimum):
     """The best `Optimum`. Printing it gives a report.
 
@@ -53,30 +75,11 @@ class Fit(Optimum):
     problems: tuple[str, ...] = ()
     impossible_share: float = 0.0
 
-    def __str__(self) -> str:
-        def remark(name: str) -> str:
-            groups = {
-                "unconstrained": self.unconstrained,
-                "at a bound": self.at_bound,
-                "meets the mass": self.solved,
-            }
-            return ", ".join(word for word, names in groups.items() if name in names)
-
-        values = {**self.parameters, **self.solved}
-        interior = [
-            (
-                n,
-                Resolved(x, self.sigma.get(n, 0)),
-                self.sigma.get(n, ""),
-                shown_unit(self.units[n]),
-                remark(n),
-            )
-            for n, x in values.items()
-        ]
+    def _report(self) -> Report:
         parts = [
             f"Best fit: chi2 = {self.chi2:.3g}"
             + ("" if self.acceptable else ". NO MODEL within the priors fits the data."),
-            table(interior, ["parameter", "value", "sigma", "unit", ""]),
+            self._interior(self.units),
             comparison(self.observed, self.predicted, 10 * CLEARANCE),
         ]
         if len(self.optima) > 1:
@@ -93,4 +96,4 @@ class Fit(Optimum):
             )
         if self.impossible_share:
             parts.append(f"{shown_share(self.impossible_share)} of the range searched is impossible.")
-        return "\n\n".join([*parts, *(f"WARNING: {problem}" for problem in self.problems)])
+        return [*parts, *(f"WARNING: {problem}" for problem in self.problems)]

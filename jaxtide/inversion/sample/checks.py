@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 from jaxtide.inversion.sample.checkpoint import Run
 from jaxtide.solver.options import Status
 from jaxtide.storage.versions import mixture_of_versions
-from jaxtide.study.tables import shown_share
+from jaxtide.tables import shown_share
 
 MOST_UNSOLVED = 1e-3
 """The share of the posterior that failed solves may hide."""

@@ -9,15 +9,15 @@ from jaxtide.errors import InputError
 from jaxtide.inversion.sample.data_groups import pooled, read_data
 from jaxtide.storage import netcdf
 from jaxtide.storage.atomic import PathLike
-from jaxtide.study.comparison import shown_tide
+from jaxtide.study.comparison import shown_datum
 from jaxtide.study.observations import Observation
-from jaxtide.study.tables import Resolved, shown_limits, shown_share, shown_unit, table
+from jaxtide.tables import Report, Resolved, Tabulated, shown_share, shown_unit, table
 
 QUANTILES = (0.05, 0.5, 0.95)
 
 
-@dataclass(frozen=True)
-class Posterior:
+@dataclass(frozen=True, repr=False)
+class Posterior(Tabulated):
     """Draws from a posterior, with their diagnostics. Printing it gives a report.
 
     Attributes:
@@ -88,7 +88,7 @@ class Posterior:
         with xr.open_datatree(path, engine="h5netcdf") as data:
             return cls(data.load())
 
-    def __str__(self) -> str:
+    def _report(self) -> Report:
         data, stats = self.data, self.data["sample_stats"]
         checks = zip(
             *(data["diagnostics"][x].values for x in ("r_hat", "ess_bulk", "information_gain")), strict=True
@@ -99,7 +99,7 @@ class Posterior:
                 data["posterior"].data_vars.items(), checks, strict=True
             )
         ]
-        observed = {netcdf.variable_name(name): _shown_datum(name, x) for name, x in self.observed.items()}
+        observed = {netcdf.variable_name(name): shown_datum(name, x) for name, x in self.observed.items()}
         predictions = [
             (name, *_spread(x), observed.get(str(name), ""))
             for name, x in data["predictions"].data_vars.items()
@@ -125,12 +125,7 @@ class Posterior:
                 " rest is renormalised."
             )
         parts.append(f"Log evidence: {self.log_evidence:.3f} +/- {self.log_evidence_error:.3f}")
-        return "\n\n".join([*parts, *(f"WARNING: {problem}" for problem in self.problems)])
-
-
-def _shown_datum(name: str, datum: Observation) -> str:
-    text = shown_limits(datum.limits) or f"{datum.value:.10g} +/- {datum.sigma:g}"
-    return f"{text} ({tide})" if (tide := shown_tide(name, datum)) else text
+        return [*parts, *(f"WARNING: {problem}" for problem in self.problems)]
 
 
 def _spread(values: xr.DataArray) -> tuple[object, ...]:

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from jaxtide.errors import check_count, warn
 from jaxtide.inversion.failures import NoValidDraw, with_more_steps
-from jaxtide.inversion.problem import Inversion, as_inversion
+from jaxtide.inversion.problem import Inversion, as_inversion, warn_of_cautions
 from jaxtide.inversion.sample.chains import BLOCK, FIRST_STEP_SIZE, Chains, Record
 from jaxtide.inversion.sample.checkpoint import Run, identify, load_checkpoint, save_checkpoint
 from jaxtide.inversion.sample.checks import MOST_UNSOLVED
@@ -94,6 +94,10 @@ def sample(
     posterior = gather(target, run._replace(record=kept), settings)
     for message in posterior.problems:
         warn(message)
+    medians = {
+        name: float(np.median(x)) for name, x in zip(inversion.free, posterior.draws.values(), strict=True)
+    }
+    warn_of_cautions(inversion, medians, "at the posterior's medians, ")
     return posterior
 
 

@@ -21,6 +21,8 @@ _REWORDINGS = (
     (r"^orbit\.(?=obliquity$)", ""),
     (r"\.values\.(\d+)$", r",.knot.\1"),
     (r"\.at\.(\d+)$", r",.height.of.knot.\1"),
+    (r"\.scale$", ",.scale"),
+    (r"\.quality\b", ".Q"),
     (r"\bshear_parameters\.", "shear."),
     (r"\b(shear|bulk|drained_bulk|grain_bulk|fluid_bulk)(?=$|,)", r"\1.modulus"),
     (r"\b(shear\.)?viscosity\.(?=temperature|reference_|activation_)", ""),

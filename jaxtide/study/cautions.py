@@ -1,0 +1,84 @@
+"""The cautions of a whole model, as it stands and at other values."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+from jaxtide.errors import InputError, is_quiet, quietly
+from jaxtide.model.body import Body
+from jaxtide.model.cautions import Caution, inertia_cautions, layer_cautions, orbit_cautions
+from jaxtide.model.graded import is_plain
+from jaxtide.model.orbit import Orbit
+from jaxtide.study.observations import Observation, meanings_of
+
+_MEAN_DENSITIES = (50, 5e4)
+"""In kg/m³. A mass in grams puts even ice twenty times above this."""
+_LEAST_POWER = 1e4
+"""In W. Any moon's power in GW or TW is under it."""
+
+
+def interior_cautions(body: Body, orbit: Orbit) -> list[Caution]:
+    """Those that building a body and an orbit give, apart from slips."""
+    return [*layer_cautions(list(body.layers), body.dynamic), *orbit_cautions(orbit)]
+
+
+def tide_cautions(body: Body, orbit: Orbit, observed: Mapping[str, Observation]) -> list[Caution]:
+    """Those that solving gives, for the fastest of the orbit's tide and the data's."""
+    if body.dynamic or not is_plain(orbit):
+        return []
+    tides = {"orbit": float(orbit.frequency)}
+    tides |= {f"observed: {name}": x.frequency for name, x in meanings_of(observed).items() if x.frequency}
+    fastest = max(tides, key=tides.__getitem__)
+    return list(inertia_cautions(tides[fastest] ** 2 / body._gravity_over_radius, fastest))
+
+
+def data_slips(
+    observed: Mapping[str, Observation], radius: float | None = None, mass: float | None = None
+) -> Iterator[Caution]:
+    """Powers, and given the body's `radius` in m also masses, that are likely in other units."""
+    masses = {} if mass is None else {"mass": mass}
+    for name, meaning in meanings_of(observed).items():
+        datum = observed[name]
+        given = {"value": datum.value, "sigma": datum.sigma, **datum.limits}
+        if meaning.quantity == "mass" and datum.value:
+            masses[f"observed: {name}"] = datum.value
+        small = [key for key, x in given.items() if x and 0 < x < _LEAST_POWER]
+        for key in small[:1] if meaning.quantity == "power" else ():
+            yield Caution(
+                f"observed: {name}: {key}: {given[key]:g} looks like a value in TW or GW, but a bare number"
+                f' is in W; in a file, write "{given[key]:g} TW"',
+                f"slip in {name}",
+            )
+    if radius is None:
+        return
+    for where, value in masses.items():
+        density = value / (4 / 3 * math.pi) / radius / radius / radius
+        if value > 0 and not _MEAN_DENSITIES[0] < density < _MEAN_DENSITIES[1]:
+            cause = "is it in grams" if density > _MEAN_DENSITIES[1] else "is it in another unit"
+            text = f"{where}: {value:g} kg would make the mean density {density:.2g} kg/m^3; {cause}?"
+            yield Caution(text, f"slip in {where}")
+
+
+def said_already(body: Body, orbit: Orbit, observed: Mapping[str, Observation]) -> list[Caution]:
+    """What the user has heard of a model as it stands. Only the command speaks of its tides unasked."""
+    return interior_cautions(body, orbit) + (tide_cautions(body, orbit, observed) if is_quiet() else [])
+
+
+def new_cautions(found: Iterable[Caution], said: Iterable[Caution]) -> list[Caution]:
+    """The worst on each topic, unless the user has heard of one at least half as bad."""
+    heard = {caution.topic: caution.size for caution in said}
+    worst = {x.topic: x for x in sorted(found, key=lambda x: x.size)}
+    return [x for x in worst.values() if x.size > 2 * heard.get(x.topic, 0)]
+
+
+def cautions_at(
+    build: Callable[[Any], tuple[Body, Orbit]], points: Iterable[Any], observed: Mapping[str, Observation]
+) -> list[Caution]:
+    """Those of every point that gives a valid body and orbit."""
+    found = []
+    for point in points:
+        with quietly(), suppress(InputError):
+            body, orbit = build(point)
+            found += interior_cautions(body, orbit) + tide_cautions(body, orbit, observed)
+    return found

@@ -1,0 +1,36 @@
+"""A model's orbit, priors and data as short tables."""
+
+import dataclasses
+import math
+from typing import Any
+
+from jaxtide.study.comparison import shown_datum
+from jaxtide.study.priors import PRIORS
+from jaxtide.tables import Report, shown_unit, table
+
+_PRIOR_NAMES = {kind: name for name, kind in PRIORS.items()}
+
+
+def study_report(model: Any) -> Report:
+    orbit, values = model.orbit, model.values
+    parts = [
+        f"Orbit: period {2 * math.pi / float(orbit.frequency) / 86400:.6g} days,"
+        f" eccentricity {float(orbit.eccentricity):g}, obliquity {float(orbit.obliquity):g} rad"
+    ]
+    roles = {path: _shown_prior(prior) for path, prior in model.free.items()}
+    roles |= {path: f"follows {leader}" for path, leader in model.tied.items()}
+    if model.solve_for:
+        roles[model.solve_for] = f"meets the mass, {model.mass:g} kg"
+    if roles:
+        rows = [(path, values[path], shown_unit(model.unit(path)), role) for path, role in roles.items()]
+        parts.append(table(rows, ["parameter", "value", "unit", "prior or rule"]))
+    if model.observed:
+        data = [(name, shown_datum(name, datum)) for name, datum in model.observed.items()]
+        parts.append(table(data, ["datum", "observed"]))
+    return parts
+
+
+def _shown_prior(prior: Any) -> str:
+    if type(prior) not in _PRIOR_NAMES:
+        return type(prior).__name__
+    return f"{_PRIOR_NAMES[type(prior)]} [{', '.join(f'{x:g}' for x in dataclasses.astuple(prior))}]"
