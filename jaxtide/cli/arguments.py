@@ -185,7 +185,30 @@ def _init(command: ArgumentParser) -> None:
 def _convert(command: ArgumentParser) -> None:
     """Turn another tool's interior profile into a model file."""
     command.add_argument("profile", metavar="PROFILE")
-    command.add_argument("--format", help="alma3, loaddef, lov3d, mineos, planetprofile, taup or tidalpy")
+    command.add_argument(
+        "--format",
+        help="only if it is not recognised: alma3, alma4, axisem, loaddef, lov3d, mineos, obliqua,"
+        " planetprofile or taup; or for any table, nodes (or tidalpy) or layers",
+    )
+    command.add_argument(
+        "--graded", action="store_true", help="give a few named, graded layers, and not uniform shells"
+    )
+    command.add_argument(
+        "--columns", nargs="+", metavar="NAMES", help='such as "radius km, vp km/s, vs km/s, density g/cm^3"'
+    )
+    command.add_argument("--core-density", metavar="X", help="of a liquid core, for a mantle that lacks one")
+    command.add_argument("--radius", metavar="X", help="of the surface, if depths stop short of the centre")
+    command.add_argument(
+        "--rheology",
+        action="append",
+        default=[],
+        metavar="LAYER=LAW:VISCOSITY",
+        help="with --graded, such as mantle=andrade:1e21; repeatable",
+    )
+    command.add_argument(
+        "--q-exponent", metavar="A", help="dissipate by the seismic Q, times frequency^A (0 keeps Q constant)"
+    )
+    command.add_argument("--q-period", metavar="X", help="at which that Q holds (default the file's, or 1 s)")
     forcing = command.add_mutually_exclusive_group(required=True)
     forcing.add_argument("--period", help='of the orbit, such as "27.32 day"')
     forcing.add_argument("--frequency", help="of the orbit, in rad/s")

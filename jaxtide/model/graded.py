@@ -21,6 +21,7 @@ from jaxtide.model.node import (
     is_traced,
     library_of,
     number,
+    on_host,
     static,
     without_integers,
 )
@@ -255,10 +256,7 @@ def is_plain(tree: Any) -> bool:
     if is_traced(tree):
         return False
     parts = jax.tree.leaves(tree, is_leaf=lambda x: isinstance(x, Graded))
-    return all(
-        (np.ndim(x.values), np.ndim(x.scale)) == (1, 0) if isinstance(x, Graded) else np.ndim(x) == 0
-        for x in parts
-    )
+    return all(np.ndim(on_host(x).scaled) == 1 if isinstance(x, Graded) else np.ndim(x) == 0 for x in parts)
 
 
 def probe_fractions(tree: Any) -> np.ndarray:

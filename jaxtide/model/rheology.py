@@ -14,7 +14,7 @@ from jax import lax
 from jaxtide.errors import InputError, suggest
 from jaxtide.model.node import FRACTION, POSITIVE_OR_INFINITE, Node, Number, Range, number, required_fields
 
-_BAND_EXPONENT = Range(0, 1, "at least 0 and below 1", includes_low=True)
+BAND_EXPONENT = Range(0, 1, "at least 0 and below 1", includes_low=True)
 
 
 class Rheology(Node):
@@ -87,7 +87,7 @@ class AbsorptionBand(Rheology):
 
     modulus: Number = number("Pa")
     quality: Number = number("1", POSITIVE_OR_INFINITE)
-    exponent: Number = number("1", _BAND_EXPONENT, default=0.0)
+    exponent: Number = number("1", BAND_EXPONENT, default=0.0)
     reference_period: Number = number("s", default=1.0)
 
     def compliance(self, frequency: Number) -> Number:

@@ -58,7 +58,7 @@ def shown_complex(z: complex) -> str:
     return f"{z.real + 0.0:.6g} {'-' if z.imag < 0 else '+'} {abs(z.imag):.5g}i"
 
 
-def quality_factor(k: jax.Array) -> jax.Array:
+def quality_factor(k: Any) -> jax.Array:
     """|k| / (−Im k). A NumPy k stays on the host."""
     library, elastic = jnp if isinstance(k, jax.Array) else np, k.imag == 0
     return library.where(elastic, np.inf, abs(k) / library.where(elastic, 1.0, -k.imag))

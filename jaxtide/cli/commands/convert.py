@@ -5,21 +5,69 @@ from argparse import Namespace
 from pathlib import Path
 
 from jaxtide.cli.report import report
-from jaxtide.files.models.layer_reader import read_orbit
+from jaxtide.errors import InputError, located
+from jaxtide.files.models.layer_reader import read_orbit, read_rheology
+from jaxtide.files.models.quantities import to_si
+from jaxtide.files.profiles.profile import Choices
 from jaxtide.files.profiles.reader import convert_profile
-from jaxtide.storage.atomic import write_text
+from jaxtide.model.body import Body, find_layers
+from jaxtide.storage.atomic import check_output, write_text
 from jaxtide.study.description import model_text
 from jaxtide.study.model import Model
 
+_UNITS = {"core_density": "kg/m^3", "radius": "m", "q_exponent": "1", "q_period": "s"}
+_HINT = [
+    "To make a solid layer dissipate, add a line such as this to its [[layer]]:",
+    '  rheology = { kind = "andrade", viscosity = "1e21 Pa s" }',
+]
+
 
 def run(arguments: Namespace) -> None:
-    body, notes = convert_profile(arguments.profile, arguments.format)
     forcing = {name: getattr(arguments, name) for name in ("period", "frequency", "eccentricity")}
     orbit = read_orbit({name: text for name, text in forcing.items() if text is not None})
     output = arguments.output or Path(arguments.profile).with_suffix(".toml").name
+    columns = arguments.columns and ",".join(x.strip().rstrip(",") for x in arguments.columns)
+    body, notes = convert_profile(arguments.profile, arguments.format, columns, _choices(arguments))
+    check_output(output, arguments.force)
+    tied: dict[str, str] = {}
+    for setting in arguments.rheology:
+        with located(f"{arguments.profile}: --rheology"):
+            if not arguments.graded:
+                raise InputError("needs --graded, which names the layers")
+            body, note = _with_rheology(body, setting, tied)
+        notes.append(note)
     lines = [f"Converted from {Path(arguments.profile).name}:", *(f"- {note}" for note in notes)]
     printable = ["".join(x if x.isprintable() else "?" for x in line) for line in lines]
-    comments = "".join(f"# {part}\n" for line in printable for part in textwrap.wrap(line, 100))
-    write_text(output, comments + model_text(Model(body, orbit)), arguments.force)
-    text = "\n".join([*printable, f"Wrote {output}, with {len(body.layers)} layers"])
+    comments = [part for line in printable for part in textwrap.wrap(line, 100, subsequent_indent="  ")]
+    heading = "".join(f"# {line}\n" for line in [*comments, *_HINT])
+    write_text(output, heading + model_text(Model(body, orbit, tied=tied)), arguments.force)
+    layers = f"\n{body}\n" if arguments.graded else "For a few named layers instead, pass --graded"
+    text = "\n".join([*printable, layers, f"Wrote {output}, with {len(body.layers)} layers"])
     report(arguments, text, {"layers": len(body.layers), "notes": notes, "written": [output]})
+
+
+def _choices(arguments: Namespace) -> Choices:
+    numbers = {}
+    for name, unit in _UNITS.items():
+        if (text := getattr(arguments, name)) is not None:
+            with located(f"--{name.replace('_', '-')}"):
+                numbers[name] = to_si(text, unit, name)
+    return Choices(arguments.graded, **numbers)
+
+
+def _with_rheology(body: Body, setting: str, tied: dict[str, str]) -> tuple[Body, str]:
+    """It ties the viscosities of the layers that share the name, so that one path frees them all."""
+    layer, equals, rest = (x.strip() for x in setting.partition("="))
+    if not equals:
+        raise InputError(f"{setting!r} must have the form LAYER=LAW:VISCOSITY, such as mantle=andrade:1e21")
+    kind, _, viscosity = rest.partition(":")
+    law, numbers = read_rheology({"kind": kind} | ({"viscosity": viscosity} if viscosity else {}))
+    names = [body.names[index] for index in find_layers(body.names, layer)]
+    paths = [f"{name}.shear.viscosity" for name in names]
+    for follower in [path for path, leader in tied.items() if {path, leader} & {*paths}]:
+        del tied[follower]
+    note = f"then {', '.join(names)} became {law.__name__} in shear"
+    if viscosity and len(names) > 1:
+        tied |= dict.fromkeys(paths[1:], paths[0])
+        note += f", all with the viscosity {paths[0]}"
+    return body.with_rheology(layer, law, **numbers), note

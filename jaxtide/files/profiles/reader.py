@@ -1,91 +1,164 @@
-"""Read another tool's interior profile, and recognise its format where the file settles it."""
+"""Read another tool's interior profile."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from jaxtide.errors import InputError, located, warn
+import numpy as np
+
+from jaxtide.errors import InputError, located, quietly, warn
 from jaxtide.files.delimited import Table, read_table
-from jaxtide.files.profiles.formats import ALMA_PARAMETERS, FORMATS, named_columns
-from jaxtide.files.profiles.layers import Conversion
-from jaxtide.files.text import read_text
+from jaxtide.files.profiles.columns import has_position, stated_titles
+from jaxtide.files.profiles.conversion import Q_OPTION, convert
+from jaxtide.files.profiles.formats import seismic, tables
+from jaxtide.files.profiles.formats.alma import ALMA3, ALMA4, read_alma
+from jaxtide.files.profiles.formats.obliqua import obliqua
+from jaxtide.files.profiles.profile import MAX_ROWS, Choices, Conversion, Profile
+from jaxtide.files.profiles.recognition import HEADERLESS, LARGEST_INERTIA, recognise
+from jaxtide.files.text import noting, read_text
 from jaxtide.files.toml_tables import choose
-from jaxtide.model.body import MAX_LAYERS, Body
+from jaxtide.model.body import Body
+from jaxtide.model.node import POSITIVE, Range, is_real
+from jaxtide.model.rheology import BAND_EXPONENT
 from jaxtide.storage.atomic import PathLike
 
-_HEADERLESS = {
-    "lov3d": "outer radius in m, density in kg/m^3, Vp and Vs in m/s",
-    "loaddef": "radius in km, Vp and Vs in km/s, density in g/cm^3",
-    "taup": "depth in km, Vp and Vs in km/s, density in g/cm^3",
+_OF_NODES = ("nodes", "tidalpy", "loaddef", "taup", "axisem")
+_OF_LAYERS = ("layers", "planetprofile", "lov3d")
+FORMATS = sorted((*_OF_NODES, *_OF_LAYERS, "alma3", "alma4", "mineos", "obliqua"))
+_MAX_BYTES = 16 * 2**20
+_RANGES = {
+    "core_density": Range(50, 1e5, "a density in kg/m^3, from 50 to 100,000"),
+    "radius": Range(1e4, 1e9, "a radius in m, from 10 km", includes_low=True),
+    "q_exponent": BAND_EXPONENT,
+    "q_period": POSITIVE,
 }
-_LARGEST_INERTIA = 0.41
-"""Well above a uniform sphere's 0.4, a body would be much denser outside than inside."""
 
 
-def read_profile(path: PathLike, format: str | None = None) -> Body:
+def read_profile(
+    path: PathLike,
+    format: str | None = None,
+    graded: bool = False,
+    columns: Sequence[str] | None = None,
+    *,
+    core_density: float | None = None,
+    radius: float | None = None,
+    q_exponent: float | None = None,
+    q_period: float | None = None,
+) -> Body:
     """The body in a profile. One `JaxtideWarning` says what the conversion assumed or dropped.
 
     Args:
         path: The file.
-        format: "alma3", "loaddef", "lov3d", "mineos", "planetprofile", "taup" or "tidalpy" (named
-            columns). It is needed only if the file's content fits more than one.
+        format: "alma3", "alma4", "axisem", "loaddef", "lov3d", "mineos", "obliqua", "planetprofile" or
+            "taup"; or for any other table "nodes" (or "tidalpy") or "layers". It is needed only if the
+            file's content fits more than one.
+        graded: Whether to give a named, graded layer for each stretch between jumps, and not uniform shells.
+        columns: The name and unit of each column, as in ["radius km", "vp km/s", "-", ...], where "-" drops
+            one. They replace any header.
+        core_density: In kg/m³, of a liquid core to put under a profile that stops short of the centre.
+        radius: Of the surface in m, for a table of depths. By default it is the greatest depth.
+        q_exponent: Turns the seismic Q into an `AbsorptionBand`, with Q ∝ frequency^q_exponent.
+        q_period: The period in s at which the file's speeds and Q hold; by default its own, or 1.
     """
-    body, notes = convert_profile(path, format)
+    choices = Choices(graded, core_density, radius, q_exponent, q_period)
+    body, notes = convert_profile(path, format, columns, choices)
     warn(f"{path}: " + "; ".join(notes))
     return body
 
 
-def convert_profile(path: PathLike, format: str | None) -> Conversion:
-    with located(path):
+def convert_profile(
+    path: PathLike,
+    format: str | None,
+    columns: str | Sequence[str] | None = None,
+    choices: Choices = Choices(),  # noqa: B008
+) -> Conversion:
+    # A wild number overflows on its way to the check that names it.
+    with located(path), quietly(), np.errstate(all="ignore"):
         name = None if format is None else choose(format, FORMATS, "format")
-        table = read_table(read_text(path), 3, 2 * MAX_LAYERS)
-        name = name or _recognise(table, Path(path).suffix.lower())
-        body, notes = FORMATS[name](table)
-    columns = f" ({_HEADERLESS[name]})" if name in _HEADERLESS else ""
-    if body.moment_of_inertia > _LARGEST_INERTIA:
-        notes.append("the body is denser outside than inside, so check the format and the order of the rows")
-    return Conversion(body, [f"read as {name}{columns}", *notes])
+        _check(choices)
+        with located("columns"):
+            titles = None if columns is None else stated_titles(columns)
+        text, guess = read_text(path, _MAX_BYTES)
+        with noting(guess):
+            name, (body, notes) = _convert_text(text, Path(path).suffix.lower(), name, titles, choices)
+        if not 0 < body.mass < np.inf:
+            raise InputError("its numbers give no finite mass")
+        if body.moment_of_inertia > LARGEST_INERTIA:
+            notes.append(
+                "the body is denser outside than inside, so check the format and the order of the rows"
+            )
+    return Conversion(body, [f"read as {name}", *notes, *([f"the file {guess}"] if guess else [])])
 
 
-def _recognise(table: Table, suffix: str) -> str:
-    cells, named = table.rows[0].cells, named_columns(table)
-    if any(len(row.cells) >= 5 and row.cells[4].lower() in ALMA_PARAMETERS for row in table.rows):
-        return "alma3"
-    if any("nheadlines" in line.lower() for line in table.preamble):
-        return "planetprofile"
-    if len(cells) < 9 and len(table.rows) > 2 and len(table.rows[2].cells) == 9:
-        return "mineos"
-    if position := named.get("radius") or named.get("depth"):
-        radii = table.numbers(len(cells), position[:1])[0].tolist()
-        if 0 in radii or len(set(radii)) < len(radii):
-            return "tidalpy"
-        raise InputError(
-            "the rows may be nodes or uniform layers; give the format:"
-            " tidalpy for nodes, or planetprofile for layers with their outer radii"
-        )
-    if suffix == ".nd" or any(
-        label.lower() in ("mantle", "moho", "outer-core", "cmb") for label in table.labels
-    ):
-        return "taup"
-    return _only_possible(table)
+def _check(choices: Choices) -> None:
+    if not isinstance(choices.graded, bool | np.bool_):
+        raise InputError(f"graded must be True or False, not {choices.graded!r:.60}")
+    for name, allowed in _RANGES.items():
+        value = getattr(choices, name)
+        if value is not None and not (is_real(value) and np.ndim(value) == 0 and allowed.holds(value)):
+            raise InputError(f"{name} must be {allowed.words}, not {value!r:.60}")
+    if choices.q_period is not None and choices.q_exponent is None:
+        raise InputError(f"q_period (--q-period) needs {Q_OPTION}")
 
 
-def _only_possible(table: Table) -> str:
-    header = re.split("[,;]", table.preamble[-1].lower()) if table.preamble else []
-    is_header = len(header) > 3 and any(name.strip().startswith("radius") for name in header)
-    table.numbers(len(header if is_header else table.rows[0].cells), [0])
-    possible, faults = [], []
-    for name, columns in _HEADERLESS.items():
+def _convert_text(
+    text: str, suffix: str, name: str | None, titles: list[str] | None, choices: Choices
+) -> tuple[str, Conversion]:
+    if titles is not None and name not in (None, *_OF_NODES, *_OF_LAYERS):
+        raise InputError(f"the format {name} has columns of its own; give the format or the columns")
+    if name == "obliqua" or (name is None and (suffix == ".json" or re.search(r'(?m)^\s{0,80}\{\s*"', text))):
         try:
-            if FORMATS[name](table).body.moment_of_inertia > _LARGEST_INERTIA:
-                raise InputError("the body would be denser outside than inside")
-            possible.append(name)
+            return "obliqua", convert(obliqua(text), choices)
         except InputError as error:
-            faults.append(f"\n  as {name} ({columns}): {error}")
-    if len(possible) == 1:
-        return possible[0]
-    if possible:
-        choices = " or ".join(f"{name} ({_HEADERLESS[name]})" for name in possible)
-        raise InputError(f"has no header, and its columns are ambiguous; give the format: {choices}")
-    raise InputError(
-        f"fits no known format; mend it, or give the format, one of {', '.join(FORMATS)}" + "".join(faults)
-    )
+            raise InputError(re.sub(r"^line (?=\d+:)", "shell ", str(error))) from None
+    keywords = seismic.axisem_keywords(text) if name in (None, "axisem") and titles is None else {}
+    table = read_table(seismic.with_deck_fields_apart(text), 3, MAX_ROWS + 2)
+    try:
+        if titles is not None:
+            name, profile = _as_stated(table, name, titles, choices)
+            return name, convert(profile, choices)
+        name = name or ("axisem" if keywords else recognise(table, suffix, choices.core_density is not None))
+        if len(table.rows) > MAX_ROWS and name != "mineos":  # which has two rows of header
+            raise InputError(f"has more than the limit of {MAX_ROWS:,} rows")
+        if name in ("alma3", "alma4"):
+            return name, read_alma(ALMA3 if name == "alma3" else ALMA4, table, choices)
+        name, profile = _in_format(table, name, keywords, choices)
+        return name, convert(profile, choices)
+    except InputError as error:
+        if table.may_be_grouped() and re.search("plausible|cannot be|order|swapped", str(error)):
+            raise InputError(f"{error}\nIf its numbers have thousands separators, remove those") from None
+        raise
+
+
+def _as_stated(table: Table, name: str | None, titles: list[str], choices: Choices) -> tuple[str, Profile]:
+    if len(titles) != len(table.rows[0].cells):
+        raise InputError(f"has {len(table.rows[0].cells)} columns, but {len(titles)} are stated")
+    if len(table.rows) > MAX_ROWS:
+        raise InputError(f"has more than the limit of {MAX_ROWS:,} rows")
+    has_core = choices.core_density is not None
+    has_nodes = name in _OF_NODES if name else tables.has_nodes(table, titles, has_core)
+    described = f"{'nodes' if has_nodes else 'layers'} ({', '.join(titles)})"
+    return described, tables.with_titles(table, titles, has_nodes)
+
+
+def _in_format(
+    table: Table, name: str, keywords: dict[str, list[str]], choices: Choices
+) -> tuple[str, Profile]:
+    """The format in words, and the profile."""
+    if name == "mineos":
+        return name, seismic.mineos(table)
+    if name == "axisem":
+        profile = seismic.axisem(table, keywords)
+        return name, seismic.to_axisem_centre(profile) if choices.core_density is None else profile
+    if name in HEADERLESS:
+        read, columns = HEADERLESS[name]
+        return f"{name} ({columns})", read(table)
+    titles = tables.titles_of(table)
+    if name == "planetprofile":
+        return name, tables.planetprofile(table, titles)
+    profile = tables.with_titles(table, titles, name in _OF_NODES)
+    if not has_position(table.names(has_position)):
+        note = "with no header, the columns are radius in m, density in kg/m^3, and Vp and Vs in m/s"
+        profile = replace(profile, notes=(note, *profile.notes))
+    return f"{name} ({', '.join(profile.titles.values())}; SI unless a unit is named)", profile

@@ -1,0 +1,148 @@
+"""From a profile to a body, with a note of all that is assumed or dropped."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from jaxtide.errors import InputError
+from jaxtide.files.profiles import stretches
+from jaxtide.files.profiles.extent import from_depth, lacks_core, outward, refuse_fragment, to_the_centre
+from jaxtide.files.profiles.intervals import with_liquid_boundaries
+from jaxtide.files.profiles.materials import (
+    assumptions,
+    check_columns,
+    materials_of,
+    settle_losses,
+    uniform_layers,
+)
+from jaxtide.files.profiles.naming import named
+from jaxtide.files.profiles.profile import Choices, Columns, Conversion, Profile, rows_of
+from jaxtide.files.profiles.shells import TOO_MANY, as_shells
+from jaxtide.model.body import MAX_LAYERS, Body
+from jaxtide.model.layers import Layer, Liquid
+
+Q_OPTION = "q_exponent (--q-exponent)"
+
+
+def checked(profile: Profile, radius: float | None = None) -> Profile:
+    """With plausible rows that have radii, from the centre outward."""
+    columns, notes = profile.columns, profile.notes
+    if "depth" in columns:
+        columns, note = from_depth(columns, radius)
+        notes += (note,)
+    elif radius is not None:
+        raise InputError("radius (--radius) is for a table of depths, and this one has radii")
+    check_columns(columns)
+    return replace(
+        profile, columns=outward({"region": np.zeros(len(columns["line"])), **columns}), notes=notes
+    )
+
+
+def convert(profile: Profile, choices: Choices) -> Conversion:
+    ends_unknown = "depth" in profile.columns and choices.radius is None
+    profile, choices = _with_one_source_of_loss(profile, choices)
+    profile = checked(profile, choices.radius)
+    columns, notes = settle_losses(profile.columns)
+    if ends_unknown:
+        refuse_fragment(columns)
+    if profile.has_nodes:
+        layers, labels, floor, of_rows = _from_nodes(columns, profile.regions, choices)
+    else:
+        layers, labels, floor, of_rows = _from_layers(columns, profile, choices)
+    notes = [*profile.notes, *of_rows, *notes, *assumptions(columns, choices)]
+    if profile.dropped:
+        notes.append(f"dropped: {', '.join(profile.dropped)}")
+    return assemble(layers, labels, floor, choices, notes)
+
+
+def _with_one_source_of_loss(profile: Profile, choices: Choices) -> tuple[Profile, Choices]:
+    unused, notes = ["q_shear", "q_bulk"], profile.notes
+    if choices.q_exponent is not None:
+        if "q_shear" not in profile.columns:
+            raise InputError(f"has no column of shear Q in use, which {Q_OPTION} needs")
+        choices = choices._replace(q_period=choices.q_period or profile.seismic_period or 1.0)
+        # A viscosity still says what is molten.
+        unused = []
+        if "viscosity" in profile.columns:
+            notes += (f"Q takes the place of {profile.titles['viscosity']} in the solids",)
+    elif "q_shear" in profile.columns:
+        notes += (f"the seismic Q is not used; {Q_OPTION} would turn it into dissipation",)
+    columns = {name: x for name, x in profile.columns.items() if name not in unused}
+    dropped = (*profile.dropped, *(profile.titles[name] for name in unused if name in profile.columns))
+    return replace(profile, columns=columns, notes=notes, dropped=dropped), choices
+
+
+def _from_nodes(
+    nodes: Columns, regions: Sequence[str], choices: Choices
+) -> tuple[list[Layer], list[str], float, list[str]]:
+    nodes, of_centre = to_the_centre(nodes) if choices.core_density is None else (nodes, "")
+    if nodes["radius"][0] == nodes["radius"][-1]:
+        raise InputError("needs nodes at two or more radii")
+    nodes, of_liquids = with_liquid_boundaries(nodes)
+    if choices.q_exponent is not None:
+        nodes.pop("viscosity", None)
+    if choices.graded:
+        layers, labels = _labelled(stretches.from_nodes(nodes, choices), regions)
+        notes = [
+            "the profile is linear between nodes, or geometric for viscosity and Q, and the graded numbers"
+            f" follow it to {2 * stretches.TOLERANCE:g}"
+        ]
+    else:
+        (layers, notes), labels = as_shells(nodes, choices), []
+    return layers, labels, nodes["radius"][0], list(filter(None, [*notes, of_centre, of_liquids]))
+
+
+def _from_layers(
+    columns: Columns, profile: Profile, choices: Choices
+) -> tuple[list[Layer], list[str], float, list[str]]:
+    is_thick = np.diff(columns["radius"], prepend=profile.floor) > 0
+    if not is_thick.any():
+        raise InputError("has no layer of any thickness")
+    columns = rows_of(columns, is_thick)
+    layers = uniform_layers(columns["radius"], materials_of(columns), choices)
+    layers, labels, notes = merged(layers, columns["region"].astype(int), profile, choices)
+    if not is_thick.all():
+        notes.append(f"rows of no thickness are dropped: {(~is_thick).sum()}")
+    return layers, labels, profile.floor, notes
+
+
+def merged(
+    layers: list[Layer], regions: np.ndarray, profile: Profile, choices: Choices
+) -> tuple[list[Layer], list[str], list[str]]:
+    """Uniform layers as they are asked for, with their labels and notes."""
+    notes = ["each row is a uniform layer with its outer radius"]
+    if not profile.floor:
+        notes[0] += f", and the innermost fills the {layers[0].radius / 1e3:g} km to the centre"
+    if not choices.graded:
+        return layers, [], notes
+    fewer, labels = _labelled(stretches.from_layers(layers, regions, profile.floor), profile.regions)
+    if len(fewer) < len(layers):
+        notes.append("between its jumps, the profile is taken as linear from one row's mid-depth to the next")
+    return fewer, labels, notes
+
+
+def _labelled(found: list[stretches.Stretch], regions: Sequence[str]) -> tuple[list[Layer], list[str]]:
+    return [layer for layer, _ in found], [regions[index] if regions else "" for _, index in found]
+
+
+def assemble(
+    layers: list[Layer], labels: list[str], floor: float, choices: Choices, notes: list[str]
+) -> Conversion:
+    """With a core below `floor`, and with names if the layers are graded."""
+    if floor > 0 and choices.core_density is None:
+        raise InputError(lacks_core(floor))
+    if choices.core_density is not None:
+        if not floor > 0:
+            raise InputError("reaches the centre already, so it takes no core_density (--core-density)")
+        notes = [*notes, f"the core is a uniform liquid of {choices.core_density:g} kg/m^3, as given"]
+        layers, labels = [Liquid(float(floor), float(choices.core_density)), *layers], ["core", *labels]
+    if len(layers) > MAX_LAYERS:
+        raise InputError(
+            f"would make {TOO_MANY}" + ("" if choices.graded else "; ask for graded ones (--graded)")
+        )
+    if choices.graded:
+        if not all(labels):
+            notes = [*notes, "the names that the file does not give are guessed from the densities"]
+        layers = named(layers, labels)
+    return Conversion(Body(layers), notes)

@@ -1,0 +1,1 @@
+"""Each tool's columns and units."""

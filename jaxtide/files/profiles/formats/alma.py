@@ -1,0 +1,108 @@
+"""ALMA3's and pyALMA4's layers, each of which has a rheology of its own."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxtide.errors import InputError, located
+from jaxtide.files.delimited import Row, Table, numbers_in
+from jaxtide.files.profiles.conversion import Q_OPTION, assemble, checked, merged
+from jaxtide.files.profiles.profile import INVISCID, Choices, Conversion, Profile
+from jaxtide.files.text import parse_number
+from jaxtide.files.toml_tables import choose
+from jaxtide.model.layers import Layer, Liquid, Solid
+from jaxtide.model.rheology import Andrade, Burgers, Maxwell, SundbergCooper
+from jaxtide.model.rules import enforce
+
+_PLAIN = dict.fromkeys(("fluid", "elastic", "maxwell", "newton", "kelvin"), (0, 0))
+
+
+class Dialect(NamedTuple):
+    columns: tuple[str, ...]
+    """Those before the rheology's word."""
+    parameters: dict[str, tuple[int, int]]
+    """The fewest and the most that follow each word."""
+    note: str
+
+    def word_in(self, row: Row) -> str | None:
+        """ALMA3 reads three letters of it."""
+        written = row.cells[len(self.columns)] if len(row.cells) > len(self.columns) else ""
+        return next((x for x in self.parameters if x[:3] == written.strip("'").lower()[:3]), None)
+
+    def fits(self, table: Table) -> bool:
+        return 2 * sum(self.word_in(row) is not None for row in table.rows) >= len(table.rows)
+
+
+ALMA3 = Dialect(
+    ("radius", "density", "rigidity", "viscosity"),
+    _PLAIN | {"burgers": (2, 2), "andrade": (1, 1)},
+    "every layer is incompressible, as in ALMA3",
+)
+ALMA4 = Dialect(
+    ("index", "radius", "density", "rigidity", "lambda", "viscosity"),
+    _PLAIN | {"burgers": (2, 2), "andrade": (1, 2), "sundberg": (3, 4), "ebm": (0, 4)},
+    "the bulk modulus is lambda + 2/3 of the rigidity, and elastic; dropped: the index",
+)
+
+
+def read_alma(dialect: Dialect, table: Table, choices: Choices) -> Conversion:
+    if choices.q_exponent is not None:
+        raise InputError(f"has no column of shear Q, which {Q_OPTION} needs")
+    width = len(dialect.columns)
+    if short := [row for row in table.rows if len(row.cells) <= width]:
+        raise InputError(f"line {short[0].line} needs {', '.join(dialect.columns)} and a rheology")
+    numbers = np.array([numbers_in(row, row.cells[:width]) for row in table.rows]).T
+    given = dict(zip(dialect.columns, numbers, strict=True))
+    columns = {"radius": given["radius"], "density": given["density"], "shear": given["rigidity"]}
+    lines = np.array([row.line for row in table.rows], float)
+    profile = checked(Profile(columns | {"line": lines}, has_nodes=False), choices.radius)
+    rows, notes = {row.line: row for row in table.rows}, [dialect.note]
+    layers: list[Layer] = []
+    for line in profile.columns["line"].astype(int):
+        with located(f"line {line}"):
+            layer, note = _layer(dialect, rows[line])
+        if layers and layer.radius == layers[-1].radius:
+            raise InputError(f"line {line}: two layers have the same radius")
+        layers.append(layer)
+        notes += [f"line {line}: {note}"] if note and not any(note in x for x in notes) else []
+    notes.append("dropped: what a rheology has no use for, such as an elastic layer's viscosity")
+    layers, labels, of_rows = merged(layers, np.zeros(len(layers), int), profile, choices)
+    return assemble(layers, labels, 0.0, choices, of_rows + notes)
+
+
+def _layer(dialect: Dialect, row: Row) -> tuple[Layer, str]:
+    width = len(dialect.columns)
+    given = dict(zip(dialect.columns, numbers_in(row, row.cells[:width]), strict=True))
+    word = dialect.word_in(row) or choose(row.cells[width], dialect.parameters, "rheology")
+    if word == "ebm":
+        raise InputError("jaxtide has no extended Burgers law (ebm); Andrade's is the nearest")
+    fewest, most = dialect.parameters[word]
+    extra = [x for x in map(parse_number, row.cells[width + 1 :][:most]) if x is not None]
+    if len(extra) < fewest:
+        raise InputError(f"{word} must be followed by {fewest} of its parameters")
+    radius, density, rigidity, viscosity = (given[x] for x in ALMA3.columns)
+    if word == "fluid":
+        return Liquid(radius, density), ""
+    if word == "newton" and 0 <= viscosity <= INVISCID:
+        return Liquid(radius, density), f"a newton layer of at most {INVISCID:g} Pa s becomes a liquid"
+    laws = {
+        "elastic": lambda: rigidity,
+        "maxwell": lambda: Maxwell(rigidity, viscosity),
+        "newton": lambda: Maxwell(math.inf, viscosity),
+        "kelvin": lambda: Burgers(math.inf, math.inf, rigidity, viscosity),
+        "burgers": lambda: Burgers(rigidity, viscosity, rigidity * extra[0], viscosity * extra[1]),
+        "andrade": lambda: Andrade(rigidity, viscosity, *extra),
+        "sundberg": lambda: SundbergCooper(
+            rigidity, viscosity, rigidity * extra[0], viscosity * extra[1], *extra[2:]
+        ),
+    }
+    if given.get("lambda") == 0:
+        layer, note = Solid(radius, density, laws[word]()), "a lambda of 0 is taken as incompressible"
+    else:
+        layer, note = (
+            Solid(radius, density, laws[word](), given.get("lambda", math.inf) + 2 / 3 * rigidity),
+            "",
+        )
+    enforce(layer.rules(), word)
+    return layer, note

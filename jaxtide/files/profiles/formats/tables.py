@@ -1,0 +1,80 @@
+"""Plain tables of nodes or of layers: with names, with stated columns, LOV3D's and PlanetProfile's."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from jaxtide.errors import InputError
+from jaxtide.files.delimited import Table
+from jaxtide.files.profiles.columns import has_position, read_columns
+from jaxtide.files.profiles.extent import CORE_OPTION
+from jaxtide.files.profiles.profile import Profile
+
+_IN_SI = ("radius", "density", "Vp", "Vs")
+_REGION = re.compile(r"(?i)(?:layer|region)?[ _]?name|layer|region")
+_PHASES = {0: "ocean", 1: "ice", 2: "ice-II", 3: "ice-III", 5: "ice-V", 6: "ice-VI"}
+_PHASES |= dict.fromkeys(range(30, 40), "clathrate") | dict.fromkeys(range(50, 60), "mantle")
+"""By PlanetProfile's phase ID, whose sign only says whether the ice is wet."""
+_IRON = 100
+
+
+def lov3d(table: Table) -> Profile:
+    return read_columns(table, _IN_SI, has_nodes=False)
+
+
+def with_titles(table: Table, titles: list[str], has_nodes: bool) -> Profile:
+    """A column of words that is called name, layer or region names the layers."""
+    profile = read_columns(table, titles, has_nodes)
+    for place, title in enumerate(titles):
+        words = [row.cells[place] for row in table.rows]
+        if _REGION.fullmatch(title) and all(word[:1].isalpha() for word in words):
+            return _with_regions(profile, title, words)
+    return profile
+
+
+def _with_regions(profile: Profile, title: str, words: list[str]) -> Profile:
+    regions = {word: index for index, word in enumerate(dict.fromkeys(words))}
+    columns = profile.columns | {"region": np.array([regions[word] for word in words], float)}
+    dropped = tuple(f"{x} (but for the names of graded layers)" if x == title else x for x in profile.dropped)
+    return replace(profile, columns=columns, regions=tuple(regions), dropped=dropped)
+
+
+def titles_of(table: Table) -> list[str]:
+    """Those in the header; without one, TidalPy's first four."""
+    titles = table.names(has_position)
+    return list(_IN_SI) if len(table.rows[0].cells) == 4 and not has_position(titles) else titles
+
+
+def has_nodes(table: Table, titles: list[str], has_core: bool) -> bool:
+    """Whether the rows are nodes or layers, where they settle it."""
+    profile = read_columns(table, titles, has_nodes=True)
+    radius = profile.columns.get("radius", np.zeros(1))
+    if has_core or 0 in radius or len(np.unique(radius)) < len(radius):
+        return True
+    if re.search("(?i)outer|top", profile.titles["radius"]):
+        return False
+    raise InputError(
+        "has no row at the centre and no repeated radius, so its rows may be nodes or uniform layers; give"
+        f" the format: nodes, or layers if each has its outer radius. A mantle alone needs the {CORE_OPTION}"
+    )
+
+
+def planetprofile(table: Table, titles: list[str]) -> Profile:
+    counts = re.findall(r"(?im)^Steps\.n(?:Hydro|Sil|Core)\s*=\s*(\d{1,9})", "\n".join(table.preamble))
+    if len(counts) == 3 and len(table.rows) < sum(map(int, counts)):
+        raise InputError(f"has {len(table.rows)} rows, fewer than its header's steps; is it cut short?")
+    profile = with_titles(table, titles, has_nodes=False)
+    shear = profile.columns.get("shear", np.ones(1))
+    if not shear.any():
+        raise InputError("has no rigidity anywhere; did PlanetProfile run without CALC_SEISMIC?")
+    if not (places := [place for place, title in enumerate(titles) if title.lower() == "phase id"]):
+        return profile
+    phases = abs(table.numbers(len(titles), places[:1])[0])
+    profile = _with_regions(profile, titles[places[0]], [_PHASES.get(x, "") for x in phases.tolist()])
+    undecided = np.isnan(profile.columns.get("viscosity", np.full(len(phases), np.nan)))
+    if ((phases >= _IRON) & (shear > 0) & undecided).any():
+        note = "the iron is taken as solid, since PlanetProfile gives even molten iron a rigidity, and"
+        note += " there is no viscosity to tell by"
+        return replace(profile, notes=(*profile.notes, note))
+    return profile

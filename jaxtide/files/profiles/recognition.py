@@ -1,0 +1,84 @@
+"""The format of a table, where its content settles it."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxtide.errors import InputError
+from jaxtide.files.delimited import Table
+from jaxtide.files.profiles.columns import has_position, identify
+from jaxtide.files.profiles.conversion import checked
+from jaxtide.files.profiles.formats import seismic, tables
+from jaxtide.files.profiles.formats.alma import ALMA3, ALMA4
+from jaxtide.files.profiles.profile import Profile
+
+HEADERLESS: dict[str, tuple[Callable[[Table], Profile], str]] = {
+    "lov3d": (tables.lov3d, "outer radius in m, density in kg/m^3, Vp and Vs in m/s"),
+    "loaddef": (seismic.loaddef, "radius in km, Vp and Vs in km/s, density in g/cm^3"),
+    "taup": (seismic.taup, "depth in km, Vp and Vs in km/s, density in g/cm^3"),
+}
+LARGEST_INERTIA = 0.41
+"""Well above a uniform sphere's 0.4, a body would be much denser outside than inside."""
+_STATE_THEM = 'state the columns, as in --columns "radius km, density g/cm^3, vp km/s, vs km/s"'
+
+
+def recognise(table: Table, suffix: str, has_core: bool) -> str:
+    titles = table.names(has_position)
+    has_speeds = any(x and x.quantity.startswith(("vp", "vs")) for x in map(identify, titles))
+    for name, dialect in {"alma3": ALMA3, "alma4": ALMA4}.items():
+        if dialect.fits(table) and not has_speeds:
+            return name
+    if any("nheadlines" in line.lower() for line in table.preamble):
+        return "planetprofile"
+    if seismic.is_mineos(table):
+        return "mineos"
+    is_taup = suffix in (".nd", ".tvel") or any(
+        x.lower() in seismic.TAUP_LABELS for x in table.labels.values()
+    )
+    if has_position(titles) and not (is_taup and _is_taup_header(titles)):
+        return "tidalpy" if tables.has_nodes(table, titles, has_core) else "layers"
+    return "taup" if is_taup else _only_possible(table, has_core)
+
+
+def _is_taup_header(titles: list[str]) -> bool:
+    """A comment that names TauP's own columns need not give their units."""
+    found = [identify(title) for title in titles[:4]]
+    return [x and x.quantity for x in found] == ["depth", "vp", "vs", "density"] and (
+        len({x.factor for x in found if x}) == 1 and not re.search(r"(?i)\bm\b", titles[0])
+    )
+
+
+def _only_possible(table: Table, has_core: bool) -> str:
+    header = re.split("[,;]", table.preamble[-1].lower()) if table.preamble else []
+    is_header = len(header) > 3 and any(name.strip().startswith("radius") for name in header)
+    table.numbers(len(header if is_header else table.rows[0].cells), [])
+    possible, faults = {}, []
+    for name, (read, columns) in HEADERLESS.items():
+        try:
+            possible[name] = _possible(read(table))
+        except InputError as error:
+            faults.append(f"\n  as {name} ({columns}): {error}")
+    # Depth and radius differ only in which end is the centre, which is the denser.
+    sinking = {name: x for name, x in possible.items() if x["density"][0] > 1.02 * x["density"][-1]}
+    possible = sinking or possible
+    if list(possible) == ["lov3d"]:
+        radius = possible["lov3d"]["radius"]
+        return "tidalpy" if has_core or radius[0] == 0 or 0 in np.diff(radius) else "lov3d"
+    if len(possible) == 1:
+        return next(iter(possible))
+    if possible:
+        choices = " or ".join(f"{name} ({HEADERLESS[name][1]})" for name in possible)
+        raise InputError(f"has no header, and its columns are ambiguous; give the format: {choices}")
+    raise InputError(f"fits no known format; mend it, or {_STATE_THEM}" + "".join(faults))
+
+
+def _possible(profile: Profile) -> dict[str, np.ndarray]:
+    columns = checked(profile).columns
+    radius, density = columns["radius"] / columns["radius"][-1], columns["density"]
+    if profile.has_nodes:
+        density = np.r_[density[0], (density[1:] + density[:-1]) / 2]
+    mass, inertia = (density @ np.diff(radius**power, prepend=0) for power in (3, 5))
+    if 0.4 * inertia / mass > LARGEST_INERTIA:
+        raise InputError("the body would be denser outside than inside")
+    return columns

@@ -1,0 +1,135 @@
+"""A few graded layers: one for each stretch of a profile between its jumps."""
+
+import dataclasses
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxtide.files.profiles.intervals import Intervals, change
+from jaxtide.files.profiles.materials import GEOMETRIC, layer_of
+from jaxtide.files.profiles.profile import MAX_ROWS, Choices, Columns, rows_of
+from jaxtide.model.graded import Graded
+from jaxtide.model.layers import Layer
+from jaxtide.model.rheology import Rheology
+
+TOLERANCE = 1e-4
+"""Of a number, both in following the profile and in leaving out knots."""
+_FEW_LAYERS = 20
+_SMALLEST_STEP = {"density": 0.02, "viscosity": 2.0}
+"""Of the logarithm from row to row, to count as a jump; for any other number it is 0.05."""
+_THIN = 0.01
+"""Of the radius. A step across a thicker interval is a gradient."""
+_LOGARITHMIC = ("viscosity", "kelvin_viscosity", "quality")
+_MOST_ROUNDS = 40
+
+Stretch = tuple[Layer, int]
+"""A layer, and its region."""
+
+
+def from_nodes(nodes: Columns, choices: Choices) -> list[Stretch]:
+    coarse = Intervals.between(nodes)
+    fine = coarse.refined(_parts_needed, 4 * MAX_ROWS) or coarse
+    bottom, top, regions = fine.at(0), fine.at(1), nodes["region"][fine.below].astype(int)
+    differs = [change(top[name][:-1], bottom[name][1:]) > 1e-9 for name in top]
+    is_cut = np.any(differs, 0) | (np.diff(regions) != 0)
+    is_cut |= np.isin(fine.below[:-1], _ramps(coarse)) & (np.diff(fine.below) > 0)
+    stretches = []
+    for first, stop in pairwise([0, *(np.flatnonzero(is_cut) + 1), len(regions)]):
+        across = {name: np.r_[bottom[name][first], x] for name, x in rows_of(top, slice(first, stop)).items()}
+        radius = across.pop("radius")
+        stretches.append((_graded(layer_of(float(radius[-1]), across, choices), radius), regions[first]))
+    return stretches
+
+
+def _parts_needed(intervals: Intervals) -> np.ndarray:
+    """Where speeds and density are linear, moduli are not."""
+    bottom, middle, top = map(intervals.at, (0, 0.5, 1))
+    errors = [change(middle[x], (bottom[x] + top[x]) / 2) for x in middle if x not in GEOMETRIC]
+    return np.sqrt(np.max(errors, 0) / TOLERANCE)
+
+
+def _ramps(intervals: Intervals) -> np.ndarray:
+    """The inner nodes of thin intervals that stand for a jump, in a file that repeats no radius there."""
+    bottom, top = intervals.at(0), intervals.at(1)
+    is_thin = top["radius"] - bottom["radius"] < _THIN * top["radius"][-1]
+    steps = [_stands_out(change(bottom[name], top[name]), name) for name in ("density", "shear")]
+    return intervals.below[is_thin & np.any(steps, 0)]
+
+
+def _stands_out(changes: np.ndarray, name: str) -> np.ndarray:
+    around = np.pad(changes, 1, constant_values=np.inf)
+    return (changes > _SMALLEST_STEP.get(name, 0.05)) & (changes > 10 * np.maximum(around[:-2], around[2:]))
+
+
+def from_layers(layers: Sequence[Layer], regions: np.ndarray, floor: float) -> list[Stretch]:
+    """Many uniform layers are samples at their mid-depths. A few are meant as they are."""
+    if len(layers) <= _FEW_LAYERS:
+        return list(zip(layers, regions, strict=True))
+    kinds = [(jax.tree.structure(x), region) for x, region in zip(layers, regions, strict=True)]
+    starts = [0, *(i for i in range(1, len(kinds)) if kinds[i] != kinds[i - 1]), len(kinds)]
+    edges, stretches = np.r_[floor, [layer.radius for layer in layers]], []
+    for start, stop in pairwise(starts):
+        run = jax.tree.map(lambda *numbers: np.array(numbers), *layers[start:stop])
+        for first, last in pairwise([0, *_jumps(run, np.diff(edges[start : stop + 1])), stop - start]):
+            bounds = edges[start + first : start + last + 1]
+            rows = np.r_[first, first:last, last - 1]
+            across = dataclasses.replace(jax.tree.map(lambda x, rows=rows: x[rows], run), radius=bounds[-1])
+            radius = np.r_[bounds[0], (bounds[:-1] + bounds[1:]) / 2, bounds[-1]]
+            stretches.append((_graded(across, radius), regions[start]))
+    return stretches
+
+
+def _jumps(run: Layer, thickness: np.ndarray) -> np.ndarray:
+    """The rows that differ from the one before by far more than their neighbours do."""
+    is_jump = np.zeros(len(thickness) - 1, bool)
+    for path, values in jax.tree.leaves_with_path(dataclasses.replace(run, radius=None)):
+        changes, smallest = change(values[:-1], values[1:]), _SMALLEST_STEP.get(path[-1].name, 0.05)
+        around = np.pad(changes, 1, constant_values=np.inf)
+        is_jump |= (changes > smallest) & (changes > 5 * np.minimum(around[:-2], around[2:]))
+        is_jump |= changes > 10 * smallest
+        # Nor is a thick layer a sample of its thin neighbour's profile.
+        is_jump |= (changes > 0) & (change(thickness[:-1], thickness[1:]) > np.log(20))
+    return np.flatnonzero(is_jump) + 1
+
+
+def _graded(node: Any, radius: np.ndarray) -> Any:
+    """A layer or a law, with a `Graded` or one number for each array of values at these radii."""
+    numbers = {}
+    for name, value in vars(node).items():
+        if isinstance(value, Rheology):
+            numbers[name] = _graded(value, radius)
+        elif isinstance(value, np.ndarray):
+            numbers[name] = _table(value, (radius - radius[0]) / np.ptp(radius), name in _LOGARITHMIC)
+    return dataclasses.replace(node, **numbers)
+
+
+def _table(values: np.ndarray, fractions: np.ndarray, log: bool) -> Graded | float:
+    if change(values.min(), values.max()) < 1e-9:
+        return _rounded(values[0], 12)
+    # Short numbers keep a model file readable.
+    fractions, distinct = np.unique(fractions.round(9), return_index=True)
+    values = values[distinct]
+    kept = _needed_knots(fractions, np.log(values) if log else values, TOLERANCE * (1 if log else values))
+    at = fractions[kept]
+    is_even = np.allclose(at, np.linspace(0, 1, len(at)), rtol=0, atol=1e-9)
+    return Graded([_rounded(x, 7) for x in values[kept]], None if is_even else at, log)
+
+
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def _needed_knots(x: np.ndarray, y: np.ndarray, tolerance: Any) -> np.ndarray:
+    """Each round restores the worst knot between each pair of kept ones, as Douglas and Peucker do."""
+    kept = np.zeros(len(x), bool)
+    kept[[0, -1]] = True
+    for _ in range(_MOST_ROUNDS):
+        errors = abs(np.interp(x, x[kept], y[kept]) - y) / tolerance
+        if not errors.max() > 1:
+            return kept
+        worst = np.maximum.reduceat(errors, np.flatnonzero(kept))[np.cumsum(kept) - 1]
+        kept |= (errors == worst) & (errors > 1)
+    return np.ones(len(x), bool)
