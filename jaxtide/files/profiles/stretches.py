@@ -33,7 +33,7 @@ def from_nodes(nodes: Columns, choices: Choices) -> list[Stretch]:
     coarse = Intervals.between(nodes)
     fine = coarse.refined(_parts_needed, 4 * MAX_ROWS) or coarse
     bottom, top, regions = fine.at(0), fine.at(1), nodes["region"][fine.below].astype(int)
-    differs = [change(top[name][:-1], bottom[name][1:]) > 1e-9 for name in top]
+    differs = [change(top[name][:-1], bottom[name][1:]) > TOLERANCE for name in top]
     is_cut = np.any(differs, 0) | (np.diff(regions) != 0)
     is_cut |= np.isin(fine.below[:-1], _ramps(coarse)) & (np.diff(fine.below) > 0)
     stretches = []
