@@ -14,8 +14,8 @@ from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from jaxtide.files.models.reader import parse_model
-from jaxtide.model.cautions import cautions
 from jaxtide.plots import plot_interior, plot_property
+from jaxtide.study.model import cautions_of
 from jaxtide.sweep.parts import fingerprint
 from jaxtide.sweep.points import make_points
 from tests.bodies import ORBIT, porous_io
@@ -111,6 +111,10 @@ def test_a_sweep_over_a_knot_and_a_thickness():
     result = jt.sweep_grid(model, {path: [1.02 * x, x] for path, x in point.items()}, progress=False)
     assert_allclose(result["power"][1, 1], jt.heating(*model.build(point)).total, rtol=1e-9)
     assert result["power"][0, 1] > 1.1 * result["power"][1, 1]
+
+
+def cautions(body, orbit):
+    return [caution.text for caution in cautions_of(jt.Model(body, orbit))]
 
 
 def test_cautions_look_at_every_depth_and_name_the_remedy_for_inertia():

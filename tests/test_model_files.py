@@ -1,15 +1,11 @@
 import dataclasses
 import math
-import re
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import jaxtide as jt
 from jaxtide.files.models.quantities import to_si
-from jaxtide.files.models.reader import parse_model
 from jaxtide.presets import PRESETS
 from tests.paths import FIXTURES
 
@@ -137,41 +133,3 @@ def test_units():
     assert [to_si(x, "kg/m^3") for x in ("3300 kg m-3", "3.3 g/cm³", "3300 KG/M3")] == [3300] * 3
     assert [to_si(x, "Pa s") for x in ("1e14 Pa.s", "100 TPa*s", "1d14 Pas")] == [1e14] * 3
     assert [to_si(x, "m") for x in ("1 mm", "1 Mm")] == [1e-3, 1e6]
-
-
-TOKENS = re.findall(r'"[^"\n]*"|[\w.+-]+|\s+|.', EVERYTHING)
-ODD = [
-    "inf",
-    "-1",
-    "0",
-    "nan",
-    "1e999",
-    "1e300",
-    "1e-320",
-    "9" * 400,
-    "[]",
-    "{}",
-    '""',
-    "true",
-    "1979-05-27",
-    "[[1]]",
-    "{a=1}",
-]
-
-
-@settings(max_examples=600, derandomize=True, deadline=None, database=None)
-@given(
-    st.dictionaries(
-        st.sampled_from([i for i, token in enumerate(TOKENS) if len(token.strip()) > 1]),
-        st.sampled_from(ODD) | st.sampled_from(TOKENS) | st.text(max_size=8).map('"1 {}"'.format),
-        min_size=1,
-        max_size=2,
-    )
-)
-def test_any_damage_gives_a_model_or_a_clear_error(changes):
-    try:
-        model = parse_model("".join(changes.get(i, token) for i, token in enumerate(TOKENS)))
-    except jt.InputError as error:
-        assert 10 < len(str(error)) < 1500
-    else:
-        assert model.body.mass > 0

@@ -1,60 +1,42 @@
-"""One small planet, written in each tool's format."""
+"""Each format, and each way in which people save one."""
 
-import contextlib
 import math
 import re
-import tempfile
 from pathlib import Path
 
 import jax
+import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import jaxtide as jt
-from jaxtide.files.profiles.reader import convert_profile
-
-NODES = [(0, 7000, 5000, 0), (800e3, 7000, 5000, 0), (800e3, 3300, 8000, 4000), (1800e3, 3300, 8000, 4000)]
-BODY = jt.Body([jt.Liquid(800e3, 7000.0), jt.Solid(1800e3, 3300.0, 52.8e9, 140.8e9)])
+from tests.fuzz import fuzz
+from tests.profile_samples import ALMA, BODY, FILES, NODES, OBLIQUA, STEEP, in_km, rows
 
 
-def rows(row, nodes=NODES, separator=" "):
-    return "".join(separator.join(f"{x:.10g}" for x in row(*node)) + "\n" for node in nodes)
-
-
-FILES = {
-    "lov3d": rows(lambda *node: node, NODES[1::2]),
-    "loaddef": rows(lambda r, rho, p, s: (r / 1e3, p / 1e3, s / 1e3, rho / 1e3, 1000, 100)),
-    "taup": rows(lambda r, rho, p, s: (1800 - r / 1e3, p / 1e3, s / 1e3, rho / 1e3, 1000, 100), NODES[::-1]),
-    "mineos": "A planet\n1 1.0 1\n4 0 2\n" + rows(lambda r, rho, p, s: (r, rho, p, s, 1000, 100, p, s, 1)),
-    "tidalpy": "# A planet\n# vs_m_s,radius_km,density_g_cm3,vp_km_s\n"
-    + rows(lambda r, rho, p, s: (s, r / 1e3, rho / 1e3, p / 1e3), separator=","),
-    "planetprofile": "A planet\n  nHeadLines = 3\n"
-    "r (m)   phase ID rho (kg/m3)   k (W/m/K)   KS (GPa)   GS (GPa)\n"
-    "1800e3 50 3300 4 140.8 52.8\n800e3 100 7000 33 175 0\n",
-}
-ALMA = """! radius, density, rigidity, viscosity
-1800e3 900 3.e9 1.e14 andrade 0.25
-1790e3 900 3.e9 1.e14 burgers 2 0.1
-1780e3 950 0.e0 1.e12 newton
-1700e3\t1000 0.e0 1.e04 newton
-1600e3 3300 6.d10 1.d21 Maxwell
-1000e3 3400 6.e10 1.e15 kelvin
-900e3 3500 7.e10 0 elastic
-800e3 7000 0 0 fluid
-"""
-
-
-def read(content, format=None):
+def read(content, format=None, **options):
     Path("body.txt").write_bytes(content.encode() if isinstance(content, str) else content)
     with pytest.warns(jt.JaxtideWarning, match="body.txt: read as") as caught:
-        return jt.read_profile("body.txt", format), str(caught[0].message)
+        body = jt.read_profile("body.txt", format, **options)
+    assert len(caught) == 1
+    return body, str(caught[0].message)
 
 
 def assert_same(body, expected):
     assert jax.tree.structure(body) == jax.tree.structure(expected)
     assert_allclose(jax.tree.leaves(body), jax.tree.leaves(expected), rtol=1e-12)
+
+
+def as_spreadsheet(text, separator, decimal="."):
+    """Every word in a cell of its own, and every row padded to the same length."""
+
+    def row(line):
+        is_split = re.match(r"[\d.]|ANE|ANI|UNI|COL", line)
+        cells = re.split("[ ,]", line) if is_split else line.split(",")
+        cells = [re.sub(r"(?<=\d)\.", decimal, cell) for cell in cells]
+        return separator.join(cells + [""] * (10 - len(cells)))
+
+    return "\r\n".join(map(row, text.splitlines())).encode("utf-8-sig")
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -66,7 +48,9 @@ def assert_same(body, expected):
         lambda text: text.encode("utf-16"),
         lambda text: text.replace("\n", "\r\n\r\n").encode("utf-8-sig"),
         lambda text: ("Modèle\n" + text).encode("cp1252"),
-        lambda text: re.sub(r"(?m)^[\d.e+ ,]+$", lambda x: re.sub("[ ,]", ";", x[0]).replace(".", ","), text),
+        lambda text: as_spreadsheet(text, ","),
+        lambda text: as_spreadsheet(text, ";", ","),
+        lambda text: as_spreadsheet(text, "\t", ","),
     ],
 )
 def test_every_format_is_recognised_however_it_was_saved(name, save):
@@ -75,17 +59,124 @@ def test_every_format_is_recognised_however_it_was_saved(name, save):
     assert f"read as {name}" in notes and "elastic" in notes
 
 
-def test_a_row_of_units_and_a_column_of_remarks():
-    nodes = rows(lambda r, rho, p, s: (r / 1e3, rho, p, s), separator=",").replace("\n", ",checked\n")
-    assert_same(read("radius,density,vp,vs,remark\nkm,kg/m3,m/s,m/s,-\n" + nodes)[0], BODY)
+@pytest.mark.parametrize(
+    "header",
+    [
+        'radius[unit="km"],ρ[unit="g/cm^3"],Vp[unit="km/s"],Vs[unit="km/s"]',
+        "radius  density  v_p  v_s\nkm  g/cm^3  km/s  km/s",
+        "# r rho Vp Vs\n# (km) (g cm-3) (km s-1) (km s-1)\n# ------",
+        '"Radius, km","Density, g/cc","P-wave velocity, km/s","S-wave velocity, km/s"',
+        "Radius (kilometres);Density (grams per cubic centimetre);Vp (km/sec);Vs (kilometers per second)",
+        "radius km  density Mg/m³  P velocity [km/s]  S velocity [km/s]",
+        "radius km density g/cc vp km/s vs km/s",
+    ],
+)
+def test_spellings_of_a_header(header):
+    assert_same(read(f"{header}\n{rows(in_km)}")[0], BODY)
 
 
-def test_either_order_of_rows():
+def test_every_column_is_used_or_named():
+    nodes = rows(lambda r, rho, p, s: (r / 1e3, rho, p, s, 4, 80), separator=",").replace("\n", ",checked\n")
+    body, notes = read("radius,density,vp,vs,k (W/m/K),Q_mu,remark\nkm,kg/m3,m/s,m/s\n" + nodes)
+    assert_same(body, BODY)
+    assert "dropped: k (W/m/K), remark, Q_mu" in notes and "q_exponent" in notes
+
+
+def test_bare_tables():
     assert_same(read("".join(FILES["loaddef"].splitlines(True)[::-1]))[0], BODY)
+    body, notes = read(rows())
+    assert_same(body, BODY)
+    assert "with no header, the columns are radius in m" in notes
+    text, columns = rows(lambda r, rho, p, s: (s, 7, r / 1e3, rho, p)), ["vs", "-", "radius km", "rho", "vp"]
+    body, notes = read(text, columns=columns)
+    assert_same(body, BODY)
+    assert "dropped: column 2" in notes
+    assert_same(read(FILES["lov3d"], columns=["outer radius", "density", "vp", "vs"])[0], BODY)
 
 
-def test_alma_rheologies_and_oceans():
-    body, notes = read(ALMA)
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ANELASTIC .false.\nANISOTROPIC F\nUNITS km\nCOLUMNS radius rho vp vs\n" + rows(in_km),
+        "ANELASTIC F\nANISOTROPIC F\nUNITS km\nCOLUMNS radius rho vp vs\n"
+        + rows(lambda r, *rest: (r / 1e3, *rest)),
+        "ANELASTIC F\nANISOTROPIC F\nUNITS m\n# COLUMNS depth\nCOLUMNS radius rho vpv vsv vph vsh eta\n"
+        + rows(lambda *node: (*node, 9000, 5000, 0.8)),
+        "ANELASTIC F\nANISOTROPIC F\nUNITS m\nCOLUMNS radius rho vp vs\n"
+        + rows(lambda r, *rest: (r or 500e3, *rest)),
+        "A deck\n0 -1.0 1\n4 0 2\n" + rows(lambda *node: (*node, 1000, 100)),
+        "A deck\n0 1. 1 1\n4 0 2 3 4\n" + rows(lambda *node: (*node, 1000, 100, 9000, 5000, 0.8)),
+        "A deck\n1 1. 1\n4 0 2\n"
+        + "".join(
+            f"{r:7.0f}.{d:9.2f}{p:9.2f}{s:9.2f}{1e6:9.1f}{1e6:9.1f}{p:9.2f}{s:9.2f}{1:9.5f}\n"
+            for r, d, p, s in NODES
+        ),
+        "/* a planet\n1 2 3 4 */\n# depth vp vs rho\n0 8 4 3.3\n1000 8 4\ncmb\n1000 5 0 7\n1800 5 0 7\n",
+    ],
+    ids=range(8),
+)
+def test_variants_of_the_seismic_formats(text):
+    assert_same(read(text)[0], BODY)
+
+
+def voigt_average(rho, vpv, vph, vsv, vsh, eta):
+    """From the two invariants of the whole stiffness matrix."""
+    A, C, L, N = rho * np.array([vph, vpv, vsv, vsh]) ** 2
+    F = eta * (A - 2 * L)
+    normal = np.array([[A, A - 2 * N, F], [A - 2 * N, A, F], [F, F, C]])
+    return (np.trace(normal) + 2 * (2 * L + N) - normal.sum() / 3) / 10, normal.sum() / 9
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "radius density Vpv Vsv Qk Qmu Vph Vsh eta\n",
+        "ANELASTIC T\nANISOTROPIC T\nUNITS m\nCOLUMNS radius rho vpv vsv qka qmu vph vsh eta\n",
+        "A deck\n1 1.0 1\n4 0 2\n",
+    ],
+)
+def test_anisotropy_is_averaged(header):
+    body, notes = read(header + rows(lambda r, rho, p, s: (r, rho, p, s, 1000, 100, 1.05 * p, 1.1 * s, 0.9)))
+    mantle = body.layers[1]
+    assert_allclose([mantle.shear, mantle.bulk], voigt_average(3300, 8000, 8400, 4000, 4400, 0.9), rtol=1e-12)
+    assert "Voigt" in notes
+
+
+@pytest.mark.parametrize(
+    ("title", "value"),
+    [
+        ("log10_viscosity", 19),
+        ("log10(eta [Pa s])", 19),
+        ("Viscosity (log Pa.s)", 19),
+        ("ln visc", math.log(1e19)),
+        ("eta", 1e19),
+        ("viscosity (P)", 1e20),
+    ],
+)
+def test_spellings_of_a_viscosity(title, value):
+    body, _ = read(f"radius,density,vp,vs,{title}\n" + rows(lambda *node: (*node, value), separator=","))
+    assert body.layers[1].shear.viscosity == pytest.approx(1e19, rel=1e-7)
+
+
+def test_planetprofile_with_molten_iron_and_unknown_viscosities():
+    header = "A moon\n  nHeadLines = 3\nr (m)  phase ID rho (kg/m3)  KS (GPa)  GS (GPa)  eta (Pa s)\n"
+    text = (
+        header + "15e5 1 920 9 3 1e14\n14e5 0 1000 2 0 nan\n13e5 50 3300 120 60 nan\n5e5 100 6000 99 30 5e-3"
+    )
+    body, notes = read(text, graded=True)
+    assert body.names == ("core", "mantle", "ocean", "ice")
+    assert [getattr(x, "shear", None) for x in body.layers] == [
+        None,
+        jt.Maxwell(60e9, math.inf),
+        None,
+        jt.Maxwell(3e9, 1e14),
+    ]
+    assert "1 row with a viscosity of NaN: elastic" in notes and "liquid, whatever the rigidity" in notes
+
+
+@pytest.mark.parametrize("shorten", [str, lambda text: re.sub(r"([A-Za-z]{3})[a-z]+", r"\1", text).upper()])
+def test_alma_rheologies_and_oceans(shorten):
+    body, notes = read(shorten(ALMA))
     assert [getattr(layer, "shear", None) for layer in body.layers] == [
         None,
         7e10,
@@ -99,59 +190,130 @@ def test_alma_rheologies_and_oceans():
     assert "line 5: a newton layer" in notes
 
 
-def test_nodes_are_averaged_and_a_liquid_ends_halfway():
-    body, notes = read(
-        "radius,density,mu,K,Visc\n0,8000,0,1e11,1\n6e5,6000,0,1e11,1\n8e5,4000,4e10,1e11,1e18\n1e6,3000,6e10,1e11,1e20"
+def test_pyalma4_rheologies():
+    text = "2 2e6 3000 3e10 4e10 1e20 andrade 0.2 5\n1 1e6 4000 6e10 5e10 1e18 sundcoop 2 0.5 0.25 3\n"
+    assert read(text)[0].layers == (
+        jt.Solid(1e6, 4000, jt.SundbergCooper(6e10, 1e18, 12e10, 5e17, 0.25, 3), 9e10),
+        jt.Solid(2e6, 3000, jt.Andrade(3e10, 1e20, 0.2, 5), 6e10),
     )
-    assert body.radii.tolist() == [6e5, 7e5, 8e5, 1e6] and body.densities.tolist() == [7000, 6000, 4000, 3500]
-    assert body.layers[-1].shear == jt.Maxwell(5e10, 1e19) and "halfway" in notes
+
+
+def test_a_mantle_takes_a_core():
+    body, notes = read(OBLIQUA.replace("\n", "\r\n").encode("utf-16"), core_density=7000)
+    mantle = jt.Solid(1700e3, 3300, jt.Maxwell(6e10, 1e19), 2e11)
+    assert body.layers == (jt.Liquid(800e3, 7000), mantle, jt.Liquid(1800e3, 3000))
+    assert "dropped: omega" in notes and "7000 kg/m^3, as given" in notes
+    assert_same(read("radius density vp vs\n" + rows(nodes=NODES[2:]), core_density=7000)[0], BODY)
+    assert_same(read("0 8 4 3.3\n1000 8 4 3.3\n", "taup", core_density=7000, radius=1800e3)[0], BODY)
+
+
+def test_a_liquid_ends_halfway_between_nodes():
+    body, notes = read(
+        "radius,density,mu,K\n0,8000,0,1e11\n6e5,8000,0,1e11\n8e5,4000,4e10,1e11\n1e6,4000,4e10,1e11"
+    )
+    assert body.radii.tolist() == [6e5, 7e5, 8e5, 1e6] and "halfway" in notes
 
 
 def test_an_ambiguous_table_needs_its_format():
-    text = "0 8 4 3.3\n900 7 3.5 3.3\n1800 6 3 3.3\n"
+    text = "0 8 4 3.3\n900 8 4 3.3\n900 6 3 3.3\n1800 6 3 3.3\n"
     Path("body.txt").write_text(text)
     with pytest.raises(jt.InputError, match=r"ambiguous; give the format: loaddef .* or taup"):
         jt.read_profile("body.txt")
     assert read(text, "loaddef")[0].layers[0].shear == read(text, "taup")[0].layers[1].shear
 
 
-@pytest.mark.parametrize(
-    ("text", "format", "message"),
-    [
-        (FILES["loaddef"] + "900 8 4 3.3 1000 100\n", "loaddef", "line 5: the radius is out of order"),
-        (FILES["loaddef"] + "1900 8 4 3.3\n", None, "line 5 has 4 columns"),
-        (FILES["loaddef"] + "1900 8\n", None, "line 5 is not a whole row"),
-        (FILES["loaddef"].replace("8 4 3.3", "4 8 3.3"), "loaddef", "Vp and Vs swapped"),
-        (FILES["loaddef"].replace("3.3", "nan"), "loaddef", "line 3: density cannot be nan"),
-        (FILES["mineos"].replace("4 0 2", "5 0 2"), None, "cut short"),
-        (FILES["tidalpy"].replace("radius_km", "radius"), None, "is it in km"),
-        (FILES["lov3d"], "love3d", "did you mean 'lov3d'"),
-        (ALMA.replace("andrade 0.25", "andrade"), None, "line 2: andrade must be followed"),
-        (ALMA.replace("kelvin", "kelvn"), None, "line 7: .*did you mean 'kelvin'"),
-        (FILES["tidalpy"].replace("\n4000,800", "\n#N/A,800"), None, "line 5: #N/A is a spreadsheet's error"),
-        ("0;5;0;7\n800;5;0;7\n800;8;4;3,3\n1.800;8;4;3,3\n", None, "line 4: .*thousands separators"),
-        (
-            "radius,density,mu,K,visc\n0,3000,6e10,1e11,\n1e6,3000,6e10,1e11,\n",
-            None,
-            "line 2 has 4 columns, where 5",
-        ),
-        ("1 2 3 4\n" * 20_001, None, "limit of 20,000 rows"),
-    ],
-    ids=range(14),
+HEADER = "radius (m),density,vp,vs\n"
+CRUST = "0 5.5 3.1 2.6\n17 5.5 3.1 2.6\n17 6.7 3.8 2.9\n44 6.7 3.8 2.9\n"
+MANTLE = (
+    "0 5.8 3.2 2.6\n24 6.8 3.9 2.9\n24 8.1 4.5 3.4\n670 10.3 5.6 4\n670 10.8 5.9 4.4\n2891 13.7 7.3 5.6\n"
 )
-def test_bad_profiles(text, format, message):
-    Path("body.txt").write_text(text)
-    with pytest.raises(jt.InputError, match=f"body.txt: .*{message}"):
-        jt.read_profile("body.txt", format)
+BAD = [
+    (
+        FILES["loaddef"] + "900 8 4 3.3 1000 100\n",
+        {"format": "loaddef"},
+        "line 5: the radius is out of order",
+    ),
+    (FILES["loaddef"] + "1900 8 4 3.3\n", {}, "line 5 has 4 columns"),
+    (FILES["loaddef"] + "1900 8\n", {}, "line 5 is not a whole row"),
+    (FILES["loaddef"].replace("8 4 3.3", "4 8 3.3"), {"format": "loaddef"}, "Vp and Vs swapped"),
+    (FILES["loaddef"].replace("3.3", "nan"), {"format": "loaddef"}, "line 3: density cannot be nan"),
+    (FILES["mineos"].replace("4 0 2", "5 0 2"), {}, "cut short"),
+    ("Polynomials\n0 1.0 0\n2 0 1 1800.\n9 0. 800.\n7 0 0 0 0\n", {}, "deck of polynomials"),
+    (FILES["tidalpy"].replace("radius_km", "radius"), {}, "is it in km"),
+    (FILES["lov3d"], {"format": "love3d"}, "did you mean 'lov3d'"),
+    (ALMA.replace("andrade 0.25", "andrade"), {}, "line 2: andrade must be followed"),
+    (ALMA.replace("kelvin", "klevin"), {}, "line 7: .*did you mean 'kelvin'"),
+    (FILES["alma4"].replace("elastic", "ebm 0.4 0.9 1 7"), {}, "line 2: .*no extended Burgers"),
+    (FILES["axisem"].replace("ANISOTROPIC F", "ANISOTROPIC T"), {}, "lacks vph or vsh"),
+    (FILES["axisem"].replace("UNITS m", "UNITS ft"), {}, "UNITS must be m or km"),
+    (FILES["tidalpy"].replace("\n4000,800", "\n#N/A,800"), {}, "line 5: #N/A is a spreadsheet's error"),
+    (
+        "radius,density,mu,K,visc\n0,3000,6e10,1e11,\n1e6,3000,6e10,1e11,\n",
+        {},
+        "line 2 has 4 columns, where 5",
+    ),
+    ("radius density vp vs viscosity\n" + rows(lambda *node: (*node, 19.5)), {}, "looks like a logarithm"),
+    ("radius,density,vp,vs,viscosity (K)\n" + rows(lambda *node: (*node, 1e9)), {}, "unit that is unknown"),
+    ("1 2 3 4\n" * 20_001, {"graded": True}, "limit of 20,000 rows"),
+    (rows(nodes=[(i * 100, 3e3, 8e3, 4e3) for i in range(10_002)]), {}, "10,000 layers; ask for graded"),
+    (b"PK\x03\x04 and so on", {}, "workbook.*save it as CSV"),
+    (rows(in_km), {}, "state the columns"),
+    (rows(), {"columns": ["radius", "density", "vs"]}, "has 4 columns, but 3 are stated"),
+    (rows(), {"columns": ["radius", "densty", "vp", "vs"]}, "did you mean 'density'"),
+    (rows(), {"columns": ["radius kg", "density", "vp", "vs"]}, "unit that is unknown"),
+    (rows(), {"q_exponent": 0}, "no column of shear Q"),
+    (rows(), {"core_density": 7000}, "reaches the centre already"),
+    (OBLIQUA, {"core_density": 7}, "core_density must be a density in kg/m"),
+    (OBLIQUA.replace("3000\n", "-1\n"), {"core_density": 7000}, "shell 2: density cannot be -1"),
+    # Less than a planet.
+    (OBLIQUA, {}, "stops 800 km short of the centre; give the core_density"),
+    (rows(nodes=NODES[2:]), {"format": "nodes"}, "stops 800 km short of the centre"),
+    (HEADER + rows(nodes=NODES[2:]), {}, "A mantle alone needs the core_density"),
+    ("6327 6.7 3.8 2.9\n6371 5.5 3.1 2.6\n", {}, "not a whole planet"),
+    (CRUST, {}, "fragment.*more likely a crust"),
+    (CRUST + "mantle\n44 8 4.4 3.3\n400 8.8 4.7 3.5\n", {}, "fragment.*ends in a mantle"),
+    (MANTLE, {}, "fragment.*faster than rock can be"),
+    (STEEP.rpartition("3400")[0], {}, "fragment.*a layer that has no bottom"),
+    (MANTLE, {"radius": 6371e3}, "stops 3480 km short of the centre"),
+    # Thousands separators, and units in the cells.
+    ("0;5;0;7\n800;5;0;7\n800;8;4;3,3\n1.800;8;4;3,3\n", {}, "line 4: .*thousands separators"),
+    *(
+        (
+            header
+            + "".join(
+                form.join(f"{x:,.0f}".replace(",", mark) for x in node).join(ends) for node in NODES[::-1]
+            ),
+            {},
+            "thousands sep",
+        )
+        for header in (HEADER, "")
+        for mark, form, ends in [
+            (",", '","', ('"', '"\n')),
+            (",", ",", ("", "\n")),
+            (",", "\t", ("", "\n")),
+            (".", ";", ("", "\n")),
+            ("\N{NO-BREAK SPACE}", ";", ("", "\n")),
+            (" ", "\t", ("", "\n")),
+            ("'", " ", ("", "\n")),
+        ]
+    ),
+    (
+        HEADER + "1800 km,3300 kg/m3,8 km/s,4 km/s\n" + rows(nodes=NODES[2::-1]),
+        {},
+        "line 2.*unit belongs in the header",
+    ),
+    ("0 km 7 g/cc 5 km/s 0 km/s\n800 km 7 g/cc 5 km/s 0 km/s\n", {}, "line 1.*unit belongs in the header"),
+    (HEADER + rows(separator=",").replace("4000", "4km/s"), {}, "line 4.*unit belongs in the header"),
+]
 
 
-@settings(max_examples=800, derandomize=True, deadline=None, database=None)
-@given(st.sampled_from([*FILES.items(), ("alma3", ALMA)]), st.booleans(), st.data())
-def test_any_damage_gives_a_body_or_a_clear_error(example, is_named, data):
-    tokens = re.findall(rb"[\w.+]+|\W", example[1].encode())
-    odd = st.sampled_from([b"", b"0", b"-1", b"nan", b"inf", b"1e308", b"1e-320", b"\n", b";", b",", b'"'])
-    for place in data.draw(st.lists(st.integers(0, len(tokens) - 1), min_size=1, max_size=3)):
-        tokens[place] = data.draw(odd | st.sampled_from(tokens) | st.binary(max_size=3))
-    with tempfile.TemporaryDirectory() as folder, contextlib.suppress(jt.InputError):
-        (path := Path(folder, "body")).write_bytes(b"".join(tokens))
-        assert 0 < convert_profile(path, example[0] if is_named else None).body.mass < math.inf
+@pytest.mark.parametrize(("text", "options", "message"), BAD, ids=range(len(BAD)))
+def test_bad_profiles(text, options, message):
+    Path("body.txt").write_bytes(text.encode() if isinstance(text, str) else text)
+    with pytest.raises(jt.InputError, match=f"(?s)body.txt: .*{message}"):
+        jt.read_profile("body.txt", **options)
+
+
+def test_any_damage_gives_a_body_or_a_clear_error():
+    outcomes, _ = fuzz(range(600))
+    assert min(outcomes["body"], outcomes["refused"]) > 100

@@ -102,3 +102,12 @@ def test_results_open_and_later_versions_are_refused(kind, variable):
     result.assign_attrs(format_version=99).to_netcdf("later.nc", engine="h5netcdf")
     with pytest.raises(jt.InputError, match="later jaxtide"):
         kind_of("later.nc")
+
+
+def test_model_of_version_4():
+    model = jt.load_model(FIXTURES / "model-4.toml")
+    _, mantle, crust = model.body.layers
+    assert mantle.shear == jt.Andrade(jt.Graded([2.9e11, 1.5e11, 6.8e10], [0, 0.8, 1], scale=0.9), 1e21, 0.25)
+    assert crust.shear == jt.AbsorptionBand(3.5e10, 600, 0.15, 10)
+    assert model.free == {"mantle.shear.modulus.scale": jt.Normal(1, 0.1)}
+    assert_allclose(model.body.mass, 5.972e24, rtol=1e-10)

@@ -72,7 +72,7 @@ class Table(NamedTuple):
 def _ways_to_split(line: str) -> Iterator[list[str]]:
     for delimiter in (mark for mark in ";,\t" if mark in line):
         with suppress(csv.Error):
-            cells = next(csv.reader([line.rstrip(",; \t")], delimiter=delimiter, skipinitialspace=True), [])
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             yield [cell.strip() for cell in cells]
     # Between spaces, a unit belongs to the name before it.
     yield re.findall(rf"(?i)(?:phase ID|[^\s(\[]+)(?:\s*{_BRACKETED})?", line)
@@ -112,19 +112,23 @@ def _split_cause(cells: list[str]) -> str:
     return "; remove any thousands separators, which split a number" if is_split else ""
 
 
-def read_table(text: str, leading_numbers: int, most_rows: int) -> Table:
+def too_many_rows(limit: int) -> InputError:
+    return InputError(f"has more than the limit of {limit:,} rows")
+
+
+def read_table(text: str, leading_numbers: int, most_rows: int, spare: int = 0) -> Table:
     """A row is a line that starts with `leading_numbers` numbers. Or all rows have a name before those."""
     lines = re.sub(r"(?s)(?<!\S)/\*.{0,2000}?\*/", lambda x: "\n" * x[0].count("\n"), text).split("\n")
     try:
-        return _read_rows(lines, leading_numbers, most_rows, is_named=False)
+        return _read_rows(lines, leading_numbers, most_rows, spare, is_named=False)
     except InputError:
         with suppress(InputError):
             if leading_numbers > 1:
-                return _read_rows(lines, leading_numbers, most_rows, is_named=True)
+                return _read_rows(lines, leading_numbers, most_rows, spare, is_named=True)
         raise
 
 
-def _read_rows(lines: list[str], leading_numbers: int, most_rows: int, is_named: bool) -> Table:
+def _read_rows(lines: list[str], leading_numbers: int, most_rows: int, spare: int, is_named: bool) -> Table:
     table, decimal_marks = Table([], [], {}), set()
     for number, line in enumerate(lines, 1):
         if len(line) > _LONGEST_LINE:
@@ -144,13 +148,13 @@ def _read_rows(lines: list[str], leading_numbers: int, most_rows: int, is_named:
         elif (sum(numeric) > len(cells) / 2 and (table.rows or len(cells) > 3)) or _is_spoilt_row(cells):
             raise InputError(f"line {number} is not a whole row of numbers: {content!r:.80}{_cause(cells)}")
         elif not table.rows and line.strip():
-            table.preamble.append(line.strip().lstrip("#!%/ "))
+            table.preamble.append(line.strip().lstrip("#!%/ ").rstrip(",;"))
         elif any(numeric) and len(cells) > 2:
             raise InputError(f"line {number} is not a row of numbers: {content!r:.80}{_cause(cells)}")
         elif cells:
             table.labels[number] = content.strip(',; \t"')
-        if len(table.rows) > most_rows:
-            raise InputError(f"has more than the limit of {most_rows:,} rows")
+        if len(table.rows) > most_rows + spare:
+            raise too_many_rows(most_rows)
     if not table.rows:
         raise InputError("holds no rows of numbers")
     for row in table.rows if len(decimal_marks) > 1 else ():

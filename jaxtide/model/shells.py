@@ -11,7 +11,10 @@ import numpy as np
 
 from jaxtide.model.graded import Graded, nodes_in
 from jaxtide.model.layers import Layer
-from jaxtide.model.node import Node, as_float, is_traced, static
+from jaxtide.model.node import Node, as_float, is_traced, library_of, static
+
+_WORTH_COMPILING = 200
+"""Smaller groups of plain numbers are quicker to take one layer at a time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +79,9 @@ def stack(values: Sequence[Any]) -> Any:
 def per_layer(function: Callable[[Any], Any], layers: Sequence[Layer]) -> Any:
     """Apply `function` to each layer, and stack every leaf of the results into shape (layers,)."""
     layers = jax.tree.map(as_float, layers)
-    if not isinstance(layers, Shells):
+    if not isinstance(layers, Shells) or (
+        library_of(layers) is np and len(layers) < _WORTH_COMPILING * len(layers.groups)
+    ):
         return jax.tree.map(lambda *values: stack(values), *map(function, layers))
     group, position = np.transpose(layers.places)
     order = np.cumsum([0, *np.bincount(group)])[group] + position

@@ -78,7 +78,7 @@ def gravity_over_radius(layers: Sequence[Layer]) -> float:
     if all(map(is_traced, jax.tree.leaves(layers))):
         return math.nan
     plain = jax.tree.map(lambda x: np.full(x.shape, np.nan) if is_traced(x) else np.asarray(x), layers)
-    uniform = [jax.tree.map(_typical, x, is_leaf=lambda x: isinstance(x, Formula)) for x in plain]
+    uniform = [jax.tree.map(typical, x, is_leaf=lambda x: isinstance(x, Formula)) for x in plain]
     densities, radii = [x.density for x in uniform], np.array([x.radius for x in uniform], float)
     if is_traced(densities):
         return math.nan
@@ -87,7 +87,8 @@ def gravity_over_radius(layers: Sequence[Layer]) -> float:
     )
 
 
-def _typical(number: Any) -> Any:
+def typical(number: Any) -> Any:
+    """The number, or a table's mean over its thickness; NaN for any other formula."""
     if isinstance(number, Graded):
         return np.trapezoid(number.scaled, number.knots)
     return math.nan if isinstance(number, Formula) else number

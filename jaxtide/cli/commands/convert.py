@@ -42,7 +42,8 @@ def run(arguments: Namespace) -> None:
     heading = "".join(f"# {line}\n" for line in [*comments, *_HINT])
     write_text(output, heading + model_text(Model(body, orbit, tied=tied)), arguments.force)
     layers = f"\n{body}\n" if arguments.graded else "For a few named layers instead, pass --graded"
-    text = "\n".join([*printable, layers, f"Wrote {output}, with {len(body.layers)} layers"])
+    plural = "" if len(body.layers) == 1 else "s"
+    text = "\n".join([*printable, layers, f"Wrote {output}, with {len(body.layers)} layer{plural}"])
     report(arguments, text, {"layers": len(body.layers), "notes": notes, "written": [output]})
 
 

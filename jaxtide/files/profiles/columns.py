@@ -119,6 +119,10 @@ def stated_titles(columns: str | Sequence[str]) -> list[str]:
 
 def read_columns(table: Table, titles: Sequence[str], has_nodes: bool) -> Profile:
     """The profile in a table whose columns have these titles."""
+    if not titles:
+        raise InputError(
+            f"has no header with a name for each of its {len(table.rows[0].cells)} columns; state the columns"
+        )
     found: dict[str, tuple[int, Column]] = {}
     for place, title in enumerate(titles):
         if column := identify(title):

@@ -7,7 +7,14 @@ import numpy as np
 
 from jaxtide.errors import InputError
 from jaxtide.files.profiles import stretches
-from jaxtide.files.profiles.extent import from_depth, lacks_core, outward, refuse_fragment, to_the_centre
+from jaxtide.files.profiles.extent import (
+    from_depth,
+    is_top_heavy,
+    lacks_core,
+    outward,
+    refuse_fragment,
+    to_the_centre,
+)
 from jaxtide.files.profiles.intervals import with_liquid_boundaries
 from jaxtide.files.profiles.materials import (
     assumptions,
@@ -34,9 +41,10 @@ def checked(profile: Profile, radius: float | None = None) -> Profile:
     elif radius is not None:
         raise InputError("radius (--radius) is for a table of depths, and this one has radii")
     check_columns(columns)
-    return replace(
-        profile, columns=outward({"region": np.zeros(len(columns["line"])), **columns}), notes=notes
-    )
+    columns = outward({"region": np.zeros(len(columns["line"])), **columns})
+    if is_top_heavy(columns, profile.has_nodes):
+        notes += ("the body is denser outside than inside, so check the format and the order of the rows",)
+    return replace(profile, columns=columns, notes=notes)
 
 
 def convert(profile: Profile, choices: Choices) -> Conversion:

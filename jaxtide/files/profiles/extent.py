@@ -8,6 +8,8 @@ from jaxtide.files.profiles.profile import Columns, rows_of
 from jaxtide.model.node import G
 
 CORE_OPTION = "core_density (--core-density)"
+_LARGEST_INERTIA = 0.41
+"""Well above a uniform sphere's 0.4."""
 _SMALL_GAP, _SMALL_LIQUID_GAP = 0.1, 0.3
 """Of the radius. So small a centre weighs a thousandth of the body; a liquid one has no strength to guess."""
 
@@ -35,6 +37,15 @@ def outward(columns: Columns) -> Columns:
     return rows_of(columns, slice(None, None, direction))
 
 
+def is_top_heavy(columns: Columns, has_nodes: bool) -> bool:
+    """Whether rows from the centre outward make a body that is much denser outside than inside."""
+    radius, density = columns["radius"] / columns["radius"][-1], columns["density"]
+    if has_nodes:
+        density = np.r_[density[0], (density[1:] + density[:-1]) / 2]
+    mass, inertia = (density @ np.diff(radius**power, prepend=0) for power in (3, 5))
+    return 0.4 * inertia / mass > _LARGEST_INERTIA
+
+
 def refuse_fragment(columns: Columns) -> None:
     """Depths alone do not say where the centre is, so the deepest rows must look like one."""
     if sign := _sign_of_fragment(columns):
@@ -58,7 +69,7 @@ def _sign_of_fragment(columns: Columns) -> str:
     if liquid.any() or density[0] > 6000 or not np.isfinite(speed):
         return ""
     # Olivine has 8.5 km/s, and the Earth's mantle gains under 0.13 km/s with each GPa.
-    pressure = 2 * np.pi / 3 * G * (density[0] * radius[-1]) ** 2
+    pressure = 2 * np.pi / 3 * G * np.trapezoid(density, radius) ** 2
     if speed > 9000 + 0.13e-6 * pressure and density[0] > 1.1 * density[-1]:
         return "its deepest rock is faster than rock can be at the centre of so small a body"
     return "it ends in a mantle" if radius[-1] < 500e3 and speed > 7500 and density[0] < 4500 else ""

@@ -4,10 +4,12 @@ import dataclasses
 import re
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from jaxtide.model.layers import Layer
+from jaxtide.model.summary import typical
 
 _LIGHTEST_IRON, _LIGHTEST_MANTLE, _LIGHTEST_ROCK = 4500, 3100, 1600
 """In kg/m³."""
@@ -46,8 +48,8 @@ def _family(layers: Sequence[Layer], guesses: Sequence[str], index: int) -> tupl
     return layers[index].phase, guesses[index].endswith("core")
 
 
-def _guesses(layers: Sequence[Layer]) -> list[str]:
-    density = np.array([layer.at(0.5).density for layer in layers])
+def _guesses(layers: Sequence[Any]) -> list[str]:
+    density = np.array([typical(layer.density) for layer in layers])
     liquid = np.array([layer.phase == "liquid" for layer in layers])
     above = np.r_[density[1:], np.inf]
     is_core_top = (density > _LIGHTEST_IRON) & (density > _CORE_CONTRAST * above)

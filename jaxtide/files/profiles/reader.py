@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from jaxtide.errors import InputError, located, quietly, warn
-from jaxtide.files.delimited import Table, read_table
+from jaxtide.files.delimited import Table, read_table, too_many_rows
 from jaxtide.files.profiles.columns import has_position, stated_titles
 from jaxtide.files.profiles.conversion import Q_OPTION, convert
 from jaxtide.files.profiles.formats import seismic, tables
 from jaxtide.files.profiles.formats.alma import ALMA3, ALMA4, read_alma
 from jaxtide.files.profiles.formats.obliqua import obliqua
 from jaxtide.files.profiles.profile import MAX_ROWS, Choices, Conversion, Profile
-from jaxtide.files.profiles.recognition import HEADERLESS, LARGEST_INERTIA, recognise
+from jaxtide.files.profiles.recognition import HEADERLESS, recognise
 from jaxtide.files.text import noting, read_text
 from jaxtide.files.toml_tables import choose
 from jaxtide.model.body import Body
@@ -82,12 +82,6 @@ def convert_profile(
         text, guess = read_text(path, _MAX_BYTES)
         with noting(guess):
             name, (body, notes) = _convert_text(text, Path(path).suffix.lower(), name, titles, choices)
-        if not 0 < body.mass < np.inf:
-            raise InputError("its numbers give no finite mass")
-        if body.moment_of_inertia > LARGEST_INERTIA:
-            notes.append(
-                "the body is denser outside than inside, so check the format and the order of the rows"
-            )
     return Conversion(body, [f"read as {name}", *notes, *([f"the file {guess}"] if guess else [])])
 
 
@@ -113,14 +107,14 @@ def _convert_text(
         except InputError as error:
             raise InputError(re.sub(r"^line (?=\d+:)", "shell ", str(error))) from None
     keywords = seismic.axisem_keywords(text) if name in (None, "axisem") and titles is None else {}
-    table = read_table(seismic.with_deck_fields_apart(text), 3, MAX_ROWS + 2)
+    table = read_table(seismic.with_deck_fields_apart(text), 3, MAX_ROWS, spare=2)
+    if len(table.rows) > MAX_ROWS and not seismic.is_mineos(table):  # whose header has two rows of numbers
+        raise too_many_rows(MAX_ROWS)
     try:
         if titles is not None:
             name, profile = _as_stated(table, name, titles, choices)
             return name, convert(profile, choices)
         name = name or ("axisem" if keywords else recognise(table, suffix, choices.core_density is not None))
-        if len(table.rows) > MAX_ROWS and name != "mineos":  # which has two rows of header
-            raise InputError(f"has more than the limit of {MAX_ROWS:,} rows")
         if name in ("alma3", "alma4"):
             return name, read_alma(ALMA3 if name == "alma3" else ALMA4, table, choices)
         name, profile = _in_format(table, name, keywords, choices)
@@ -134,8 +128,6 @@ def _convert_text(
 def _as_stated(table: Table, name: str | None, titles: list[str], choices: Choices) -> tuple[str, Profile]:
     if len(titles) != len(table.rows[0].cells):
         raise InputError(f"has {len(table.rows[0].cells)} columns, but {len(titles)} are stated")
-    if len(table.rows) > MAX_ROWS:
-        raise InputError(f"has more than the limit of {MAX_ROWS:,} rows")
     has_core = choices.core_density is not None
     has_nodes = name in _OF_NODES if name else tables.has_nodes(table, titles, has_core)
     described = f"{'nodes' if has_nodes else 'layers'} ({', '.join(titles)})"

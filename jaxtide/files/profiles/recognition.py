@@ -9,6 +9,7 @@ from jaxtide.errors import InputError
 from jaxtide.files.delimited import Table
 from jaxtide.files.profiles.columns import has_position, identify
 from jaxtide.files.profiles.conversion import checked
+from jaxtide.files.profiles.extent import is_top_heavy
 from jaxtide.files.profiles.formats import seismic, tables
 from jaxtide.files.profiles.formats.alma import ALMA3, ALMA4
 from jaxtide.files.profiles.profile import Profile
@@ -18,8 +19,6 @@ HEADERLESS: dict[str, tuple[Callable[[Table], Profile], str]] = {
     "loaddef": (seismic.loaddef, "radius in km, Vp and Vs in km/s, density in g/cm^3"),
     "taup": (seismic.taup, "depth in km, Vp and Vs in km/s, density in g/cm^3"),
 }
-LARGEST_INERTIA = 0.41
-"""Well above a uniform sphere's 0.4, a body would be much denser outside than inside."""
 _STATE_THEM = 'state the columns, as in --columns "radius km, density g/cm^3, vp km/s, vs km/s"'
 
 
@@ -75,10 +74,6 @@ def _only_possible(table: Table, has_core: bool) -> str:
 
 def _possible(profile: Profile) -> dict[str, np.ndarray]:
     columns = checked(profile).columns
-    radius, density = columns["radius"] / columns["radius"][-1], columns["density"]
-    if profile.has_nodes:
-        density = np.r_[density[0], (density[1:] + density[:-1]) / 2]
-    mass, inertia = (density @ np.diff(radius**power, prepend=0) for power in (3, 5))
-    if 0.4 * inertia / mass > LARGEST_INERTIA:
+    if is_top_heavy(columns, profile.has_nodes):
         raise InputError("the body would be denser outside than inside")
     return columns

@@ -11,18 +11,21 @@ import numpy as np
 from jaxtide.files.profiles.intervals import Intervals, change
 from jaxtide.files.profiles.materials import GEOMETRIC, layer_of
 from jaxtide.files.profiles.profile import MAX_ROWS, Choices, Columns, rows_of
-from jaxtide.model.graded import Graded
+from jaxtide.model.graded import Graded, is_graded
 from jaxtide.model.layers import Layer
 from jaxtide.model.rheology import Rheology
 
 TOLERANCE = 1e-4
 """Of a number, both in following the profile and in leaving out knots."""
 _FEW_LAYERS = 20
+_LONGEST_STAIRCASE = 1000
+"""More uniform stretches than this are samples of a smooth profile, each written as two nodes."""
 _SMALLEST_STEP = {"density": 0.02, "viscosity": 2.0}
 """Of the logarithm from row to row, to count as a jump; for any other number it is 0.05."""
 _THIN = 0.01
 """Of the radius. A step across a thicker interval is a gradient."""
 _LOGARITHMIC = ("viscosity", "kelvin_viscosity", "quality")
+_LONG_TABLE = 2000
 _MOST_ROUNDS = 40
 
 Stretch = tuple[Layer, int]
@@ -41,6 +44,9 @@ def from_nodes(nodes: Columns, choices: Choices) -> list[Stretch]:
         across = {name: np.r_[bottom[name][first], x] for name, x in rows_of(top, slice(first, stop)).items()}
         radius = across.pop("radius")
         stretches.append((_graded(layer_of(float(radius[-1]), across, choices), radius), regions[first]))
+    layers, of_layers = zip(*stretches, strict=True)
+    if len(layers) > _LONGEST_STAIRCASE and not is_graded(layers):
+        return from_layers(layers, np.array(of_layers), nodes["radius"][0])
     return stretches
 
 
@@ -48,7 +54,8 @@ def _parts_needed(intervals: Intervals) -> np.ndarray:
     """Where speeds and density are linear, moduli are not."""
     bottom, middle, top = map(intervals.at, (0, 0.5, 1))
     errors = [change(middle[x], (bottom[x] + top[x]) / 2) for x in middle if x not in GEOMETRIC]
-    return np.sqrt(np.max(errors, 0) / TOLERANCE)
+    counts = top["radius"] - bottom["radius"] > TOLERANCE * top["radius"][-1]
+    return counts * np.sqrt(np.max(errors, 0) / TOLERANCE)
 
 
 def _ramps(intervals: Intervals) -> np.ndarray:
@@ -61,7 +68,13 @@ def _ramps(intervals: Intervals) -> np.ndarray:
 
 def _stands_out(changes: np.ndarray, name: str) -> np.ndarray:
     around = np.pad(changes, 1, constant_values=np.inf)
-    return (changes > _SMALLEST_STEP.get(name, 0.05)) & (changes > 10 * np.maximum(around[:-2], around[2:]))
+    usual = np.maximum(np.maximum(around[:-2], around[2:]), _noise(changes))
+    return (changes > _SMALLEST_STEP.get(name, 0.05)) & (changes > 10 * usual)
+
+
+def _noise(changes: np.ndarray) -> float:
+    """A change that most rows have, and next to which two quiet ones by chance make no jump."""
+    return float(np.quantile(changes, 0.75, method="lower")) if len(changes) > _FEW_LAYERS else 0.0
 
 
 def from_layers(layers: Sequence[Layer], regions: np.ndarray, floor: float) -> list[Stretch]:
@@ -88,7 +101,9 @@ def _jumps(run: Layer, thickness: np.ndarray) -> np.ndarray:
     for path, values in jax.tree.leaves_with_path(dataclasses.replace(run, radius=None)):
         changes, smallest = change(values[:-1], values[1:]), _SMALLEST_STEP.get(path[-1].name, 0.05)
         around = np.pad(changes, 1, constant_values=np.inf)
-        is_jump |= (changes > smallest) & (changes > 5 * np.minimum(around[:-2], around[2:]))
+        is_jump |= (changes > smallest) & (
+            changes > 5 * np.minimum(around[:-2], around[2:]).clip(2 * _noise(changes))
+        )
         is_jump |= changes > 10 * smallest
         # Nor is a thick layer a sample of its thin neighbour's profile.
         is_jump |= (changes > 0) & (change(thickness[:-1], thickness[1:]) > np.log(20))
@@ -113,9 +128,14 @@ def _table(values: np.ndarray, fractions: np.ndarray, log: bool) -> Graded | flo
     fractions, distinct = np.unique(fractions.round(9), return_index=True)
     values = values[distinct]
     kept = _needed_knots(fractions, np.log(values) if log else values, TOLERANCE * (1 if log else values))
+    if kept.sum() > _LONG_TABLE and _is_even(fractions):  # even tables share their knots in the solver
+        kept[:] = True
     at = fractions[kept]
-    is_even = np.allclose(at, np.linspace(0, 1, len(at)), rtol=0, atol=1e-9)
-    return Graded([_rounded(x, 7) for x in values[kept]], None if is_even else at, log)
+    return Graded([_rounded(x, 7) for x in values[kept]], None if _is_even(at) else at, log)
+
+
+def _is_even(fractions: np.ndarray) -> bool:
+    return np.allclose(fractions, np.linspace(0, 1, len(fractions)), rtol=0, atol=1e-6)
 
 
 def _rounded(value: float, digits: int) -> float:

@@ -68,7 +68,7 @@ def read_alma(dialect: Dialect, table: Table, choices: Choices) -> Conversion:
         notes += [f"line {line}: {note}"] if note and not any(note in x for x in notes) else []
     notes.append("dropped: what a rheology has no use for, such as an elastic layer's viscosity")
     layers, labels, of_rows = merged(layers, np.zeros(len(layers), int), profile, choices)
-    return assemble(layers, labels, 0.0, choices, of_rows + notes)
+    return assemble(layers, labels, 0.0, choices, [*profile.notes, *of_rows, *notes])
 
 
 def _layer(dialect: Dialect, row: Row) -> tuple[Layer, str]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxtide.errors import InputError
+from jaxtide.files.delimited import too_many_rows
 from jaxtide.files.profiles.profile import INVISCID, MAX_ROWS, Profile
 
 _KEYS = {"density": "density", "visc": "viscosity", "shear": "shear", "bulk": "bulk"}
@@ -44,5 +45,5 @@ def _numbers(given: dict[str, Any], key: str) -> np.ndarray:
     if not (isinstance(values, list) and values and all(type(x) is float or x is None for x in values)):
         raise InputError(f"{key} must be given, as a list of numbers")
     if len(values) > MAX_ROWS + (key == "radius"):
-        raise InputError(f"has more than the limit of {MAX_ROWS:,} rows")
+        raise too_many_rows(MAX_ROWS)
     return np.array(values, float)

@@ -1,0 +1,194 @@
+"""From a profile to layers that are right, and that a study can start from."""
+
+import json
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxtide as jt
+from tests.profile_samples import STEEP, rows
+
+pytestmark = pytest.mark.filterwarnings("ignore::jaxtide.JaxtideWarning")
+FREQUENCY = 3e-5
+SMALL_AND_VISCOUS = [
+    (0, 9000, 5000, 0, 0),
+    (250e3, 6000, 5000, 0, 0),
+    (250e3, 3600, 8000, 4400, 16),
+    (400e3, 2800, 4000, 1500, 19),
+]
+
+
+def read(text, **options):
+    Path("body.nd").write_text(text)
+    return jt.read_profile("body.nd", **options)
+
+
+def finely_graded(nodes):
+    """The profile that is linear between pairs of nodes, by another path than the reader's."""
+    layers = []
+    for low, high in zip(nodes[::2], nodes[1::2], strict=True):
+        _, density, vp, vs, power = np.linspace(low, high, 200).T
+        shear = jt.Maxwell(jt.Graded(density * vs**2), jt.Graded(10 ** power[[0, -1]], log=True))
+        bulk, density = jt.Graded(density * (vp**2 - 4 / 3 * vs**2)), jt.Graded(density[[0, -1]])
+        layers.append(jt.Solid(high[0], density, shear, bulk) if vs.any() else jt.Liquid(high[0], density))
+    return jt.Body(layers)
+
+
+def test_shells_and_graded_layers_follow_the_linear_profile():
+    """A layered liquid in a stiff body is the hardest case for shells."""
+    text = "radius density vp vs log10_viscosity\n" + rows(nodes=SMALL_AND_VISCOUS)
+    exact = finely_graded(SMALL_AND_VISCOUS)
+    k = complex(jt.love_numbers(exact, FREQUENCY).k)
+    for body in (read(text), read(text, graded=True)):
+        found = complex(jt.love_numbers(body, FREQUENCY).k)
+        assert_allclose([found.real, found.imag, body.mass], [k.real, k.imag, exact.mass], rtol=5e-4)
+
+
+def test_a_fine_profile_keeps_one_shell_for_each_interval():
+    nodes = np.linspace((0, 4000, 8000, 4400), (2e6, 3500, 7500, 4200), 101)
+    assert_allclose(read(rows(nodes=nodes), format="nodes").radii, nodes[1:, 0])
+
+
+def test_shells_that_would_be_too_many_say_so():
+    nodes = [(i * 200, 3000 + 900 * (i % 2), 8000, 4000) for i in range(5000)]
+    with pytest.warns(jt.JaxtideWarning, match="k may be off by over 1e-3"):
+        assert len(read(rows(nodes=nodes), format="nodes").layers) <= 10_000
+
+
+def test_names():
+    assert read(STEEP, graded=True).names == ("outer-core", "mantle-1", "mantle-2", "crust")
+    unlabelled = STEEP.replace("outer-core\n", "")
+    assert read(unlabelled, graded=True).names == ("core", "mantle-1", "mantle-2", "crust")
+    own = "layer,radius,density,vp,vs\n" + "".join(
+        f"{name},{r},{rho},8000,4000\n"
+        for name, r, rho in [
+            ("deep rock", 0, 4e3),
+            ("deep rock", 1e6, 4e3),
+            ("lid", 1e6, 3e3),
+            ("lid", 2e6, 3e3),
+        ]
+    )
+    assert read(own, graded=True).names == ("deep-rock", "lid")
+
+
+@pytest.mark.parametrize("format", ["nodes", "layers"])
+def test_a_long_table_becomes_a_few_short_ones(format):
+    radius = np.linspace(0, 2e6, 20_000)
+    x, in_crust = radius / 2e6, radius > 1.9e6
+    density, vs = np.where(in_crust, 2700, 4200 - 800 * x**2), np.where(in_crust, 3000, 5000 - 700 * x)
+    body = read(rows(nodes=np.c_[radius, density, 1.8 * vs, vs]), format=format, graded=True)
+    assert body.names == ("mantle", "crust") and len(body.layers[0].shear.values) < 200
+    inside = radius < 1.89e6
+    found = body.layers[0].shear.value_at(radius[inside] / body.radii[0])
+    assert_allclose(found, (density * vs**2)[inside], rtol=2e-4)
+    assert body.mass == pytest.approx(np.trapezoid(4 * np.pi * radius**2 * density, radius), rel=2e-4)
+
+
+def test_seismic_q_becomes_dissipation():
+    mantle = read(STEEP, graded=True, q_exponent=0.2, q_period=10).layers[1]
+    elastic = read(STEEP, graded=True).layers[1]
+    assert mantle.shear == jt.AbsorptionBand(elastic.shear, 300, 0.2, 10)
+    deck = "A deck\n0 200. 1\n2 0 0\n0 3000 8000 4000 500 80\n1e6 3000 8000 4000 500 80\n"
+    [layer] = read(deck, q_exponent=0, format="mineos").layers
+    assert (layer.shear, layer.bulk) == (
+        jt.AbsorptionBand(48e9, 80, 0, 200),
+        jt.AbsorptionBand(128e9, 500, 0, 200),
+    )
+
+
+@pytest.mark.parametrize("exponent", [0.0, 1e-6, 0.25])
+def test_an_absorption_band_is_causal(exponent):
+    """Against the sum of its Debye peaks, whose weight is a power of their relaxation time."""
+    times = np.exp(np.linspace(-120, 120, 48001))
+    strength = 2 / np.pi * np.cos(np.pi * exponent / 2) / 100 * (2 * np.pi * times) ** exponent * 0.005
+    at_tide, at_seismic = ((strength / (1 + 1j * x * times)).sum() for x in (FREQUENCY, 2 * np.pi))
+    expected = 1 + at_tide - at_seismic.real
+
+    def compliance(exponent):
+        return 5e10 * jt.AbsorptionBand(5e10, 100.0, exponent).compliance(FREQUENCY)
+
+    assert_allclose(compliance(exponent), expected, rtol=1e-9)
+    difference = (compliance(exponent + 1e-4) - compliance(exponent - 1e-4)) / 2e-4
+    assert_allclose(jax.jacfwd(compliance)(exponent), difference, rtol=1e-5)
+
+
+def test_one_line_gives_a_rheology(command):
+    body = read(STEEP, graded=True)
+    viscous = body.with_rheology("mantle", jt.Andrade, viscosity=1e19)
+    assert [x.shear for x in viscous.layers[1:]] == [
+        *(jt.Andrade(x.shear, 1e19) for x in body.layers[1:3]),
+        body.layers[3].shear,
+    ]
+    assert viscous.with_rheology(1, jt.Maxwell).layers[1].shear == jt.Maxwell(body.layers[1].shear, 1e19)
+    for layer, message in [("outer-core", "no shear modulus"), ("mantel", "'mantle'"), (3, "viscosity must")]:
+        with pytest.raises(jt.InputError, match=message):
+            body.with_rheology(layer, jt.Maxwell)
+
+    convert = ["convert", "body.nd", "--graded", "--period", "12 h", "--force"]
+    assert json.loads(command(*convert, "--rheology", "mantle=andrade:1e19 Pas", "--json").out)["layers"] == 4
+    model = jt.load_model("body.toml")
+    assert model.body == viscous and model.tied == {"mantle-2.shear.viscosity": "mantle-1.shear.viscosity"}
+    assert "mantle-2" in command(*convert).out
+    text, line = Path("body.toml").read_text(), 'rheology = { kind = "andrade", viscosity = "1e19 Pa s" }'
+    Path("body.toml").write_text(text.replace('name = "mantle', f'{line}\nname = "mantle'))
+    assert jt.load_model("body.toml").body == viscous
+
+
+def test_the_command_takes_columns_and_a_core(command):
+    Path("mantle.txt").write_text("4 0 3.3\n4 1000 3.3\n")
+    arguments = ["convert", "mantle.txt", "--period", "1 day", "--columns", "vs km/s, depth km, density g/cc"]
+    assert "short of the centre" in command(*arguments, "--radius", "1800 km", code=2).err
+    command(*arguments, "--radius", "1800 km", "--core-density", "7 g/cc")
+    assert jt.load_model("mantle.toml").body.layers == (jt.Liquid(8e5, 7e3), jt.Solid(18e5, 3300, 52.8e9))
+
+
+def scaled(factor, as_scale):
+    def table(values, **options):
+        return (
+            jt.Graded(values, scale=factor, **options)
+            if as_scale
+            else jt.Graded(factor * np.array(values), **options)
+        )
+
+    return jt.Body([jt.Solid(1.5e6, 3300, jt.Maxwell(table([7e10, 5e10]), table([1e15, 1e18], log=True)))])
+
+
+def test_a_scale_multiplies_a_whole_table():
+    def slope(as_scale):
+        return jax.jit(
+            lambda x: jax.jvp(lambda x: jt.love_numbers(scaled(x, as_scale), FREQUENCY).k, (x,), (1.0,))
+        )(0.7)
+
+    assert_allclose(slope(True), slope(False), rtol=1e-10)
+
+
+def test_a_scale_has_a_path():
+    body = read(STEEP, graded=True)
+    model = jt.Model(body, jt.Orbit(1e-4), mass=7e23, solve_for="outer-core.density.scale")
+    assert model.body.mass == pytest.approx(7e23, rel=1e-10) and model.values["mantle-1.shear.scale"] == 1
+    softer = model.at({"mantle-1.shear.scale": 0.5}).at({"mantle-1.shear.scale": 0.5})
+    assert softer.body.layers[1].at(0.3).shear == pytest.approx(body.layers[1].at(0.3).shear / 2)
+    jt.save_model(softer, "softer.toml")
+    assert "format_version = 4" in Path("softer.toml").read_text()
+    assert jt.load_model("softer.toml").values == pytest.approx(softer.values)
+    with pytest.raises(jt.InputError, match=r"melt_fraction.values.2 must be .* multiplied by the scale"):
+        jt.load_model("io-pooled-melt").at({"asthenosphere.melt_fraction.scale": 2})
+
+
+@pytest.mark.slow
+def test_from_a_seismic_model_to_a_fitted_viscosity(command, optimised):
+    body = read(STEEP, graded=True).with_rheology("mantle", jt.Andrade, viscosity=3e19)
+    love = jt.love_numbers(body, 2 * np.pi / 43200)
+    command("convert", "body.nd", "--graded", "--period", "12 h", "--rheology", "mantle=andrade:1e21")
+    with Path("body.toml").open("a") as file:
+        file.write(
+            '[free]\n"mantle-1.shear.viscosity" = { log_uniform = [1e17, 1e24] }\n'
+            '"mantle-1.shear.modulus.scale" = { normal = [1.1, 0.2] }\n'
+            f"[observed]\nQ = {{ value = {love.Q}, sigma = 1 }}\n"
+            f"k2_real = {{ value = {love.k.real}, sigma = 1e-4 }}\n"
+        )
+    found = json.loads(command("fit", "body.toml", "--json", "--starts", 8).out)["parameters"]
+    assert_allclose(list(found.values()), [3e19, 1], rtol=1e-3)
