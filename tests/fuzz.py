@@ -19,6 +19,7 @@ MOST_SECONDS = 20
 MOST_BYTES = 2**30
 ODD = [
     *b"0 -1 1 nan inf -inf 1e308 1e-320 1e30 1e-9 1,000 1.000.000 true km GPa".split(),
+    *b'[] {} "" 1979-05-27 [[1]] {a=1} 1e999'.split(),
     *b"% ; , \" ' # [ ] { } = .".split(),
     *(b"", b" ", b"\n", b"\t", b"\r", b"\0", b"\xff", b"\xd1\xff", b"9" * 400, b"[" * 2000, b"/*", b"null"),
     *(b"mantle", b"log10", b"eta", b"COLUMNS", b"UNITS km", b"scale = 2,", b"normal", b'"1 mD"'),

@@ -2,6 +2,8 @@
 
 import json
 
+import numpy as np
+
 import jaxtide as jt
 
 NODES = [(0, 7000, 5000, 0), (800e3, 7000, 5000, 0), (800e3, 3300, 8000, 4000), (1800e3, 3300, 8000, 4000)]
@@ -65,3 +67,14 @@ outer-core
 3400 5.7 0 7.1 57822 0
 """
 """A TauP model with few nodes."""
+
+
+def finely_graded(nodes):
+    """The profile that is linear between pairs of nodes, by another path than the reader's."""
+    layers = []
+    for low, high in zip(nodes[::2], nodes[1::2], strict=True):
+        _, density, vp, vs, power = np.linspace(low, high, 200).T
+        shear = jt.Maxwell(jt.Graded(density * vs**2), jt.Graded(10 ** power[[0, -1]], log=True))
+        bulk, density = jt.Graded(density * (vp**2 - 4 / 3 * vs**2)), jt.Graded(density[[0, -1]])
+        layers.append(jt.Solid(high[0], density, shear, bulk) if vs.any() else jt.Liquid(high[0], density))
+    return jt.Body(layers)

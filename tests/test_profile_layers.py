@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxtide as jt
-from tests.profile_samples import STEEP, rows
+from tests.profile_samples import STEEP, finely_graded, rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxtide.JaxtideWarning")
 FREQUENCY = 3e-5
@@ -24,17 +24,6 @@ SMALL_AND_VISCOUS = [
 def read(text, **options):
     Path("body.nd").write_text(text)
     return jt.read_profile("body.nd", **options)
-
-
-def finely_graded(nodes):
-    """The profile that is linear between pairs of nodes, by another path than the reader's."""
-    layers = []
-    for low, high in zip(nodes[::2], nodes[1::2], strict=True):
-        _, density, vp, vs, power = np.linspace(low, high, 200).T
-        shear = jt.Maxwell(jt.Graded(density * vs**2), jt.Graded(10 ** power[[0, -1]], log=True))
-        bulk, density = jt.Graded(density * (vp**2 - 4 / 3 * vs**2)), jt.Graded(density[[0, -1]])
-        layers.append(jt.Solid(high[0], density, shear, bulk) if vs.any() else jt.Liquid(high[0], density))
-    return jt.Body(layers)
 
 
 def test_shells_and_graded_layers_follow_the_linear_profile():

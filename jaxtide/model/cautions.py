@@ -132,6 +132,7 @@ def _liquid_cautions(layers: Sequence[Layer], dynamic: bool) -> Iterator[Caution
         )
 
 
+@np.errstate(all="ignore")
 def _weakest_biot_and_porosity(layer: Porous | PartialMelt) -> tuple[float, float]:
     """The elastic coefficient α = 1 − κd/κs, and φ, at the depth where α − φ is least."""
     local = layer.at(probe_fractions(layer))

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import tomli_w
 
 from jaxtide.errors import InputError
@@ -160,5 +161,6 @@ def _inline(value: Any) -> str:
     if isinstance(value, list):
         return _list([_inline(x) for x in value])
     if isinstance(value, float):
-        return f"{value:g}" if float(f"{value:g}") == value else repr(float(value))
+        spellings = (f"{value:g}", repr(float(value)), np.format_float_scientific(value))
+        return spellings[0] if float(spellings[0]) == value else min(spellings[1:], key=len)
     return tomli_w.dumps({"x": value}).partition("= ")[2].strip()

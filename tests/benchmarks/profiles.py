@@ -1,0 +1,39 @@
+"""How closely a converted profile gives the k2 of the one that is linear between its nodes."""
+
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import jaxtide as jt
+from tests.profile_samples import finely_graded, rows
+
+FREQUENCY = 3e-5
+
+
+def random_nodes(random, is_viscous):
+    """Radius, density, Vp, Vs and log10 viscosity at the ends of a core, a mantle and a crust."""
+    surface = 10 ** random.uniform(5.5, 6.9)
+    core = random.uniform(0.2, 0.9) * surface
+    moho = surface - (surface - core) * random.uniform(0.02, 0.5)
+    density = np.sort(random.uniform(0.3, 1, 6) * [12e3, 12e3, 6e3, 6e3, 5e3, 5e3])[::-1]
+    vs = np.r_[0, 0, random.uniform(2000, 7000, 4)]
+    vp = np.r_[8e3, 8e3, vs[2:] * random.uniform(1.6, 2.2, 4)]
+    powers = random.uniform(13, 22, 6) if is_viscous else np.full(6, 30)
+    return np.c_[[0, core, core, moho, moho, surface], density, vp, vs, powers]
+
+
+def profiles():
+    random, errors = np.random.default_rng(0), {"shells": [], "graded": []}
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        for index in range(60):
+            nodes, path = random_nodes(random, index % 2), Path(folder, "body.txt")
+            path.write_text("radius density vp vs log10_viscosity\n" + rows(nodes=nodes))
+            exact = complex(jt.love_numbers(finely_graded(nodes), FREQUENCY).k)
+            for name, found in errors.items():
+                k = complex(jt.love_numbers(jt.read_profile(path, graded=name == "graded"), FREQUENCY).k)
+                found.append([abs(k / exact - 1), abs(k.imag / exact.imag - 1)])
+    for name, found in errors.items():
+        for part, values in zip(("k2", "Im k2"), np.transpose(found), strict=True):
+            print(f"{name}, {part}: median {np.median(values):.0e}, largest {values.max():.0e}")
