@@ -13,12 +13,14 @@ from pathlib import Path
 from tabulate import tabulate
 
 from tests.benchmarks import parts
+from tests.benchmarks.profiles import profiles
 from tests.benchmarks.waiting import presets, waiting
 
 PARTS = {
     "rates": parts.rates,
     "waiting": waiting,
     "presets": presets,
+    "profiles": profiles,
     **{name: getattr(parts, name) for name in ("compilation", "shells", "sweep", "accuracy")},
 }
 

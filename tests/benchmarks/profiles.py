@@ -4,6 +4,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
+import jax
 import numpy as np
 
 import jaxtide as jt
@@ -34,6 +35,10 @@ def profiles():
             for name, found in errors.items():
                 k = complex(jt.love_numbers(jt.read_profile(path, graded=name == "graded"), FREQUENCY).k)
                 found.append([abs(k / exact - 1), abs(k.imag / exact.imag - 1)])
-    for name, found in errors.items():
-        for part, values in zip(("k2", "Im k2"), np.transpose(found), strict=True):
-            print(f"{name}, {part}: median {np.median(values):.0e}, largest {values.max():.0e}")
+            jax.clear_caches()  # every body has programs of its own
+    table = [
+        [f"{name}, {part}", f"{np.median(values):.0e}", f"{values.max():.0e}"]
+        for name, found in errors.items()
+        for part, values in zip(("k2", "Im k2"), np.transpose(found), strict=True)
+    ]
+    yield ["Relative error", "median", "largest"], table
