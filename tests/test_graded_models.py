@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 import jaxtide as jt
 from jaxtide.files.models.reader import parse_model
 from jaxtide.plots import plot_interior, plot_property
-from jaxtide.study.model import cautions_of
+from jaxtide.study.cautions import cautions_of
 from jaxtide.sweep.parts import fingerprint
 from jaxtide.sweep.points import make_points
 from tests.bodies import ORBIT, porous_io

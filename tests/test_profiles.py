@@ -258,6 +258,7 @@ BAD = [
     (rows(nodes=[(i * 100, 3e3, 8e3, 4e3) for i in range(10_002)]), {}, "10,000 layers; ask for graded"),
     (b"PK\x03\x04 and so on", {}, "workbook.*save it as CSV"),
     (rows(in_km), {}, "state the columns"),
+    ("0 8000 4400 3400\n1e6 7900 4300 3300\n", {}, "unlikely to be radius, density, Vp and Vs"),
     (rows(), {"columns": ["radius", "density", "vs"]}, "has 4 columns, but 3 are stated"),
     (rows(), {"columns": ["radius", "densty", "vp", "vs"]}, "did you mean 'density'"),
     (rows(), {"columns": ["radius kg", "density", "vp", "vs"]}, "unit that is unknown"),

@@ -12,7 +12,8 @@ from jaxtide.model.cautions import warn_of
 from jaxtide.solver.options import Status
 from jaxtide.storage.compilation_cache import use_compilation_cache
 from jaxtide.storage.programs import trace_folder
-from jaxtide.study.model import Model, cautions_of
+from jaxtide.study.cautions import cautions_of
+from jaxtide.study.model import Model
 
 
 def open_model(arguments: Namespace) -> Model:

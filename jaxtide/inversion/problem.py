@@ -252,7 +252,7 @@ def warn_of_cautions(inversion: Inversion, parameters: Mapping[str, float], wher
 
     # A user's own function has only ever been given arrays.
     point = parameters if model else {name: jnp.asarray(x) for name, x in parameters.items()}
-    said = said_already(model.body, model.orbit, model.observed) if model else []
+    said = said_already(model) if model else []
     if isinstance(orbit, Orbit):
         said += orbit_cautions(orbit)
     warn_of(new_cautions(cautions_at(build, [point], inversion.observed), said), where)

@@ -3,14 +3,18 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from jaxtide.errors import InputError, is_quiet, quietly
+from jaxtide.errors import InputError, is_quiet, quietly, warn
 from jaxtide.model.body import Body
 from jaxtide.model.cautions import Caution, inertia_cautions, layer_cautions, orbit_cautions
 from jaxtide.model.graded import is_plain
 from jaxtide.model.orbit import Orbit
+from jaxtide.model.slips import slip_in_range
 from jaxtide.study.observations import Observation, meanings_of
+
+if TYPE_CHECKING:
+    from jaxtide.study.model import Model
 
 _MEAN_DENSITIES = (50, 5e4)
 """In kg/m³. A mass in grams puts even ice twenty times above this."""
@@ -60,9 +64,28 @@ def data_slips(
             yield Caution(text, f"slip in {where}")
 
 
-def said_already(body: Body, orbit: Orbit, observed: Mapping[str, Observation]) -> list[Caution]:
+def slips_of(model: "Model") -> list[Caution]:
+    """Of its data and its mass."""
+    surface = model.body.layers[-1].radius
+    return list(data_slips(model.observed, float(surface) if is_plain(surface) else None, model.mass))
+
+
+def cautions_of(model: "Model") -> list[Caution]:
+    """All that the command says of a model."""
+    of_tides = tide_cautions(model.body, model.orbit, model.observed)
+    return [*interior_cautions(model.body, model.orbit), *of_tides, *slips_of(model)]
+
+
+def warn_of_slips(model: "Model", values: Mapping[str, Any]) -> None:
+    """Of lists of bare numbers in Python, by path."""
+    for path, numbers in values.items():
+        if slip := slip_in_range(path, model.unit(path), numbers):
+            warn(f"{path}: {slip.cause}")
+
+
+def said_already(model: "Model") -> list[Caution]:
     """What the user has heard of a model as it stands. Only the command speaks of its tides unasked."""
-    return interior_cautions(body, orbit) + (tide_cautions(body, orbit, observed) if is_quiet() else [])
+    return cautions_of(model) if is_quiet() else interior_cautions(model.body, model.orbit)
 
 
 def new_cautions(found: Iterable[Caution], said: Iterable[Caution]) -> list[Caution]:

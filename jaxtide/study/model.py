@@ -8,15 +8,14 @@ from typing import Any
 
 from jaxtide.errors import InputError, is_quiet, located, quietly, suggest, warn
 from jaxtide.model.body import Body
-from jaxtide.model.cautions import Caution, warn_of
+from jaxtide.model.cautions import warn_of
 from jaxtide.model.graded import is_plain
 from jaxtide.model.node import POSITIVE, Number, Range, library_of
 from jaxtide.model.orbit import Orbit
 from jaxtide.model.rules import Rule, enforce
-from jaxtide.model.slips import slip_in_range
 from jaxtide.solver.options import DEFAULT_SOLVER, Solver
 from jaxtide.study.builder import Builder
-from jaxtide.study.cautions import data_slips, interior_cautions, new_cautions, tide_cautions
+from jaxtide.study.cautions import interior_cautions, new_cautions, slips_of, warn_of_slips
 from jaxtide.study.observations import Observation, check_data, check_surface
 from jaxtide.study.parameters import SCALE, THICKNESS, Parameter, assign_body, list_parameters
 from jaxtide.study.priors import Normal, Prior, check_prior, share_outside
@@ -174,25 +173,6 @@ def is_scale(model: Model, path: str) -> bool:
 def _scaled_unit(model: Model, path: str) -> str:
     unit = model.unit(path)
     return model.unit(f"{path.removesuffix(SCALE)}values.0") if is_scale(model, path) else unit
-
-
-def slips_of(model: Model) -> list[Caution]:
-    """Of its data and its mass."""
-    surface = model.body.layers[-1].radius
-    return list(data_slips(model.observed, float(surface) if is_plain(surface) else None, model.mass))
-
-
-def cautions_of(model: Model) -> list[Caution]:
-    """All that the command says of a model."""
-    of_tides = tide_cautions(model.body, model.orbit, model.observed)
-    return [*interior_cautions(model.body, model.orbit), *of_tides, *slips_of(model)]
-
-
-def warn_of_slips(model: Model, values: Mapping[str, Any]) -> None:
-    """Of lists of bare numbers in Python, by path."""
-    for path, numbers in values.items():
-        if slip := slip_in_range(path, model.unit(path), numbers):
-            warn(f"{path}: {slip.cause}")
 
 
 def priors_of(model: Model) -> dict[str, Any]:

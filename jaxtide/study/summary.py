@@ -2,16 +2,19 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jaxtide.study.comparison import shown_datum
 from jaxtide.study.priors import PRIORS
 from jaxtide.tables import Report, shown_unit, table
 
+if TYPE_CHECKING:
+    from jaxtide.study.model import Model
+
 _PRIOR_NAMES = {kind: name for name, kind in PRIORS.items()}
 
 
-def study_report(model: Any) -> Report:
+def study_report(model: "Model") -> Report:
     orbit, values = model.orbit, model.values
     parts = [
         f"Orbit: period {2 * math.pi / float(orbit.frequency) / 86400:.6g} days,"

@@ -18,7 +18,7 @@ def warn_of_extremes(model: Model, points: Points) -> None:
     most = max(2, min(_MOST_PROBES, _MOST_LAYERS_BUILT // len(model.body.layers)))
     probes = (dict(zip(points.values, map(float, x), strict=True)) for x in _extremes(model, points))
     found = cautions_at(model.build, islice(probes, most), model.observed)
-    warn_of(new_cautions(found, said_already(model.body, model.orbit, model.observed)), "within the sweep, ")
+    warn_of(new_cautions(found, said_already(model)), "within the sweep, ")
 
 
 def _extremes(model: Model, points: Points) -> list[tuple[float, ...]]:

@@ -16,8 +16,9 @@ from jaxtide.solver.options import Status
 from jaxtide.storage.atomic import check_output, writing
 from jaxtide.storage.netcdf import provenance
 from jaxtide.storage.versions import mixture_of_versions
+from jaxtide.study.cautions import warn_of_slips
 from jaxtide.study.description import describe
-from jaxtide.study.model import Model, warn_of_slips
+from jaxtide.study.model import Model
 from jaxtide.sweep import kernel, output
 from jaxtide.sweep.cautions import warn_of_extremes
 from jaxtide.sweep.limits import MAX_CHUNK, check_size, size_text

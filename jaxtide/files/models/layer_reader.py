@@ -130,8 +130,8 @@ def _number(field: dataclasses.Field[Any], value: Any, path: str) -> Any:
     given = entries(value, ["kind", *_fields(Graded)], ["values"])
     with located("scale"):
         scale = to_si(given["scale"], "1") if "scale" in given else None
-    # Beside a scale, the values may be a shape alone.
-    values = _numbers(given["values"], "values", unit, path if scale is None else "")
+    # Beside a large scale, the values may be a shape alone.
+    values = _numbers(given["values"], "values", unit, "" if scale and scale > 100 else path)
     at = _numbers(given["at"], "at", "1") if "at" in given else None
     return Graded(values, at, given.get("log", False), scale)
 

@@ -16,9 +16,9 @@ from jaxtide.model.cautions import warn_of
 from jaxtide.presets import PRESETS
 from jaxtide.solver.options import METHODS, Solver
 from jaxtide.storage.atomic import PathLike
-from jaxtide.study.cautions import interior_cautions
+from jaxtide.study.cautions import interior_cautions, slips_of
 from jaxtide.study.description import MODEL_FORMAT_VERSION
-from jaxtide.study.model import Model, slips_of
+from jaxtide.study.model import Model
 from jaxtide.study.priors import PRIORS, Prior
 
 _SECTIONS = (

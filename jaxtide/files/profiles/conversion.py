@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from jaxtide.errors import InputError
-from jaxtide.files.profiles import stretches
 from jaxtide.files.profiles.extent import (
     from_depth,
     is_top_heavy,
@@ -15,7 +14,10 @@ from jaxtide.files.profiles.extent import (
     refuse_fragment,
     to_the_centre,
 )
-from jaxtide.files.profiles.intervals import with_liquid_boundaries
+from jaxtide.files.profiles.layering import stretches
+from jaxtide.files.profiles.layering.intervals import with_liquid_boundaries
+from jaxtide.files.profiles.layering.naming import named
+from jaxtide.files.profiles.layering.shells import TOO_MANY, as_shells
 from jaxtide.files.profiles.materials import (
     assumptions,
     check_columns,
@@ -23,9 +25,7 @@ from jaxtide.files.profiles.materials import (
     settle_losses,
     uniform_layers,
 )
-from jaxtide.files.profiles.naming import named
 from jaxtide.files.profiles.profile import Choices, Columns, Conversion, Profile, rows_of
-from jaxtide.files.profiles.shells import TOO_MANY, as_shells
 from jaxtide.model.body import MAX_LAYERS, Body
 from jaxtide.model.layers import Layer, Liquid
 

@@ -12,7 +12,7 @@ from jaxtide.files.profiles.conversion import checked
 from jaxtide.files.profiles.extent import is_top_heavy
 from jaxtide.files.profiles.formats import seismic, tables
 from jaxtide.files.profiles.formats.alma import ALMA3, ALMA4
-from jaxtide.files.profiles.profile import Profile
+from jaxtide.files.profiles.profile import Columns, Profile
 
 HEADERLESS: dict[str, tuple[Callable[[Table], Profile], str]] = {
     "lov3d": (tables.lov3d, "outer radius in m, density in kg/m^3, Vp and Vs in m/s"),
@@ -62,8 +62,7 @@ def _only_possible(table: Table, has_core: bool) -> str:
     sinking = {name: x for name, x in possible.items() if x["density"][0] > 1.02 * x["density"][-1]}
     possible = sinking or possible
     if list(possible) == ["lov3d"]:
-        radius = possible["lov3d"]["radius"]
-        return "tidalpy" if has_core or radius[0] == 0 or 0 in np.diff(radius) else "lov3d"
+        return _in_si(possible["lov3d"], has_core)
     if len(possible) == 1:
         return next(iter(possible))
     if possible:
@@ -72,7 +71,16 @@ def _only_possible(table: Table, has_core: bool) -> str:
     raise InputError(f"fits no known format; mend it, or {_STATE_THEM}" + "".join(faults))
 
 
-def _possible(profile: Profile) -> dict[str, np.ndarray]:
+def _in_si(columns: Columns, has_core: bool) -> str:
+    """LOV3D's columns may hold nodes, which people also write in other orders."""
+    if not (has_core or 0 in np.diff(columns["radius"], prepend=0)):
+        return "lov3d"
+    if columns["density"][0] < columns["density"][-1] or (columns["vp"] < 1.35 * columns["vs"]).any():
+        raise InputError(f"has no header, and is unlikely to be radius, density, Vp and Vs; {_STATE_THEM}")
+    return "tidalpy"
+
+
+def _possible(profile: Profile) -> Columns:
     columns = checked(profile).columns
     if is_top_heavy(columns, profile.has_nodes):
         raise InputError("the body would be denser outside than inside")

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxtide.files.profiles.intervals import Intervals, change
+from jaxtide.files.profiles.layering.intervals import Intervals, change
 from jaxtide.files.profiles.materials import GEOMETRIC, layer_of
 from jaxtide.files.profiles.profile import MAX_ROWS, Choices, Columns, rows_of
 from jaxtide.model.graded import Graded, is_graded

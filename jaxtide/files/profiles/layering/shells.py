@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from jaxtide.errors import InputError
-from jaxtide.files.profiles.intervals import Intervals, change
+from jaxtide.files.profiles.layering.intervals import Intervals, change
 from jaxtide.files.profiles.materials import GEOMETRIC, uniform_layers
 from jaxtide.files.profiles.profile import Choices, Columns
 from jaxtide.model.body import MAX_LAYERS
