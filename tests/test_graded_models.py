@@ -76,7 +76,7 @@ def test_a_knot_of_a_logarithmic_density_meets_the_mass_under_tracing():
         ('"skeleton"', '"skelton"', "did you mean 'skeleton'"),
         ("dynamic = true", 'dynamic = "yes"', "dynamic must be true or false"),
         ("eccentricity = 0.0094", "eccentricity = 0.0094\ndynamic = true", "top of the file"),
-        ('"melt.melt_fraction.values.2"', '"melt.melt_fraction"', "such as 'melt.melt_fraction.values.0'"),
+        ('"melt.melt_fraction.values.2"', '"melt.melt_fraction"', "such as 'melt.melt_fraction.scale'"),
         ("[0.05, 0.29]", "[0.05, 0.4]", "below 0.3"),
     ],
 )

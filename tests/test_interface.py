@@ -47,7 +47,7 @@ def is_kept(old, new):
     positional, _, keywords = old.removesuffix(")").partition(", *, ")
     added = r"(, \w+=[^,]+)*"
     with_defaults = ", ".join(re.escape(x) + "(=[^,]+)?" * ("=" not in x) for x in positional.split(", "))
-    pattern = with_defaults + added + (re.escape(f", *, {keywords}") + added if keywords else "")
+    pattern = with_defaults + added + (re.escape(f", *, {keywords}") if keywords else r"(, \*)?") + added
     return old == new or bool(re.fullmatch(pattern + r"\)", new))
 
 
@@ -61,6 +61,7 @@ def test_public_names_and_signatures_are_kept_and_recorded():
 def test_only_an_optional_argument_at_the_end_keeps_a_signature():
     old = "f(a, b=1, *, c=2)"
     assert is_kept(old, "f(a, b=1, d=3, *, c=2, e=4)") and is_kept(old, "f(a=0, b=1, *, c=2)")
+    assert is_kept("f(a)", "f(a, *, b=1)") and not is_kept("f(a)", "f(a, *, b)")
     for broken in ("f(a, d=3, b=1, *, c=2)", "f(a, b=1, d, *, c=2)", "f(a, b=2, *, c=2)", "f(a, b=1)"):
         assert not is_kept(old, broken)
 
