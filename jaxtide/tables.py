@@ -80,6 +80,12 @@ def table(rows: Iterable[Sequence[object]], headers: Sequence[str] = (), digits:
     return text
 
 
+def filled_table(rows: Sequence[Sequence[object]], headers: Sequence[str], digits: int = 5) -> Table:
+    """Without the columns that are empty."""
+    used = [place for place in range(len(headers)) if any(row[place] != "" for row in rows)]
+    return table([[row[x] for x in used] for row in rows], [headers[x] for x in used], digits)
+
+
 def shown_unit(unit: str) -> str:
     return "" if unit == "1" else unit
 

@@ -120,6 +120,13 @@ def test_one_line_gives_a_rheology(command):
     assert json.loads(command(*convert, "--rheology", "mantle=andrade:1e19 Pas", "--json").out)["layers"] == 4
     model = jt.load_model("body.toml")
     assert model.body == viscous and model.tied == {"mantle-2.shear.viscosity": "mantle-1.shear.viscosity"}
+    text, line = Path("body.toml").read_text(), 'rheology = { kind = "maxwell", viscosity = 1e15 }'
+    Path("body.toml").write_text(text.replace('name = "mantle-2', f'{line}\nname = "mantle-2'))
+    with pytest.warns(jt.JaxtideWarning, match="the value in its rheology line is not used"):
+        jt.load_model("body.toml")
+    command(*convert, "--q-exponent", 0.15)
+    changed = jt.load_model("body.toml").at({"mantle-1.shear.exponent": 0.3}).body
+    assert [layer.shear.exponent for layer in changed.layers[1:]] == [0.3] * 3
     assert "mantle-2" in command(*convert).out
     text, line = Path("body.toml").read_text(), 'rheology = { kind = "andrade", viscosity = "1e19 Pa s" }'
     Path("body.toml").write_text(text.replace('name = "mantle', f'{line}\nname = "mantle'))
@@ -160,6 +167,8 @@ def test_a_scale_has_a_path():
     assert model.body.mass == pytest.approx(7e23, rel=1e-10) and model.values["mantle-1.shear.scale"] == 1
     softer = model.at({"mantle-1.shear.scale": 0.5}).at({"mantle-1.shear.scale": 0.5})
     assert softer.body.layers[1].at(0.3).shear == pytest.approx(body.layers[1].at(0.3).shear / 2)
+    with pytest.warns(jt.JaxtideWarning, match="a scale is a factor on the table's values"):
+        jt.Model(body, model.orbit, free={"mantle-1.shear.scale": jt.Uniform(3e10, 9e10)})
     jt.save_model(softer, "softer.toml")
     assert "format_version = 4" in Path("softer.toml").read_text()
     assert jt.load_model("softer.toml").values == pytest.approx(softer.values)

@@ -13,6 +13,8 @@ import jaxtide as jt
 from tests.fuzz import fuzz
 from tests.profile_samples import ALMA, BODY, FILES, NODES, OBLIQUA, STEEP, in_km, rows
 
+SHELL = "inner radius,outer radius,density,vp,vs\n8e5,18e5,3300,8000,4000\n"
+
 
 def read(content, format=None, **options):
     Path("body.txt").write_bytes(content.encode() if isinstance(content, str) else content)
@@ -191,6 +193,8 @@ def test_alma_rheologies_and_oceans(shorten):
 
 
 def test_pyalma4_rheologies():
+    header = "# r_top (m)  rho(kg/m^3)  mu (Pa)  lam (Pa)  eta (Pa*s)  rheology  its parameters\n"
+    assert_same(read(header + FILES["alma4"].partition("\n")[2])[0], BODY)
     text = "2 2e6 3000 3e10 4e10 1e20 andrade 0.2 5\n1 1e6 4000 6e10 5e10 1e18 sundcoop 2 0.5 0.25 3\n"
     assert read(text)[0].layers == (
         jt.Solid(1e6, 4000, jt.SundbergCooper(6e10, 1e18, 12e10, 5e17, 0.25, 3), 9e10),
@@ -204,7 +208,33 @@ def test_a_mantle_takes_a_core():
     assert body.layers == (jt.Liquid(800e3, 7000), mantle, jt.Liquid(1800e3, 3000))
     assert "dropped: omega" in notes and "7000 kg/m^3, as given" in notes
     assert_same(read("radius density vp vs\n" + rows(nodes=NODES[2:]), core_density=7000)[0], BODY)
+    assert_same(read(SHELL, core_density=7000)[0], BODY)
+    molten = OBLIQUA.replace("1e+19", "100").replace("60000000000.0", "40")
+    assert {layer.phase for layer in read(molten, core_density=7000)[0].layers} == {"liquid"}
     assert_same(read("0 8 4 3.3\n1000 8 4 3.3\n", "taup", core_density=7000, radius=1800e3)[0], BODY)
+
+
+@pytest.mark.parametrize(
+    "name", ["core", "Fe-20%S core", "core #1", "core; liquid!", "410-660", '"a, b"', "핵"]
+)
+@pytest.mark.parametrize("separator", ",\t")
+def test_no_name_loses_its_row(name, separator):
+    lines = [["name", "outer radius km", "rho", "mu GPa", "K GPa", "visc"], [name, 800, 7000, 0, 100, ""]]
+    lines.append(["mantle (10% melt)", 1800, 3300, 52.8, 140.8, 1e18])
+    body, _ = read("".join(separator.join(map(str, line)) + "\n" for line in lines))
+    assert_same(body, BODY.with_rheology(1, jt.Maxwell, viscosity=1e18))
+
+
+def test_a_header_outranks_almas_words():
+    header = "outer radius,density,shear,bulk,rheology\n"
+    body, notes = read(header + "18e5,3300,5.28e10,1.408e11,maxwell\n8e5,7000,1e9,1e11,fluid\n")
+    assert_same(body, BODY)
+    assert "dropped: rheology (but for" in notes
+
+
+def test_a_node_without_a_viscosity_is_said_to_reach_the_next():
+    _, notes = read("radius,density,mu,visc\n0,3000,6e10,1e15\n1e6,3000,6e10,inf\n")
+    assert "elastic all the way" in notes
 
 
 def test_a_liquid_ends_halfway_between_nodes():
@@ -266,7 +296,19 @@ BAD = [
     (rows(), {"core_density": 7000}, "reaches the centre already"),
     (OBLIQUA, {"core_density": 7}, "core_density must be a density in kg/m"),
     (OBLIQUA.replace("3000\n", "-1\n"), {"core_density": 7000}, "shell 2: density cannot be -1"),
+    ("radius density vs Qs\n0 3400 4500 0.01\n1e6 3400 4500 0.01\n", {"q_exponent": 0}, "is the column 1/Q"),
+    ("name,thickness,density,mu\ncore,9e5,6000,0\n", {}, "no column is named radius or depth"),
+    (HEADER + "18OO000,33OO,8000,4000\n" + rows(nodes=NODES[2::-1]), {}, "line 2 is not a whole row"),
+    (
+        "name,r_top,rho,mu\ncrust,1800 km,2900,4e10\ncore,9e5,6000,0\n",
+        {},
+        "line 2.*unit belongs in the header",
+    ),
+    ("r rho vp vs eta\nkm g/cc km/s km/s\n0 3 8 4 1\n900 3 8 4 1\n", {}, "a unit for each of the 5 columns"),
+    (SHELL + "0,7e5,7000,5000,0\n", {}, "line 2: the inner radius is not the outer radius"),
     # Less than a planet.
+    (SHELL, {}, "stops 800 km short of the centre"),
+    (SHELL.replace("inner radius", "x"), {"core_density": 7000}, "unless they have an inner radius"),
     (OBLIQUA, {}, "stops 800 km short of the centre; give the core_density"),
     (rows(nodes=NODES[2:]), {"format": "nodes"}, "stops 800 km short of the centre"),
     (HEADER + rows(nodes=NODES[2:]), {}, "A mantle alone needs the core_density"),

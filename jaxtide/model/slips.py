@@ -47,6 +47,8 @@ def likely_slip(path: str, unit: str, value: float) -> Slip | None:
         return Slip(f"{value:g} looks like a percentage", f'write {value / 100:g} or "{value:g} %"')
     if field == "viscosity" and value < 30:
         return Slip(f"{value:g} looks like a logarithm", f"write 1e{value:.0f}, or {if_meant}")
+    if field == "quality" and value < 1:
+        return Slip(f"{value:g} looks like 1/Q", f"write {1 / value:g}")
     if field == "frequency" and value > 0.1:
         return Slip(f"{value:g} is too fast for a tide", f"give a period, or {if_meant}")
     return None

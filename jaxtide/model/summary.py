@@ -14,7 +14,7 @@ from jaxtide.model.node import G, is_real, is_traced, on_host
 from jaxtide.model.rheology import Rheology
 from jaxtide.model.rules import all_hold
 from jaxtide.model.shells import Shells
-from jaxtide.tables import LEFT_OUT, Table, ends_of, table
+from jaxtide.tables import LEFT_OUT, Table, ends_of, filled_table
 
 _KINDS = {kind: name for name, kind in LAYER_KINDS.items()}
 
@@ -40,8 +40,7 @@ def layer_table(layers: Sequence[Layer], names: Sequence[str]) -> Table:
         [LEFT_OUT] + [""] * (len(headers) - 1) if i is None else [names[i], *_row(layers[i])]
         for i in ends_of(len(layers))
     ]
-    used = [place for place in range(len(headers)) if any(row[place] != "" for row in rows)]
-    return table([[row[x] for x in used] for row in rows], [headers[x] for x in used], 6)
+    return filled_table(rows, headers, 6)
 
 
 def _row(layer: Layer) -> list[object]:
@@ -50,7 +49,7 @@ def _row(layer: Layer) -> list[object]:
         modulus, law, viscosity = local.shear_modulus, local.shear_rheology.__name__, None
     elif isinstance(shear := getattr(local, "shear", None), Rheology):
         modulus, viscosity = (getattr(shear, name, None) for name in ("modulus", "viscosity"))
-        law = type(shear).__name__
+        law = type(shear).__name__ + (f", Q {_span(shear.quality)}" if hasattr(shear, "quality") else "")
     else:
         modulus, law, viscosity = shear, "" if shear is None else "elastic", None
     return [

@@ -1,6 +1,7 @@
 """The cautions of a whole model, as it stands and at other values."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
@@ -65,9 +66,20 @@ def data_slips(
 
 
 def slips_of(model: "Model") -> list[Caution]:
-    """Of its data and its mass."""
+    """Of its data, its mass and the priors of its scales."""
     surface = model.body.layers[-1].radius
-    return list(data_slips(model.observed, float(surface) if is_plain(surface) else None, model.mass))
+    slips = list(data_slips(model.observed, float(surface) if is_plain(surface) else None, model.mass))
+    for path, prior in model.free.items():
+        least = getattr(prior, "low", 0)
+        if (
+            re.search(r"(shear|bulk|modulus|density)\.scale$", path)
+            and least > 100 * model._parameters[path].value
+        ):
+            text = (
+                f"free: {path}: a scale is a factor on the table's values, but its prior starts at {least:g}"
+            )
+            slips.append(Caution(text, f"slip in {path}"))
+    return slips
 
 
 def cautions_of(model: "Model") -> list[Caution]:

@@ -2,6 +2,7 @@
 
 import textwrap
 from argparse import Namespace
+from itertools import product
 from pathlib import Path
 
 from jaxtide.cli.report import report
@@ -11,6 +12,7 @@ from jaxtide.files.models.quantities import to_si
 from jaxtide.files.profiles.profile import Choices
 from jaxtide.files.profiles.reader import convert_profile
 from jaxtide.model.body import Body, find_layers
+from jaxtide.model.rheology import AbsorptionBand
 from jaxtide.storage.atomic import check_output, write_text
 from jaxtide.study.description import model_text
 from jaxtide.study.model import Model
@@ -29,13 +31,8 @@ def run(arguments: Namespace) -> None:
     columns = arguments.columns and ",".join(x.strip().rstrip(",") for x in arguments.columns)
     body, notes = convert_profile(arguments.profile, arguments.format, columns, _choices(arguments))
     check_output(output, arguments.force)
-    tied: dict[str, str] = {}
-    for setting in arguments.rheology:
-        with located(f"{arguments.profile}: --rheology"):
-            if not arguments.graded:
-                raise InputError("needs --graded, which names the layers")
-            body, note = _with_rheology(body, setting, tied)
-        notes.append(note)
+    body, tied, changes = _with_rheologies(body, arguments)
+    notes += changes
     lines = [f"Converted from {Path(arguments.profile).name}:", *(f"- {note}" for note in notes)]
     printable = ["".join(x if x.isprintable() else "?" for x in line) for line in lines]
     comments = [part for line in printable for part in textwrap.wrap(line, 100, subsequent_indent="  ")]
@@ -56,19 +53,32 @@ def _choices(arguments: Namespace) -> Choices:
     return Choices(arguments.graded, **numbers)
 
 
-def _with_rheology(body: Body, setting: str, tied: dict[str, str]) -> tuple[Body, str]:
-    """It ties the viscosities of the layers that share the name, so that one path frees them all."""
-    layer, equals, rest = (x.strip() for x in setting.partition("="))
-    if not equals:
-        raise InputError(f"{setting!r} must have the form LAYER=LAW:VISCOSITY, such as mantle=andrade:1e21")
-    kind, _, viscosity = rest.partition(":")
-    law, numbers = read_rheology({"kind": kind} | ({"viscosity": viscosity} if viscosity else {}))
-    names = [body.names[index] for index in find_layers(body.names, layer)]
-    paths = [f"{name}.shear.viscosity" for name in names]
-    for follower in [path for path, leader in tied.items() if {path, leader} & {*paths}]:
-        del tied[follower]
-    note = f"then {', '.join(names)} became {law.__name__} in shear"
-    if viscosity and len(names) > 1:
-        tied |= dict.fromkeys(paths[1:], paths[0])
-        note += f", all with the viscosity {paths[0]}"
-    return body.with_rheology(layer, law, **numbers), note
+def _with_rheologies(body: Body, arguments: Namespace) -> tuple[Body, dict[str, str], list[str]]:
+    """With ties among the numbers that one option gave to several layers, so that one path frees them all."""
+    notes = []
+    givers: dict[str, str] = {}
+    for setting in arguments.rheology:
+        with located(f"{arguments.profile}: --rheology"):
+            if not arguments.graded:
+                raise InputError("needs --graded, which names the layers")
+            layer, equals, rest = (x.strip() for x in setting.partition("="))
+            if not equals:
+                raise InputError(f"{setting!r} must be LAYER=LAW:VISCOSITY, such as mantle=andrade:1e21")
+            kind, _, viscosity = rest.partition(":")
+            law, numbers = read_rheology({"kind": kind} | ({"viscosity": viscosity} if viscosity else {}))
+            body = body.with_rheology(layer, law, **numbers)
+        names = [body.names[index] for index in find_layers(body.names, layer)]
+        notes.append(f"then {', '.join(names)} became {law.__name__} in shear")
+        givers |= {f"{name}.shear.viscosity": setting for name in names if viscosity}
+    if arguments.graded and arguments.q_exponent is not None:
+        by_name = sorted(
+            zip(body.names, body.layers, strict=True), key=lambda x: not x[0].startswith("mantle")
+        )
+        for (name, solid), field in product(by_name, ("shear", "bulk")):
+            if isinstance(getattr(solid, field, None), AbsorptionBand):
+                givers[f"{name}.{field}.exponent"] = "--q-exponent"
+    leaders: dict[str, str] = {}
+    tied = {path: x for path, giver in givers.items() if (x := leaders.setdefault(giver, path)) != path}
+    for leader in dict.fromkeys(tied.values()):
+        notes.append(f"{leader} stands for the same number in the layers that [tied] lists at the end")
+    return body, tied, notes

@@ -75,8 +75,20 @@ def parse_model(text: str) -> Model:
             with located(name):
                 settings.update(reader(sections[name], plain))
     model = dataclasses.replace(plain, **settings)
+    _warn_of_overruled(sections["layer"], plain, model)
     vars(model)["_source"] = text
     return model
+
+
+def _warn_of_overruled(tables: list[Any], written: Model, model: Model) -> None:
+    """A `rheology` line is added to a converted file by hand, far from the ties at its end."""
+    for name, table in zip(model.body.names, tables, strict=True) if model.tied else ():
+        line = lookup(table, "rheology")
+        for path in (f"{name}.shear.{key.lower()}" for key in line) if isinstance(line, dict) else ():
+            if path in model.tied and written.values[path] != model.values[path]:
+                warn(
+                    f"tied: {path} follows {model.tied[path]}, so the value in its rheology line is not used"
+                )
 
 
 def find_path(model: Model, written: object) -> str:

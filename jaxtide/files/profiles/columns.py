@@ -12,11 +12,13 @@ import numpy as np
 from jaxtide.errors import InputError
 from jaxtide.files.delimited import Table
 from jaxtide.files.models.quantities import factor_to_si
+from jaxtide.files.profiles.materials import GEOMETRIC
 from jaxtide.files.profiles.profile import Profile
 
 _SPEED = "(?:wave)?(?:velocity|speed|vel)"
 QUANTITIES = {
     "radius": ("(?:outer|top)?(?:radius|radii|rad|r)(?:top|outer)?", "m"),
+    "inner_radius": ("(?:inner|bottom)(?:radius|r)|(?:radius|r)(?:inner|bottom|bot)", "m"),
     "depth": ("depth|z", "m"),
     "density": ("density|dens|rho", "kg/m^3"),
     "vpv": ("vpv", "m/s"),
@@ -40,7 +42,7 @@ _UNITS = {
     "kg/m^3": {"kgm3": 1.0, "gcm3": 1e3, "gcc": 1e3},
     "Pa": {"pa": 1.0, "mpa": 1e6, "gpa": 1e9, "kbar": 1e8},
     "Pa s": {"pas": 1.0, "poise": 0.1},
-    "1": {"1": 1.0, "none": 1.0, "dimensionless": 1.0},
+    "1": {"none": 1.0, "dimensionless": 1.0},
 }
 """The usual units, which a title such as `vp_km_s` spells without punctuation."""
 _WORDS = {
@@ -121,7 +123,7 @@ def read_columns(table: Table, titles: Sequence[str], has_nodes: bool) -> Profil
     """The profile in a table whose columns have these titles."""
     if not titles:
         raise InputError(
-            f"has no header with a name for each of its {len(table.rows[0].cells)} columns; state the columns"
+            f"has no header with a name for each of its {table.width} columns; state the columns"
         )
     found: dict[str, tuple[int, Column]] = {}
     for place, title in enumerate(titles):
@@ -134,9 +136,10 @@ def read_columns(table: Table, titles: Sequence[str], has_nodes: bool) -> Profil
                 f"no column is named {' or '.join(needed[:2])}, in a known unit, among {list(titles)!s:.200};"
                 " rename them, or state the columns"
             )
-    for name in _spare(set(found)):
+    for name in _spare(set(found)) | (found.keys() & {"inner_radius"} if has_nodes else set()):
         del found[name]
-    numbers = table.numbers(len(titles), [place for place, _ in found.values()])
+    optional = [place for name, (place, _) in found.items() if name in GEOMETRIC]
+    numbers = table.numbers(len(titles), [place for place, _ in found.values()], optional)
     columns, notes = {"line": np.array([row.line for row in table.rows], float)}, []
     for (name, (place, column)), values in zip(found.items(), numbers, strict=True):
         if column.logarithm:
@@ -162,7 +165,7 @@ def _is_bare_eta(title: str) -> bool:
 
 def _settle_eta(table: Table, width: int, place: int, column: Column) -> Column:
     """Seismologists' eta is an anisotropy near 1, and everyone else's a viscosity."""
-    values = table.numbers(width, [place])
+    values = table.numbers(width, [place], [place])
     return column if (values > _LARGEST_ANISOTROPY).any() else column._replace(quantity="anisotropy")
 
 

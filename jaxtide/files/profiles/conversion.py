@@ -7,6 +7,8 @@ import numpy as np
 
 from jaxtide.errors import InputError
 from jaxtide.files.profiles.extent import (
+    CORE_OPTION,
+    doubts_of_size,
     from_depth,
     is_top_heavy,
     lacks_core,
@@ -42,6 +44,7 @@ def checked(profile: Profile, radius: float | None = None) -> Profile:
         raise InputError("radius (--radius) is for a table of depths, and this one has radii")
     check_columns(columns)
     columns = outward({"region": np.zeros(len(columns["line"])), **columns})
+    notes += tuple(doubts_of_size(columns))
     if is_top_heavy(columns, profile.has_nodes):
         notes += ("the body is denser outside than inside, so check the format and the order of the rows",)
     return replace(profile, columns=columns, notes=notes)
@@ -98,6 +101,9 @@ def _from_nodes(
         ]
     else:
         (layers, notes), labels = as_shells(nodes, choices), []
+    lossless = np.isinf(nodes.get("viscosity", nodes["radius"]))
+    if ((lossless[1:] != lossless[:-1]) & (np.diff(nodes["radius"]) > 0)).any():
+        notes.append("a solid is elastic all the way from a node with no finite viscosity to the next node")
     return layers, labels, nodes["radius"][0], list(filter(None, [*notes, of_centre, of_liquids]))
 
 
@@ -142,7 +148,10 @@ def assemble(
         raise InputError(lacks_core(floor))
     if choices.core_density is not None:
         if not floor > 0:
-            raise InputError("reaches the centre already, so it takes no core_density (--core-density)")
+            raise InputError(
+                f"reaches the centre already, so it takes no {CORE_OPTION}; rows of layers do, unless they"
+                " have an inner radius too"
+            )
         notes = [*notes, f"the core is a uniform liquid of {choices.core_density:g} kg/m^3, as given"]
         layers, labels = [Liquid(float(floor), float(choices.core_density)), *layers], ["core", *labels]
     if len(layers) > MAX_LAYERS:

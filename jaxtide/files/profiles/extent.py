@@ -1,5 +1,7 @@
 """Whether a profile is a whole body, from its surface to its centre."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from jaxtide.errors import InputError
@@ -44,6 +46,14 @@ def is_top_heavy(columns: Columns, has_nodes: bool) -> bool:
         density = np.r_[density[0], (density[1:] + density[:-1]) / 2]
     mass, inertia = (density @ np.diff(radius**power, prepend=0) for power in (3, 5))
     return 0.4 * inertia / mass > _LARGEST_INERTIA
+
+
+def doubts_of_size(columns: Columns) -> Iterator[str]:
+    radius, shear = columns["radius"][-1], materials_of(columns)["shear"].max()
+    if not 50e3 <= radius <= 1e8:
+        yield f"a radius of {radius / 1e3:g} km is unusual, so check its unit"
+    if 1e4 <= shear < 1e7:
+        yield f"the rigidity reaches only {shear:g} Pa, so check its unit"
 
 
 def refuse_fragment(columns: Columns) -> None:

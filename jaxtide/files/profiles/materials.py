@@ -27,6 +27,7 @@ _RIGID = 1e8
 
 
 def check_columns(columns: Columns) -> None:
+    molten = columns.get("viscosity", np.inf) <= INVISCID
     for name, values in columns.items():
         bad = ~(values >= 0) | (np.isinf(values) & (name not in ("bulk", "lambda", *GEOMETRIC)))
         if name in GEOMETRIC:
@@ -36,6 +37,8 @@ def check_columns(columns: Columns) -> None:
         if bad.any():
             raise InputError(f"line {columns['line'][bad][0]:.0f}: {name} cannot be {values[bad][0]:g}")
         low, high, unit, likely = _PLAUSIBLE.get(name, (0, math.inf, "", ""))
+        if unit == "Pa":  # a melt's moduli are never used, and may be tiny
+            values = np.where(molten, 0, values)
         if values.max() > high or 0 < values.max() < low:
             cause = f"; is it in {likely}?" if values.max() < low else ""
             raise InputError(f"{name} reaches {values.max():g} {unit}, which is not plausible{cause}")
@@ -53,6 +56,9 @@ def settle_losses(columns: Columns) -> tuple[Columns, list[str]]:
     """With infinity for a viscosity or Q that is not given, and no rigidity where the rock is molten."""
     columns, notes, solid = dict(columns), [], ~is_liquid(columns)
     for name in columns.keys() & {"q_shear", "q_bulk"}:
+        if (inverted := solid & (columns[name] > 0) & (columns[name] < 1)).any():
+            line = columns["line"][inverted][0]
+            raise InputError(f"line {line:.0f}: Q is {columns[name][inverted][0]:g}; is the column 1/Q?")
         if (lossless := ~(columns[name] > 0))[solid].any():
             notes.append("a Q of 0 or NaN is taken as no loss")
         columns[name] = np.where(lossless, np.inf, columns[name])
@@ -133,7 +139,7 @@ def assumptions(columns: Columns, choices: Choices) -> Iterator[str]:
     elif "viscosity" in columns:
         yield "solids are Maxwell in shear, with the file's viscosity"
     else:
-        yield "solids are elastic, since the file gives no viscosity, so nothing dissipates"
+        yield "solids are elastic, with no viscosity from the file, so nothing dissipates until one is given"
     if not (p_waves or columns.keys() & {"bulk", "lambda"}):
         yield "solids are incompressible, since the file gives neither a bulk modulus nor Vp"
     if is_liquid(columns).any():

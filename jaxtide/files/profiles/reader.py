@@ -126,8 +126,8 @@ def _convert_text(
 
 
 def _as_stated(table: Table, name: str | None, titles: list[str], choices: Choices) -> tuple[str, Profile]:
-    if len(titles) != len(table.rows[0].cells):
-        raise InputError(f"has {len(table.rows[0].cells)} columns, but {len(titles)} are stated")
+    if len(titles) != table.width:
+        raise InputError(f"has {table.width} columns, but {len(titles)} are stated")
     has_core = choices.core_density is not None
     has_nodes = name in _OF_NODES if name else tables.has_nodes(table, titles, has_core)
     described = f"{'nodes' if has_nodes else 'layers'} ({', '.join(titles)})"

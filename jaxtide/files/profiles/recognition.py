@@ -13,6 +13,7 @@ from jaxtide.files.profiles.extent import is_top_heavy
 from jaxtide.files.profiles.formats import seismic, tables
 from jaxtide.files.profiles.formats.alma import ALMA3, ALMA4
 from jaxtide.files.profiles.profile import Columns, Profile
+from jaxtide.files.text import parse_number
 
 HEADERLESS: dict[str, tuple[Callable[[Table], Profile], str]] = {
     "lov3d": (tables.lov3d, "outer radius in m, density in kg/m^3, Vp and Vs in m/s"),
@@ -24,9 +25,8 @@ _STATE_THEM = 'state the columns, as in --columns "radius km, density g/cm^3, vp
 
 def recognise(table: Table, suffix: str, has_core: bool) -> str:
     titles = table.names(has_position)
-    has_speeds = any(x and x.quantity.startswith(("vp", "vs")) for x in map(identify, titles))
     for name, dialect in {"alma3": ALMA3, "alma4": ALMA4}.items():
-        if dialect.fits(table) and not has_speeds:
+        if dialect.fits(table, titles):
             return name
     if any("nheadlines" in line.lower() for line in table.preamble):
         return "planetprofile"
@@ -35,7 +35,8 @@ def recognise(table: Table, suffix: str, has_core: bool) -> str:
     is_taup = suffix in (".nd", ".tvel") or any(
         x.lower() in seismic.TAUP_LABELS for x in table.labels.values()
     )
-    if has_position(titles) and not (is_taup and _is_taup_header(titles)):
+    has_names = parse_number(table.rows[0].cells[0]) is None
+    if has_names or (has_position(titles) and not (is_taup and _is_taup_header(titles))):
         return "tidalpy" if tables.has_nodes(table, titles, has_core) else "layers"
     return "taup" if is_taup else _only_possible(table, has_core)
 
@@ -51,7 +52,7 @@ def _is_taup_header(titles: list[str]) -> bool:
 def _only_possible(table: Table, has_core: bool) -> str:
     header = re.split("[,;]", table.preamble[-1].lower()) if table.preamble else []
     is_header = len(header) > 3 and any(name.strip().startswith("radius") for name in header)
-    table.numbers(len(header if is_header else table.rows[0].cells), [])
+    table.numbers(len(header) if is_header else table.width, [])
     possible, faults = {}, []
     for name, (read, columns) in HEADERLESS.items():
         try:

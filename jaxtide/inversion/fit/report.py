@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from jaxtide.inversion.fit.landscape import CLEARANCE
 from jaxtide.study.comparison import comparison
 from jaxtide.study.observations import Observation
-from jaxtide.tables import Report, Resolved, Tabulated, shown_share, shown_unit, table
+from jaxtide.tables import Report, Resolved, Tabulated, filled_table, shown_share, shown_unit, table
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,7 +52,7 @@ class Optimum(Tabulated):
             )
             for name, x in {**self.parameters, **self.solved}.items()
         ]
-        return table(rows, ["parameter", "value", "sigma", "unit" if units else "", ""])
+        return filled_table(rows, ["parameter", "value", "sigma", "unit", "remark"])
 
 
 @dataclass(frozen=True, repr=False)

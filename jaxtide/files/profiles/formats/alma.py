@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxtide.errors import InputError, located
 from jaxtide.files.delimited import Row, Table, numbers_in
+from jaxtide.files.profiles.columns import identify
 from jaxtide.files.profiles.conversion import Q_OPTION, assemble, checked, merged
 from jaxtide.files.profiles.profile import INVISCID, Choices, Conversion, Profile
 from jaxtide.files.text import parse_number
@@ -30,7 +31,11 @@ class Dialect(NamedTuple):
         written = row.cells[len(self.columns)] if len(row.cells) > len(self.columns) else ""
         return next((x for x in self.parameters if x[:3] == written.strip("'").lower()[:3]), None)
 
-    def fits(self, table: Table) -> bool:
+    def fits(self, table: Table, titles: list[str]) -> bool:
+        """Not if a header names other columns, another order or other units. It may leave some out."""
+        remaining = map(identify, self.columns)
+        if not all(found in remaining for found in map(identify, titles) if found):
+            return False
         return 2 * sum(self.word_in(row) is not None for row in table.rows) >= len(table.rows)
 
 
@@ -97,12 +102,10 @@ def _layer(dialect: Dialect, row: Row) -> tuple[Layer, str]:
             rigidity, viscosity, rigidity * extra[0], viscosity * extra[1], *extra[2:]
         ),
     }
-    if given.get("lambda") == 0:
-        layer, note = Solid(radius, density, laws[word]()), "a lambda of 0 is taken as incompressible"
-    else:
-        layer, note = (
-            Solid(radius, density, laws[word](), given.get("lambda", math.inf) + 2 / 3 * rigidity),
-            "",
-        )
+    note = f"{word} becomes a law whose missing elements are infinite" if word in ("newton", "kelvin") else ""
+    lame = given.get("lambda", math.inf)
+    if lame == 0:
+        lame, note = math.inf, "a lambda of 0 is taken as incompressible"
+    layer = Solid(radius, density, laws[word](), lame + 2 / 3 * rigidity)
     enforce(layer.rules(), word)
     return layer, note

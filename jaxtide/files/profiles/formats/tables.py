@@ -10,9 +10,11 @@ from jaxtide.files.delimited import Table
 from jaxtide.files.profiles.columns import has_position, read_columns
 from jaxtide.files.profiles.extent import CORE_OPTION
 from jaxtide.files.profiles.profile import Profile
+from jaxtide.files.text import parse_number
 
 _IN_SI = ("radius", "density", "Vp", "Vs")
 _REGION = re.compile(r"(?i)(?:layer|region)?[ _]?name|layer|region")
+_STATE = re.compile(r"(?i)rheology|kind|state|type|phase")
 _PHASES = {0: "ocean", 1: "ice", 2: "ice-II", 3: "ice-III", 5: "ice-V", 6: "ice-VI"}
 _PHASES |= dict.fromkeys(range(30, 40), "clathrate") | dict.fromkeys(range(50, 60), "mantle")
 """By PlanetProfile's phase ID, whose sign only says whether the ice is wet."""
@@ -24,36 +26,69 @@ def lov3d(table: Table) -> Profile:
 
 
 def with_titles(table: Table, titles: list[str], has_nodes: bool) -> Profile:
-    """A column of words that is called name, layer or region names the layers."""
-    profile = read_columns(table, titles, has_nodes)
+    """A column of words may name the layers, and another say which are liquid or elastic."""
+    profile = _with_floor(read_columns(table, titles, has_nodes))
     for place, title in enumerate(titles):
-        words = [row.cells[place] for row in table.rows]
-        if _REGION.fullmatch(title) and all(word[:1].isalpha() for word in words):
-            return _with_regions(profile, title, words)
+        words = table.column(place)
+        if any(parse_number(word) is not None for word in words):
+            continue
+        if _REGION.fullmatch(title) and not profile.regions:
+            profile = _with_regions(profile, title, words)
+        elif _STATE.fullmatch(title):
+            profile = _with_states(profile, title, words)
     return profile
+
+
+def _with_floor(profile: Profile) -> Profile:
+    columns = dict(profile.columns)
+    if (inner := columns.pop("inner_radius", None)) is None or "radius" not in columns:
+        return replace(profile, columns=columns)
+    order = np.argsort(columns["radius"])
+    below = np.r_[max(inner.min(), 0), columns["radius"][order][:-1]]
+    if (gaps := ~np.isclose(inner[order], below, rtol=1e-6)).any():
+        line = columns["line"][order][gaps][0]
+        raise InputError(f"line {line:.0f}: the inner radius is not the outer radius of the layer below")
+    return replace(profile, columns=columns, floor=float(below[0]))
+
+
+def _with_states(profile: Profile, title: str, words: list[str]) -> Profile:
+    kinds, columns = np.array([word[:3].lower() for word in words]), dict(profile.columns)
+    for name in columns.keys() & {"shear", "vs", "vsv", "vsh"}:
+        columns[name] = np.where(np.isin(kinds, ("flu", "liq")), 0, columns[name])
+    if "viscosity" in columns:
+        columns["viscosity"] = np.where(kinds == "ela", np.inf, columns["viscosity"])
+    return _partly_used(replace(profile, columns=columns), title, "the words fluid, liquid and elastic")
+
+
+def _partly_used(profile: Profile, title: str, use: str) -> Profile:
+    return replace(
+        profile, dropped=tuple(f"{x} (but for {use})" if x == title else x for x in profile.dropped)
+    )
 
 
 def _with_regions(profile: Profile, title: str, words: list[str]) -> Profile:
     regions = {word: index for index, word in enumerate(dict.fromkeys(words))}
     columns = profile.columns | {"region": np.array([regions[word] for word in words], float)}
-    dropped = tuple(f"{x} (but for the names of graded layers)" if x == title else x for x in profile.dropped)
-    return replace(profile, columns=columns, regions=tuple(regions), dropped=dropped)
+    named = replace(profile, columns=columns, regions=tuple(regions))
+    return _partly_used(named, title, "the names of graded layers")
 
 
 def titles_of(table: Table) -> list[str]:
     """Those in the header; without one, TidalPy's first four."""
     titles = table.names(has_position)
-    return list(_IN_SI) if len(table.rows[0].cells) == 4 and not has_position(titles) else titles
+    return list(_IN_SI) if table.width == 4 and not has_position(titles) else titles
 
 
 def has_nodes(table: Table, titles: list[str], has_core: bool) -> bool:
     """Whether the rows are nodes or layers, where they settle it."""
-    profile = read_columns(table, titles, has_nodes=True)
+    profile = read_columns(table, titles, has_nodes=False)
     radius = profile.columns.get("radius", np.zeros(1))
+    if "radius" in profile.titles and (
+        "inner_radius" in profile.titles or re.search("(?i)outer|top", profile.titles["radius"])
+    ):
+        return False
     if has_core or 0 in radius or len(np.unique(radius)) < len(radius):
         return True
-    if re.search("(?i)outer|top", profile.titles["radius"]):
-        return False
     raise InputError(
         "has no row at the centre and no repeated radius, so its rows may be nodes or uniform layers; give"
         f" the format: nodes, or layers if each has its outer radius. A mantle alone needs the {CORE_OPTION}"
