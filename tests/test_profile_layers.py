@@ -125,8 +125,8 @@ def test_one_line_gives_a_rheology(command):
     with pytest.warns(jt.JaxtideWarning, match="the value in its rheology line is not used"):
         jt.load_model("body.toml")
     command(*convert, "--q-exponent", 0.15)
-    changed = jt.load_model("body.toml").at({"mantle-1.shear.exponent": 0.3}).body
-    assert [layer.shear.exponent for layer in changed.layers[1:]] == [0.3] * 3
+    changed = jt.load_model("body.toml").at({"mantle-1.shear.q_exponent": 0.3}).body
+    assert [layer.shear.q_exponent for layer in changed.layers[1:]] == [0.3] * 3
     assert "mantle-2" in command(*convert).out
     text, line = Path("body.toml").read_text(), 'rheology = { kind = "andrade", viscosity = "1e19 Pa s" }'
     Path("body.toml").write_text(text.replace('name = "mantle', f'{line}\nname = "mantle'))

@@ -225,6 +225,11 @@ def test_no_name_loses_its_row(name, separator):
     assert_same(body, BODY.with_rheology(1, jt.Maxwell, viscosity=1e18))
 
 
+def test_names_before_decimal_commas():
+    text = "name r_top/km rho/gcc mu/GPa K/GPa\nliquid core 800,0 7,0 0 1\nmantle 1800,0 3,3 52,8 140,8\n"
+    assert_same(read(text)[0], BODY)
+
+
 def test_a_header_outranks_almas_words():
     header = "outer radius,density,shear,bulk,rheology\n"
     body, notes = read(header + "18e5,3300,5.28e10,1.408e11,maxwell\n8e5,7000,1e9,1e11,fluid\n")
@@ -306,6 +311,8 @@ BAD = [
     ),
     ("r rho vp vs eta\nkm g/cc km/s km/s\n0 3 8 4 1\n900 3 8 4 1\n", {}, "a unit for each of the 5 columns"),
     (SHELL + "0,7e5,7000,5000,0\n", {}, "line 2: the inner radius is not the outer radius"),
+    ("name;r_top;rho;mu\ncore;900000,5;6000;0\nrock;1.700.000,5;3300;6e10\n", {}, "line 3.*thousands sep"),
+    ("name,r_top,rho,mu\ncore,9e5,6000,0\nrock,1e6,3000,6e10\nTotal,19e5,9000,6e10\n", {}, "line 4.*sum up"),
     # Less than a planet.
     (SHELL, {}, "stops 800 km short of the centre"),
     (SHELL.replace("inner radius", "x"), {"core_density": 7000}, "unless they have an inner radius"),

@@ -78,26 +78,26 @@ class SundbergCooper(Burgers):
 
 @dataclass(frozen=True)
 class AbsorptionBand(Rheology):
-    """Seismic attenuation, carried to tidal periods: Q ∝ frequency^exponent, with its causal softening.
+    """Seismic attenuation, carried to tidal periods: Q ∝ frequency^q_exponent, with its causal softening.
 
     `modulus` (Pa) and the quality factor `quality` hold at `reference_period` (s). With x the period over
-    that, and a the exponent, μJ = 1 + (cot(πa/2) (x^a − 1) − i x^a) / Q. At a = 0 the first term is
+    that, and a that exponent, μJ = 1 + (cot(πa/2) (x^a − 1) − i x^a) / Q. At a = 0 the first term is
     (2/π) ln x. It has no viscous limit, so it is not for periods at which the rock flows.
     """
 
     modulus: Number = number("Pa")
     quality: Number = number("1", POSITIVE_OR_INFINITE)
-    exponent: Number = number("1", BAND_EXPONENT, default=0.0)
+    q_exponent: Number = number("1", BAND_EXPONENT, default=0.0)
     reference_period: Number = number("s", default=1.0)
 
     def compliance(self, frequency: Number) -> Number:
         span = jnp.log(2 * jnp.pi / (frequency * self.reference_period))
-        growth = self.exponent * span
+        growth = self.q_exponent * span
         small = abs(growth) < 1e-4
         safe = jnp.where(small, 1.0, growth)
         mean_growth = jnp.where(small, 1 + growth / 2 + growth**2 / 6, jnp.expm1(safe) / safe)
-        softening = 2 / jnp.pi * span * mean_growth * jnp.cos(jnp.pi / 2 * self.exponent)
-        loss = softening / jnp.sinc(self.exponent / 2) - 1j * jnp.exp(growth)
+        softening = 2 / jnp.pi * span * mean_growth * jnp.cos(jnp.pi / 2 * self.q_exponent)
+        loss = softening / jnp.sinc(self.q_exponent / 2) - 1j * jnp.exp(growth)
         return (1 + loss * (1 / self.quality)) * (1 / self.modulus)
 
 

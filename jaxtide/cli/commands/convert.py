@@ -76,7 +76,7 @@ def _with_rheologies(body: Body, arguments: Namespace) -> tuple[Body, dict[str, 
         )
         for (name, solid), field in product(by_name, ("shear", "bulk")):
             if isinstance(getattr(solid, field, None), AbsorptionBand):
-                givers[f"{name}.{field}.exponent"] = "--q-exponent"
+                givers[f"{name}.{field}.q_exponent"] = "--q-exponent"
     leaders: dict[str, str] = {}
     tied = {path: x for path, giver in givers.items() if (x := leaders.setdefault(giver, path)) != path}
     for leader in dict.fromkeys(tied.values()):

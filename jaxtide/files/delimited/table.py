@@ -22,6 +22,7 @@ from jaxtide.files.text import parse_number
 
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
+_SUMMARY = re.compile(r"(?i)(?:grand )?(?:totals?|sum|mean|average):?")
 _LONGEST_LINE = 100_000
 
 
@@ -104,6 +105,8 @@ def read_table(text: str, leading_numbers: int, most_rows: int, spare: int = 0) 
         if error := _SPREADSHEET_ERROR.search(line):
             raise InputError(f"line {number}: {error[0]} is a spreadsheet's error, not a number")
         *name, content = (is_named and name_and_rest(line, leading_numbers)) or [without_comment(line)]
+        if name and _SUMMARY.fullmatch(name[0]):
+            raise InputError(f"line {number}: {name[0]!r} seems to sum up the other rows; remove it")
         cells = cells_of(content)
         if starts_with_numbers(cells, leading_numbers):
             table.rows.append(

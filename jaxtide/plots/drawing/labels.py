@@ -22,7 +22,7 @@ _REWORDINGS = (
     (r"\.values\.(\d+)$", r",.knot.\1"),
     (r"\.at\.(\d+)$", r",.height.of.knot.\1"),
     (r"\.scale$", ",.scale"),
-    (r"\.quality\b", ".Q"),
+    (r"\.(quality\b|q(?=_exponent))", ".Q"),
     (r"\bshear_parameters\.", "shear."),
     (r"\b(shear|bulk|drained_bulk|grain_bulk|fluid_bulk)(?=$|,)", r"\1.modulus"),
     (r"\b(shear\.)?viscosity\.(?=temperature|reference_|activation_)", ""),
