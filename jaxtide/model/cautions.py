@@ -58,12 +58,20 @@ def slips_in(node: Any, where: str, prefix: str = "") -> Iterator[Caution]:
         path, value = prefix + field.name, getattr(node, field.name)
         if isinstance(value, Node) and not isinstance(value, Graded):
             yield from slips_in(value, where, f"{path}.")
-        elif "unit" in field.metadata and (isinstance(value, float) or not is_traced(value)):
-            numbers = on_host(value).scaled if isinstance(value, Graded) else np.asarray(value)
-            extremes = {numbers.min(), numbers.max()} if is_real(numbers) and numbers.size else ()
-            for slip in filter(None, (likely_slip(path, field.metadata["unit"], x) for x in extremes)):
-                yield Caution(f"{where}: {path}: {slip.cause}", path)
-                break
+        elif unit := field.metadata.get("unit"):
+            for extreme in _extremes(value):
+                if slip := likely_slip(path, unit, extreme):
+                    yield Caution(f"{where}: {path}: {slip.cause}", path)
+                    break
+
+
+def _extremes(value: Any) -> Iterable[float]:
+    if isinstance(value, float):
+        return [value]
+    if is_traced(value):
+        return []
+    numbers = on_host(value).scaled if isinstance(value, Graded) else np.asarray(value)
+    return [numbers.min(), numbers.max()] if is_real(numbers) and numbers.size else []
 
 
 def layer_cautions(layers: Sequence[Layer], dynamic: bool) -> Iterator[Caution]:

@@ -1,6 +1,7 @@
 """Numbers that are valid in SI but were far more likely meant in another unit."""
 
 import re
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ def likely_slip(path: str, unit: str, value: float) -> Slip | None:
     """The likely cause, if a bare `value` is implausible for a `path`, of which the end is enough."""
     if not value > 0:
         return None
-    field, if_meant = _WITHIN_FIELD.sub("", path).rpartition(".")[2], f'"{value:g} {unit}" if you mean it'
+    field, if_meant = _field_of(path), f'"{value:g} {unit}" if you mean it'
 
     def meant_in(likely: str) -> Slip:
         cause = f"{value:g} looks like a value in {likely}, but a bare number is in {unit}"
@@ -52,6 +53,11 @@ def likely_slip(path: str, unit: str, value: float) -> Slip | None:
     if field == "frequency" and value > 0.1:
         return Slip(f"{value:g} is too fast for a tide", f"give a period, or {if_meant}")
     return None
+
+
+@lru_cache(1000)
+def _field_of(path: str) -> str:
+    return _WITHIN_FIELD.sub("", path).rpartition(".")[2]
 
 
 def slip_in_range(path: str, unit: str, values: Any) -> Slip | None:
