@@ -2,6 +2,7 @@ import csv
 from pathlib import Path
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 import jaxtide as jt
@@ -19,6 +20,7 @@ def curve(figure, name, panel="a"):
     return np.array(columns, float).T
 
 
+@pytest.mark.slow
 def test_every_figure_as_published(command):
     """The powers are the authors', from their repository FormingWorlds/Love.jl."""
     command("figures", "--output", "out", "--as-published")

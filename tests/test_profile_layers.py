@@ -152,6 +152,7 @@ def scaled(factor, as_scale):
     return jt.Body([jt.Solid(1.5e6, 3300, jt.Maxwell(table([7e10, 5e10]), table([1e15, 1e18], log=True)))])
 
 
+@pytest.mark.slow
 def test_a_scale_multiplies_a_whole_table():
     def slope(as_scale):
         return jax.jit(

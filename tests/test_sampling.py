@@ -70,6 +70,7 @@ def test_a_short_run_warns_of_each_problem():
     assert "WARNING" in str(posterior)
 
 
+@pytest.mark.slow
 def test_unequal_modes_have_their_own_weights():
     posterior, x = (
         jt.sample(jt.load_model(LIQUID), draws=600, progress=False),

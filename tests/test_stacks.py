@@ -42,7 +42,7 @@ def test_budget_closes_and_heat_is_positive_and_splitting_changes_nothing(seed):
             assert_allclose(joined, whole, rtol=2e-4, atol=2e-9 * heat.total)
 
 
-@pytest.mark.parametrize("advection", ["phase", "skeleton"])
+@pytest.mark.parametrize("advection", [pytest.param("phase", marks=pytest.mark.slow), "skeleton"])
 @pytest.mark.parametrize("seed", [0, *(pytest.param(x, marks=pytest.mark.slow) for x in SEEDS[1:])])
 def test_budget_and_reciprocity_hold_in_graded_stacks(seed, advection):
     """Saito and Molodensky's relation k′ = k − h is reciprocity between a tide and a load."""
