@@ -13,7 +13,7 @@ from jaxtide.files.profiles.profile import Choices
 from jaxtide.files.profiles.reader import convert_profile
 from jaxtide.model.body import Body, find_layers
 from jaxtide.model.rheology import AbsorptionBand
-from jaxtide.storage.atomic import check_output, write_text
+from jaxtide.storage.atomic import write_text
 from jaxtide.study.description import model_text
 from jaxtide.study.model import Model
 
@@ -30,7 +30,6 @@ def run(arguments: Namespace) -> None:
     output = arguments.output or Path(arguments.profile).with_suffix(".toml").name
     columns = arguments.columns and ",".join(x.strip().rstrip(",") for x in arguments.columns)
     body, notes = convert_profile(arguments.profile, arguments.format, columns, _choices(arguments))
-    check_output(output, arguments.force)
     body, tied, changes = _with_rheologies(body, arguments)
     notes += changes
     lines = [f"Converted from {Path(arguments.profile).name}:", *(f"- {note}" for note in notes)]

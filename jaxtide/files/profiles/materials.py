@@ -24,6 +24,7 @@ _PLAUSIBLE = {
 _LOGARITHMS = (5, 100)
 """Rock with a rigidity and a greatest viscosity in this range has the logarithm of one."""
 _RIGID = 1e8
+_OF_RIGIDITY = ("shear", "vs", "vsv", "vsh")
 
 
 def check_columns(columns: Columns) -> None:
@@ -49,7 +50,12 @@ def check_columns(columns: Columns) -> None:
 
 
 def is_liquid(columns: Columns) -> np.ndarray:
-    return np.any([columns[x] == 0 for x in ("shear", "vs", "vsv", "vsh") if x in columns], axis=0)
+    return np.any([columns[x] == 0 for x in _OF_RIGIDITY if x in columns], axis=0)
+
+
+def with_liquid(columns: Columns, rows: np.ndarray) -> Columns:
+    """With no rigidity where `rows` is true."""
+    return columns | {x: np.where(rows, 0, columns[x]) for x in _OF_RIGIDITY if x in columns}
 
 
 def settle_losses(columns: Columns) -> tuple[Columns, list[str]]:
@@ -82,8 +88,7 @@ def settle_losses(columns: Columns) -> tuple[Columns, list[str]]:
         notes.append(
             f"{_counted(molten)} with a viscosity of at most {INVISCID:g} Pa s: liquid, whatever the rigidity"
         )
-        for name in columns.keys() & {"shear", "vs", "vsv", "vsh"}:
-            columns[name] = np.where(molten, 0, columns[name])
+        columns = with_liquid(columns, molten)
     columns["viscosity"] = np.where(solid & ~molten & ~unknown, viscosity, np.inf)
     return columns, notes
 

@@ -9,6 +9,7 @@ from jaxtide.errors import InputError
 from jaxtide.files.delimited import Table
 from jaxtide.files.profiles.columns import has_position, read_columns
 from jaxtide.files.profiles.extent import CORE_OPTION
+from jaxtide.files.profiles.materials import with_liquid
 from jaxtide.files.profiles.profile import Profile
 from jaxtide.files.text import parse_number
 
@@ -52,9 +53,8 @@ def _with_floor(profile: Profile) -> Profile:
 
 
 def _with_states(profile: Profile, title: str, words: list[str]) -> Profile:
-    kinds, columns = np.array([word[:3].lower() for word in words]), dict(profile.columns)
-    for name in columns.keys() & {"shear", "vs", "vsv", "vsh"}:
-        columns[name] = np.where(np.isin(kinds, ("flu", "liq")), 0, columns[name])
+    kinds = np.array([word[:3].lower() for word in words])
+    columns = with_liquid(profile.columns, np.isin(kinds, ("flu", "liq")))
     if "viscosity" in columns:
         columns["viscosity"] = np.where(kinds == "ela", np.inf, columns["viscosity"])
     return _partly_used(replace(profile, columns=columns), title, "the words fluid, liquid and elastic")
