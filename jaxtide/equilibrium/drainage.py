@@ -82,3 +82,8 @@ class Column(Node):
         mean_heat = jnp.log(jnp.maximum(powers[1:] / self.volume(places), _NO_HEAT))
         power = powers[0] + self.volume(fraction) * jnp.exp(interpolate(places, mean_heat, read_at))
         return jnp.cbrt(power / self.capacity(fraction) + LEAST_MELT**3)
+
+
+def outflow(powers: jax.Array) -> jax.Array:
+    """The heat in W that leaves the layer's top, from the `powers` that `Column.melt` takes."""
+    return powers[0] + powers[-1]

@@ -8,10 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtide.equilibrium.balance import Balance
-from jaxtide.equilibrium.drainage import Column
+from jaxtide.equilibrium.drainage import Column, outflow
 from jaxtide.equilibrium.knots import with_middles
 from jaxtide.errors import InputError, warn
 from jaxtide.model.body import Body
+from jaxtide.model.graded import is_inside
 from jaxtide.model.node import Node, Number, is_traced, static
 from jaxtide.solver.entry import blank_unless_ok, warn_of_failure
 from jaxtide.solver.options import Status
@@ -21,7 +22,6 @@ _WIDEST_GAP = 3e-3
 """Up to this `error`, the smooth melt fraction, k2 and the power are good to 1e-3."""
 _FOOT = 0.02
 """No table of lines can follow a cube root through this lowest share of the layer."""
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,7 +65,7 @@ class Equilibrium(Node, Tabulated):
             at = jax.vmap(at, (0, None))
         if not (is_traced((self, radius)) or np.ndim(self.status)):
             bottom, top = (float(self._column.radius(x)) for x in (0, 1))
-            if not _is_inside((np.asarray(radius, float) - bottom) / (top - bottom)).all():
+            if not is_inside((np.asarray(radius, float) - bottom) / (top - bottom)).all():
                 raise InputError(f"radius must be within {self.layer}, from {bottom:.9g} to {top:.9g} m")
         return at(self, jnp.asarray(radius, float))
 
@@ -93,7 +93,7 @@ def state_of(balance: Balance, values: jax.Array, powers: jax.Array, status: jax
     mean = column.integral(lambda x: x.melt_fraction, 1.0) / column.volume(1.0)
     # In a large batch, XLA's maximum passes over NaN.
     greatest, error = blank_unless_ok(status, (smooth.max(), jax.lax.stop_gradient(gaps.max())))
-    numbers = mean, greatest, powers[0] + powers[-1], error
+    numbers = mean, greatest, outflow(powers), error
     return Equilibrium(column.body, status, *numbers, powers, column.latent_heat, column.index)
 
 
@@ -107,13 +107,9 @@ def warn_of_state(state: Equilibrium) -> None:
         )
 
 
-def _is_inside(fraction: Any) -> Any:
-    return (fraction >= -_ROUNDING) & (fraction <= 1 + _ROUNDING)
-
-
 @jax.jit
 def _melt_at(state: Equilibrium, radius: jax.Array) -> jax.Array:
     column = state._column
     fraction = (radius.ravel() - column.bottom) / (column.layer.radius - column.bottom)
     melt = column.melt(state._powers, jnp.where(fraction < 0, 0, jnp.where(fraction > 1, 1, fraction)))
-    return jnp.where(_is_inside(fraction), melt, jnp.nan).reshape(radius.shape)
+    return jnp.where(is_inside(fraction), melt, jnp.nan).reshape(radius.shape)

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtide.equilibrium.balance import Balance, Outcome
-from jaxtide.equilibrium.drainage import LEAST_MELT
+from jaxtide.equilibrium.drainage import LEAST_MELT, outflow
 from jaxtide.equilibrium.settling import CEILING, STRIDE, has_stopped
 from jaxtide.equilibrium.state import Equilibrium, state_of, warn_of_state
 from jaxtide.errors import InputError, SolveError
@@ -96,7 +96,7 @@ def all_states(balance: Balance) -> MeltStates:
     states = [_state(balance, at(x)) for x in _crossings(lambda level: at(level).excess, excess)]
     for state in states:
         warn_of_state(state)
-    made = np.array([x.outcome.powers[0] + x.outcome.powers[-1] for x in profiles])
+    made = np.array([outflow(x.outcome.powers) for x in profiles])
     return MeltStates(tuple(states), _LEVELS.copy(), made, made * np.exp(-3 * excess))
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.custom_derivatives import SymbolicZero
 
 from jaxtide.heat.entry import check_latitude, pose_tide, tidal_inputs
 from jaxtide.heat.kepler.patterns import amplitude_products, at_places
@@ -26,6 +25,7 @@ from jaxtide.heat.terms import (
 from jaxtide.model.body import Body
 from jaxtide.model.node import G, Node, Number, as_float
 from jaxtide.model.orbit import AnyOrbit, KeplerOrbit, Orbit
+from jaxtide.numerics.trees import leaves_at, moving_leaves, with_leaves
 from jaxtide.solver.entry import as_inputs, blank_unless_ok, warn_of_failure
 from jaxtide.solver.grid.stack import stack_of
 from jaxtide.solver.love import LoveNumbers, love_from_surface, love_numbers
@@ -203,17 +203,16 @@ def _total(problem: Problem, total: jax.Array, body: Body, orbit: AnyOrbit) -> j
 @partial(_total.defjvp, symbolic_zeros=True)
 def _total_through_k2(problem: Problem, primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
     """The heat budget closes, so the total can borrow the far cheaper derivative of k2."""
-    leaves, structure = jax.tree.flatten(primals[1:])
-    moving = {i: x for i, x in enumerate(jax.tree.leaves(tangents[1:])) if not isinstance(x, SymbolicZero)}
+    inputs, moving = primals[1:], moving_leaves(tangents[1:])
 
     def power(moved: dict[int, jax.Array]) -> jax.Array:
-        body, orbit = jax.tree.unflatten(structure, [moved.get(i, leaf) for i, leaf in enumerate(leaves)])
+        body, orbit = with_leaves(inputs, moved)
         if isinstance(orbit, KeplerOrbit):
             return rates_from(body, orbit, *solve_spectrum(problem, body, orbit)).power
         k2 = love_numbers(*tidal_inputs(body, orbit), solver=problem.solver).k
         return power_from_k2(k2, body.radius, orbit)
 
-    return jax.jvp(power, ({i: leaves[i] for i in moving},), (moving,))
+    return jax.jvp(power, (leaves_at(inputs, moving),), (moving,))
 
 
 @partial(jax.jit, static_argnums=(0, 5))

@@ -154,16 +154,19 @@ def warn_if_unsettled(body: Body) -> None:
         )
 
 
-def with_layer(body: Body, index: int, layer: Layer) -> Body:
-    """A copy with one new layer. It is not validated, so it may hold NaN."""
-    old, result = body.layers, object.__new__(type(body))
-    new = (
-        old.with_lone_layer(index, layer)
-        if isinstance(old, Shells)
-        else (*old[:index], layer, *old[index + 1 :])
-    )
-    vars(result).update(layers=new, dynamic=body.dynamic)
+def with_unchecked_layers(body: Body, layers: Sequence[Layer]) -> Body:
+    """A copy that is not validated, so it may hold NaN."""
+    result = copy.copy(body)
+    vars(result)["layers"] = layers
     return result
+
+
+def with_layer(body: Body, index: int, layer: Layer) -> Body:
+    """An unchecked copy with one new layer, and no mark of an unsettled melt."""
+    body, old = marked(body, False), body.layers
+    if isinstance(old, Shells):
+        return with_unchecked_layers(body, old.with_lone_layer(index, layer))
+    return with_unchecked_layers(body, (*old[:index], layer, *old[index + 1 :]))
 
 
 def increments(values: Any) -> Any:

@@ -265,8 +265,13 @@ def probe_fractions(tree: Any) -> np.ndarray:
     return np.unique(np.concatenate([np.linspace(0, 1, 65 if knots else 2), *knots]))
 
 
+def is_inside(fraction: Any) -> Any:
+    """Whether a fraction of a layer's thickness lies within it, but for rounding."""
+    return (fraction >= -_ROUNDING) & (fraction <= 1 + _ROUNDING)
+
+
 def _fraction_rule(fraction: Any) -> Rule:
-    inside = (fraction >= -_ROUNDING) & (fraction <= 1 + _ROUNDING)
+    inside = is_inside(fraction)
     holds = inside if is_traced(inside) else inside.all()
     return Rule("the fraction", fraction, holds, "from 0 at the layer's bottom to 1 at its top")
 

@@ -7,7 +7,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.custom_derivatives import SymbolicZero
+
+from jaxtide.numerics.trees import leaves_at, moving_leaves, with_leaves
 
 _TOLERANCE = 1e-7
 _MOST_DIRECTIONS = 48
@@ -23,14 +24,13 @@ def as_fixed_point(
 
 @partial(as_fixed_point.defjvp, symbolic_zeros=True)
 def _implicitly(function: Any, primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
-    point, (leaves, structure) = as_fixed_point(function, *primals), jax.tree.flatten(primals[0])
-    moving = {i: x for i, x in enumerate(jax.tree.leaves(tangents[0])) if not isinstance(x, SymbolicZero)}
+    inputs, point, moving = primals[0], as_fixed_point(function, *primals), moving_leaves(tangents[0])
 
     def image(moved: dict[int, jax.Array], point: jax.Array) -> jax.Array:
-        return function(jax.tree.unflatten(structure, [moved.get(i, x) for i, x in enumerate(leaves)]), point)
+        return function(with_leaves(inputs, moved), point)
 
     # One linearisation serves the inputs and the point, which `lax.custom_root` would do apart.
-    at, still = {i: leaves[i] for i in moving}, jnp.zeros_like(point)
+    at, still = leaves_at(inputs, moving), jnp.zeros_like(point)
     _, linear = jax.linearize(image, at, point)
     unmoved = jax.tree.map(jnp.zeros_like, at)
     push = jax.jvp(lambda x: linear(x, still), (unmoved,), (moving,))[1]

@@ -96,16 +96,19 @@ def _close_up(body: Body, field: str, span: tuple[float, float], ax: Axes) -> Ax
 
 def states_page(states: MeltStates) -> Figure:
     """The curves, beside the melt of each state."""
-    page = new_page(11 if len(states) else 5.6, 4.4)
-    curves, *profiles = page.subplots(1, 2 if len(states) else 1, squeeze=False).flat
+    if not len(states):
+        page = new_page(5.6, 4.4)
+        plot_melt_states(states, page.subplots())
+        return page
+    page = new_page(11, 4.4)
+    curves, ax = page.subplots(1, 2)
     plot_melt_states(states, curves)
     for state in states:
-        line = plot_property(state.body, "melt_fraction", profiles[0]).lines[-1]
+        line = plot_property(state.body, "melt_fraction", ax).lines[-1]
         line.set(linestyle="-" if state.stable else ":", label="stable" if state.stable else "unstable")
-    for ax in profiles:
-        ax.set(xscale="linear", xlim=(0, 1.05 * states[-1].greatest_melt_fraction))
-        label_axis(ax.xaxis, "melt fraction", "1", ax.get_xlim())
-        legend_above(ax, list({line.get_label(): line for line in ax.lines}.values()))
+    ax.set(xscale="linear", xlim=(0, 1.05 * states[-1].greatest_melt_fraction))
+    label_axis(ax.xaxis, "melt fraction", "1", ax.get_xlim())
+    legend_above(ax, list({line.get_label(): line for line in ax.lines}.values()))
     return page
 
 

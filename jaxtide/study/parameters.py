@@ -1,6 +1,5 @@
 """Every number of a body and its orbit, addressed by a dotted path such as `mantle.shear.viscosity`."""
 
-import copy
 import dataclasses
 import math
 import re
@@ -12,7 +11,7 @@ import numpy as np
 
 from jaxtide.equilibrium.settings import SECTION, MeltBalance
 from jaxtide.errors import InputError, quietly
-from jaxtide.model.body import Body
+from jaxtide.model.body import Body, with_unchecked_layers
 from jaxtide.model.graded import Arrhenius, Graded
 from jaxtide.model.layers import Layer, describe_layer
 from jaxtide.model.node import ANY, FRACTION, POSITIVE, Number, Range, is_traced, library_of
@@ -133,12 +132,9 @@ def assign_body(body: Body, values: Mapping[Address, Number]) -> Body:
     if not all(map(is_traced, jax.tree.leaves(body))):
         return dataclasses.replace(body, layers=[layer(index) for index in range(len(body.layers))])
     # No rule can be enforced on such a body, and tracing thousands of shells one by one would take minutes.
-    result = copy.copy(body)
     if isinstance(body.layers, Shells):
-        vars(result)["layers"] = body.layers.with_layers(changed)
-    else:
-        vars(result)["layers"] = tuple(map(layer, range(len(body.layers))))
-    return result
+        return with_unchecked_layers(body, body.layers.with_layers(changed))
+    return with_unchecked_layers(body, tuple(map(layer, range(len(body.layers)))))
 
 
 def value_at(body: Body, address: Address) -> Number:

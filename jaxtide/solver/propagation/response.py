@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.custom_derivatives import SymbolicZero, zero_from_primal
+from jax.custom_derivatives import zero_from_primal
 
 from jaxtide.model.body import Body
 from jaxtide.numerics.batching import Blocks, batch_size, for_one_member, over_batch
@@ -19,6 +19,7 @@ from jaxtide.numerics.deferred import deferred
 from jaxtide.numerics.holomorphic import complex_pull_back
 from jaxtide.numerics.linalg import once
 from jaxtide.numerics.tables import add_to_row
+from jaxtide.numerics.trees import leaves_at, moving_leaves, with_leaves
 from jaxtide.solver.entry import blank_unless_ok, status_of
 from jaxtide.solver.grid.layout import Layout, Place, medium_at
 from jaxtide.solver.grid.stack import Stack
@@ -60,15 +61,14 @@ def surface_response(stack: Stack, inputs: Inputs) -> Response:
 
 @partial(surface_response.defjvp, symbolic_zeros=True)
 def _by_reciprocity(stack: Stack, primals: tuple[Inputs], tangents: Any) -> tuple[Response, Any]:
-    changes = jax.tree.leaves(tangents, is_leaf=lambda x: isinstance(x, SymbolicZero))
-    moving = [index for index, x in enumerate(changes) if not isinstance(x, SymbolicZero)]
+    changes = moving_leaves(tangents)
     # Each value has a pass of its own, so that those that go unused are never compiled.
     free = np.flatnonzero(stack.roles[-1, 0, : POTENTIAL + 1] == Role.BY_P).tolist()
-    passes = {component: _with_gradient(stack, component, moving, *primals) for component in free}
+    passes = {component: _with_gradient(stack, component, list(changes), *primals) for component in free}
     response = passes[free[-1]][0] if free else surface_response(stack, *primals)
     slopes = [jnp.zeros_like(value) for value in response[0]]
     for component, (_, gradient) in passes.items():
-        terms = [jnp.sum(slope * changes[index]) for slope, index in zip(gradient, moving, strict=True)]
+        terms = [jnp.sum(gradient[index] * change) for index, change in changes.items()]
         slopes[component] = sum(terms, slopes[component])
     return response, (tuple(slopes), zero_from_primal(response[1], symbolic_zeros=True))
 
@@ -87,16 +87,15 @@ def _with_gradient(stack: Stack, component: int, moving: list[int], inputs: Inpu
     """The response, and the complex derivative of one of its values by each `moving` leaf."""
 
     def derivable(*inputs: Any) -> tuple[Response, Any]:
-        def value(moved: list[jax.Array]) -> tuple[jax.Array, Response]:
-            response = _derivable(stack, _with_leaves(inputs, moving, moved))
+        def value(moved: dict[int, jax.Array]) -> tuple[jax.Array, Response]:
+            response = _derivable(stack, with_leaves(inputs, moved))
             return response[0][component], response
 
-        leaves = jax.tree.leaves(inputs)
-        result, pull_back, response = jax.vjp(value, [leaves[index] for index in moving], has_aux=True)
+        result, pull_back, response = jax.vjp(value, leaves_at(inputs, moving), has_aux=True)
         return response, complex_pull_back(pull_back, result, jnp.ones_like(result))
 
-    leaves = jax.tree.leaves(inputs)
-    shapes = _RESPONSE, [jax.ShapeDtypeStruct(jnp.shape(leaves[index]), np.complex128) for index in moving]
+    moved = leaves_at(inputs, moving)
+    shapes = _RESPONSE, {i: jax.ShapeDtypeStruct(jnp.shape(x), np.complex128) for i, x in moved.items()}
     kernel, tape = (
         partial(_gradient_in_group, stack, component, moving),
         partial(blank_tape, stack, Keep.EDGES),
@@ -104,23 +103,17 @@ def _with_gradient(stack: Stack, component: int, moving: list[int], inputs: Inpu
     return deferred(for_one_member(kernel, tape, bulk_of(stack), shapes), derivable, shapes, *inputs)
 
 
-def _with_leaves(tree: Any, indices: list[int], values: list[jax.Array]) -> Any:
-    leaves, structure = jax.tree.flatten(tree)
-    moved = dict(zip(indices, values, strict=True))
-    return jax.tree.unflatten(structure, [moved.get(index, leaf) for index, leaf in enumerate(leaves)])
-
-
 def _gradient_in_group(
     stack: Stack, component: int, moving: list[int], inputs: Inputs, blocks: Blocks
 ) -> Any:
     """The derivative is that of ∫ H(solution, adjoint) dt, with the two held fixed."""
 
-    def tables(moved: list[jax.Array]) -> tuple[list[jax.Array], Any]:
-        course = prepare_batch(stack, False, _with_leaves(inputs, moving, moved))
+    def tables(moved: dict[int, jax.Array]) -> tuple[list[jax.Array], Any]:
+        course = prepare_batch(stack, False, with_leaves(inputs, moved))
         return [table.data for table in (course.layout.rows, *course.layout.formulas)], course
 
-    leaves, batch = jax.tree.leaves(inputs), batch_size(inputs)
-    moved = [jnp.broadcast_to(leaves[index], (*leaves[index].shape[:-1], batch)) for index in moving]
+    batch = batch_size(inputs)
+    moved = {i: jnp.broadcast_to(x, (*x.shape[:-1], batch)) for i, x in leaves_at(inputs, moving).items()}
     data, pull_back, course = jax.vjp(tables, moved, has_aux=True)
     (*outputs, totals), blocks = course.in_blocks(partial(_by_tables, component), blocks)
     response = over_batch(lambda x: _checked(*x), outputs)
