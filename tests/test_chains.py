@@ -96,7 +96,7 @@ def test_each_move_alone_mixes_and_keeps_the_density(iterated, jumps, step_size)
         assert stats.kstest(after, "norm").pvalue > 1e-3
 
 
-def problems_of(r_hat=1.0, ess=1000, diverging=0.0, chi2=1.0, versions=(), **survey):
+def problems_of(r_hat=1.0, ess=1000, diverging=0.0, chi2=1.0, versions=(), coarse=0.0, **survey):
     sound = {"unsolved_weight": 0, "unsolved_fraction": 0, "effective_points": 1e4, "failure": 0}
     run = Run(
         Survey(**dict.fromkeys(Survey._fields) | sound | survey),
@@ -105,7 +105,9 @@ def problems_of(r_hat=1.0, ess=1000, diverging=0.0, chi2=1.0, versions=(), **sur
         (running_version(), *versions),
     )
     checks = {"r_hat": ("parameter", [1.0, r_hat]), "ess_bulk": ("parameter", [1000, ess])}
-    return list(problems(run, xr.Dataset(checks, {"parameter": ["sound", "x"]}), np.array([chi2, 50]), 2))
+    diagnostics = xr.Dataset(checks, {"parameter": ["sound", "x"]})
+    melt_error = np.where(np.arange(1000) < 1000 * coarse, 3.1e-3, 2.9e-3)
+    return list(problems(run, diagnostics, np.array([chi2, 50]), 2, melt_error))
 
 
 @pytest.mark.parametrize(
@@ -117,6 +119,7 @@ def problems_of(r_hat=1.0, ess=1000, diverging=0.0, chi2=1.0, versions=(), **sur
         ({"diverging": 0.009}, {"diverging": 0.011}, "1.1% of the trajectories diverged"),
         ({"effective_points": 401}, {"effective_points": 399}, "could not imitate"),
         ({"chi2": 9.1}, {"chi2": 9.3}, "no draw fits"),
+        ({"coarse": 0.009}, {"coarse": 0.011}, "the melt in 1.1% of the draws bends too sharply"),
         ({}, {"unsolved_weight": 0.002, "failure": jt.Status.NOT_FINITE}, "solves failed"),
         ({}, {"versions": ["0.9+abc"]}, "mixes versions of jaxtide: 0.9+abc"),
     ],

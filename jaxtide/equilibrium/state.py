@@ -18,7 +18,7 @@ from jaxtide.solver.entry import blank_unless_ok, warn_of_failure
 from jaxtide.solver.options import Status
 from jaxtide.tables import Report, Tabulated, table
 
-_WIDEST_GAP = 3e-3
+WIDEST_GAP = 3e-3
 """Up to this `error`, the smooth melt fraction, k2 and the power are good to 1e-3."""
 _FOOT = 0.02
 """No table of lines can follow a cube root through this lowest share of the layer."""
@@ -100,11 +100,16 @@ def state_of(balance: Balance, values: jax.Array, powers: jax.Array, status: jax
 def warn_of_state(state: Equilibrium) -> None:
     """Outside `jit`, say why it is NaN, or that its table is too coarse."""
     warn_of_failure(state.status)
-    if not is_traced(state) and state.error > _WIDEST_GAP:
-        warn(
-            f"the melt in {state.layer} bends too sharply for its table, which misses it by"
-            f" {state.error:.1e}; give the equilibrium more knots"
-        )
+    if not is_traced(state) and state.error > WIDEST_GAP:
+        warn(too_coarse(f"in {state.layer}", state.error))
+
+
+def too_coarse(where: str, error: Number) -> str:
+    """The words for an `error` beyond the `WIDEST_GAP`."""
+    return (
+        f"the melt {where} bends too sharply for its table, which misses it by up to {error:.1e}; give the"
+        " equilibrium more knots"
+    )
 
 
 @jax.jit

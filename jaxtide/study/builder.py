@@ -29,6 +29,11 @@ class Interior(NamedTuple):
     """The density that meets the mass, by its path; empty without a mass."""
     melt: Equilibrium | None = None
 
+    @property
+    def melt_error(self) -> Number:
+        """How far the table of a settled melt is from its smooth profile; 0 if none settles."""
+        return 0.0 if self.melt is None else self.melt.error
+
 
 @dataclass(frozen=True)
 class _MassKeeper(Node):

@@ -97,7 +97,8 @@ def slips_of(model: "Model") -> list[Caution]:
     surface = model.body.layers[-1].radius
     slips = list(data_slips(model.observed, float(surface) if is_plain(surface) else None, model.mass))
     slips += _lacking_periods(model.observed, model.orbit)
-    slips += _of_start(model)
+    slips += varied_start(model, model.free, "free: ")
+    slips += _tied_start(model)
     for path, prior in model.free.items():
         least = getattr(prior, "low", 0)
         if (
@@ -111,17 +112,24 @@ def slips_of(model: "Model") -> list[Caution]:
     return slips
 
 
-def _of_start(model: "Model") -> Iterator[Caution]:
-    if model.equilibrium:
-        start = f"{model.body.names[settling_layer(model.body, model.equilibrium)]}.melt_fraction"
-        for path in [path for path in model.free if f"{path}.".startswith(f"{start}.")][:1]:
-            text = f"free: {path} is only where the melt starts to settle, so it can only choose among states"
-            yield Caution(text, "start")
-        for path in [path for path, x in model.tied.items() if f"{x}.".startswith(f"{start}.")][:1]:
-            text = (
-                f"tied: {path} follows the melt that {model.tied[path]} starts from, and not the settled one"
-            )
-            yield Caution(text, "tied to the start")
+def _is_start(model: "Model", path: str) -> bool:
+    """Whether it is the melt from which an equilibrium starts, or a part of its table."""
+    if model.equilibrium is None:
+        return False
+    layer = model.body.names[settling_layer(model.body, model.equilibrium)]
+    return f"{path}.".startswith(f"{layer}.melt_fraction.")
+
+
+def varied_start(model: "Model", paths: Iterable[str], where: str = "") -> Iterator[Caution]:
+    for path in [path for path in paths if _is_start(model, path)][:1]:
+        text = f"{where}{path} is only where the melt starts to settle, so it can only choose among states"
+        yield Caution(text, "start")
+
+
+def _tied_start(model: "Model") -> Iterator[Caution]:
+    for path in [path for path, leader in model.tied.items() if _is_start(model, leader)][:1]:
+        text = f"tied: {path} follows the melt that {model.tied[path]} starts from, and not the settled one"
+        yield Caution(text, "tied to the start")
 
 
 def cautions_of(model: "Model") -> list[Caution]:

@@ -11,13 +11,15 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
+from jaxtide.equilibrium.state import WIDEST_GAP, too_coarse
 from jaxtide.errors import InputError, check_count, is_quiet, warn
 from jaxtide.heat.kepler.spectrum import count_frequencies
+from jaxtide.model.cautions import warn_of
 from jaxtide.solver.options import Status
 from jaxtide.storage.atomic import check_output, writing
 from jaxtide.storage.netcdf import provenance
 from jaxtide.storage.versions import mixture_of_versions
-from jaxtide.study.cautions import warn_of_slips
+from jaxtide.study.cautions import varied_start, warn_of_slips
 from jaxtide.study.description import describe
 from jaxtide.study.model import Model, unsettled_at
 from jaxtide.study.spans import span_for
@@ -53,6 +55,7 @@ class Job:
         if not is_quiet():  # the command knows which values had units
             warn_of_slips(model, points.values)
         warn_of_extremes(model, points)
+        warn_of(varied_start(model, [*points.values, *self.derivatives]))
         units = {path: model.unit(path) for path in points.values}
         variables = kernel.variables(model, list(points.values), self.derivatives)
         attributes = provenance("sweep", describe(model)) | {"swept": "\n".join(points.values)}
@@ -65,12 +68,14 @@ class Job:
         self.chunks = range(-(-points.size // self.chunk_size))
         self.counts = np.zeros(len(Status), int)
         self._first_invalid: int | None = None
+        self._coarse_points, self._largest_melt_error = 0, 0.0
 
     def in_memory(self) -> xr.Dataset:
         check_size(self.points.size, 8 * len(self.layout.variables), in_memory=True)
-        return output.as_dataset(
-            self.layout, self._counted(chunk for _, chunk in self._solved(self.chunks, 0))
-        )
+        chunks = (chunk for _, chunk in self._solved(self.chunks, 0))
+        result = output.as_dataset(self.layout, self._counted(chunks))
+        self._warn_of_coarse_melt()
+        return result
 
     def to_file(self, path: Path, overwrite: bool, distributed: bool) -> None:
         """Process 0 writes the file. The others add their chunks to its folder, and wait for it."""
@@ -100,6 +105,7 @@ class Job:
         with writing(path, overwrite, parts.folder) as temporary:
             write(temporary, self.layout, self._counted(map(parts.load, self.chunks)))
         parts.remove()
+        self._warn_of_coarse_melt()
 
     def summary(self) -> str:
         lines = [f"{self.counts[Status.OK]:,} of {self.points.size:,} points solved"]
@@ -148,7 +154,16 @@ class Job:
             if self._first_invalid is None and len(invalid):
                 self._first_invalid = int(self.counts.sum() + invalid[0])
             self.counts += np.bincount(chunk["status"], minlength=len(Status))
+            if self.model.equilibrium:
+                coarse = chunk["melt_error"][chunk["melt_error"] > WIDEST_GAP]
+                self._coarse_points += len(coarse)
+                self._largest_melt_error = coarse.max(initial=self._largest_melt_error)
             yield chunk
+
+    def _warn_of_coarse_melt(self) -> None:
+        if self._coarse_points:
+            where = f"at {self._coarse_points:,} of {self.points.size:,} points"
+            warn(f"{too_coarse(where, self._largest_melt_error)}; melt_error shows which points")
 
     def _why_invalid(self) -> str:
         assert self._first_invalid is not None

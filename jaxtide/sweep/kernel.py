@@ -56,6 +56,8 @@ def variables(model: Model, paths: Sequence[str], derivatives: Sequence[str]) ->
     of_orbit = {name: QUANTITIES[name] for name in OF_THE_ORBIT if isinstance(model.orbit, KeplerOrbit)}
     optional = of_orbit | (OF_THE_MELT if model.equilibrium else {})
     units = _UNITS | optional | {variable_name(path): model.unit(path) for path in [model.solve_for] if path}
+    if model.equilibrium:
+        units["melt_error"] = "1"
     further = further_data(model, [*paths, *derivatives])
     units |= {_predicted_name(name): meaning.unit for name, meaning in further.items()}
     for path in derivatives:
@@ -97,6 +99,8 @@ class _Kernel(Node):
         numbers += [interior.body.mass, interior.body.moment_of_inertia]
         result = dict(zip(_UNITS, numbers, strict=True))
         result.update(_optional(interior, rates))
+        if interior.melt:
+            result["melt_error"] = interior.melt.error
         result.update({variable_name(path): x for path, x in interior.solved.items()})
         result.update({_predicted_name(name): predicted[name] for name in self.data})
         if self.derivatives:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 from threadpoolctl import threadpool_limits
 
+from jaxtide.equilibrium.state import WIDEST_GAP, too_coarse
 from jaxtide.errors import check_count, warn
 from jaxtide.inversion.failures import NoValidDraw, commonest_failure, with_more_steps
 from jaxtide.inversion.fit import descent
@@ -34,6 +35,8 @@ def fit(problem: Model | Inversion, *, starts: int = 64, seed: int = 0) -> Fit:
     best = optima[0]
     poor_fit = list(_poor_fit(inversion, best, len(landscape.data.names)))
     problems = (*poor_fit, *_failures(np.concatenate(landscape.statuses)))
+    if best.melt_error > WIDEST_GAP:
+        problems += (too_coarse("of the best fit", best.melt_error),)
     for message in problems:
         warn(message)
     warn_of_cautions(inversion, best.parameters, "at the best fit, ")
@@ -125,6 +128,7 @@ def _optimum(inversion: Inversion, landscape: Landscape, point: np.ndarray, star
         predicted={x: float(predicted[x]) for x in predictions_of(inversion)},
         chi2=float(descent.chi2_of(residuals[0])),
         starts=starts,
+        melt_error=float(result["melt_error"][0]),
     )
 
 

@@ -83,6 +83,7 @@ def _with_derivatives(problem: tuple[Misfit, Coordinates], points: jax.Array) ->
             "status": status,
             "predicted": predicted,
             "solved": interior.solved,
+            "melt_error": interior.melt_error,
         }
 
     (jacobian, margin_slopes, slopes), result = jax.vmap(jax.jacfwd(at, has_aux=True))(points)

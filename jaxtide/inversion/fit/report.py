@@ -23,6 +23,7 @@ class Optimum(Tabulated):
         predicted: Every datum and standard observable, by name.
         chi2: The sum of squared, decorrelated misfits.
         starts: How many starts ended here.
+        melt_error: The `error` of its `Equilibrium`; 0 if no melt settles.
     """
 
     parameters: dict[str, float]
@@ -33,6 +34,7 @@ class Optimum(Tabulated):
     predicted: dict[str, float]
     chi2: float
     starts: int
+    melt_error: float = field(default=0.0, kw_only=True)
 
     def _report(self) -> Report:
         return [f"Optimum of {self.starts} starts: chi2 = {self.chi2:.3g}", self._interior({})]

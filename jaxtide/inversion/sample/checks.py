@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import chdtrc
 
+from jaxtide.equilibrium.state import WIDEST_GAP, too_coarse
 from jaxtide.inversion.sample.checkpoint import Run
 from jaxtide.solver.options import Status
 from jaxtide.storage.versions import mixture_of_versions
@@ -16,9 +17,12 @@ MOST_UNSOLVED = 1e-3
 _LARGEST_R_HAT = 1.01
 _SMALLEST_ESS = 400
 _MOST_DIVERGING = 0.01
+_MOST_COARSE = 0.01
 
 
-def problems(run: Run, diagnostics: xr.Dataset, chi2: np.ndarray, measurements: int) -> Iterator[str]:
+def problems(
+    run: Run, diagnostics: xr.Dataset, chi2: np.ndarray, measurements: int, melt_error: np.ndarray
+) -> Iterator[str]:
     def failing(passed: xr.DataArray) -> str:
         return ", ".join(diagnostics["parameter"].values[~passed.values])
 
@@ -42,5 +46,7 @@ def problems(run: Run, diagnostics: xr.Dataset, chi2: np.ndarray, measurements: 
         )
     if measurements and chdtrc(measurements, chi2.min()) < 0.01:
         yield f"no draw fits the data (least chi2 {chi2.min():.3g}). Widen the priors or free more."
+    if (coarse := np.mean(melt_error > WIDEST_GAP)) >= _MOST_COARSE:
+        yield too_coarse(f"in {shown_share(coarse)} of the draws", melt_error.max()) + "."
     if mixed := mixture_of_versions(run.versions):
         yield mixed

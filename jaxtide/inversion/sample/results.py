@@ -53,6 +53,9 @@ def gather(target: Target, run: Run, settings: Mapping[str, int]) -> Posterior:
     )
     diagnostics["information_gain"].attrs["units"] = "bit"
     observed = data_groups(inversion, float(np.median(result["frequency"])))
+    found = problems(
+        run, diagnostics, predictions["chi2"].values, len(target.data.names), result["melt_error"]
+    )
     attributes = {
         **provenance("posterior", text_of(inversion), "numpyro", "numpy", "scikit-learn"),
         **settings,
@@ -60,10 +63,11 @@ def gather(target: Target, run: Run, settings: Mapping[str, int]) -> Posterior:
         "log_evidence": survey.log_evidence,
         "log_evidence_error": survey.log_evidence_error,
         "impossible_share": survey.impossible_share,
-        "problems": "\n".join(problems(run, diagnostics, predictions["chi2"].values, len(target.data.names))),
+        "problems": "\n".join(found),
     }
     if settles(inversion):
         attributes["no_state_share"] = survey.no_state_share
+        sampler["melt_error"] = result["melt_error"], {"units": "1"}
     if run.more_steps:
         attributes["max_steps"] = run.more_steps
     random = np.random.default_rng([settings["seed"], 3])

@@ -77,4 +77,5 @@ def _at(density: Density, in_full: bool, u: jax.Array) -> dict[str, Any]:
         "parameters": parameters,
         "predicted": predicted,
         "solved": interior.solved,
+        "melt_error": interior.melt_error,
     }
