@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+import jax
+
 from jaxtide.equilibrium.balance import Balance
 from jaxtide.equilibrium.knots import DEFAULT_KNOTS, all_knots
 from jaxtide.equilibrium.settings import SECTION, MeltBalance, settling_layer
@@ -14,7 +16,7 @@ from jaxtide.heat.entry import pose_tide
 from jaxtide.model.body import Body, with_layer
 from jaxtide.model.cautions import slips_in, warn_of
 from jaxtide.model.graded import Graded
-from jaxtide.model.node import Number, is_traced, library_of, on_host
+from jaxtide.model.node import Number, as_float, is_traced, library_of, on_host
 from jaxtide.model.orbit import AnyOrbit
 from jaxtide.solver.entry import check_body
 from jaxtide.solver.options import DEFAULT_SOLVER, Solver
@@ -77,7 +79,9 @@ def pose_balance(
     at, start = all_knots(layer, settings.knots), layer.melt_fraction
     values = start.value_at(at) if isinstance(start, Graded) else start * library_of(at).ones_like(at)
     body = with_layer(body, index, replace(layer, melt_fraction=Graded(values, at)))
-    return Balance(body, orbit, settings, constraint, pose_tide(body, orbit, solver)._replace(settling=index))
+    problem = pose_tide(body, orbit, solver)._replace(settling=index)
+    # Integers, floats and NumPy's numbers then share one compiled search.
+    return jax.tree.map(as_float, Balance(body, orbit, settings, constraint, problem))
 
 
 def _given(*arguments: Any) -> MeltBalance:

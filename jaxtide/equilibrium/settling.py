@@ -12,7 +12,6 @@ from jaxtide.equilibrium.balance import Balance
 from jaxtide.equilibrium.drainage import LEAST_MELT
 from jaxtide.equilibrium.state import Equilibrium, state_of
 from jaxtide.model.melt import MELT_FRACTION
-from jaxtide.model.node import as_float
 from jaxtide.numerics.deferred import deferred
 from jaxtide.numerics.fixed_points import as_fixed_point
 from jaxtide.numerics.relaxation import Verdict, relax
@@ -33,8 +32,7 @@ _SURELY_BEYOND = 0.02
 
 @jax.jit
 def settle(balance: Balance) -> Equilibrium:
-    balance, shape = jax.tree.map(as_float, balance), jax.ShapeDtypeStruct
-    sizes = len(balance.table.values), balance.settings.knots
+    shape, sizes = jax.ShapeDtypeStruct, (len(balance.table.values), balance.settings.knots)
     shapes = shape((sum(sizes),), float), shape((), float), shape((), jnp.int32)
     point, unit, status = deferred(_search, _search, shapes, lax.stop_gradient(balance), in_turn=True)
     point = deferred(lambda _, x: x, partial(as_fixed_point, _image), shapes[0], (balance, unit), point)

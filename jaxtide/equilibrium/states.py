@@ -83,7 +83,7 @@ class _Profile(NamedTuple):
 def all_states(balance: Balance) -> MeltStates:
     if is_traced(balance):
         raise InputError("melt_states needs plain numbers, since they settle how many states there are")
-    balance = jax.device_put(jax.tree.map(as_float, balance))
+    balance = jax.device_put(balance)
     profiles = [_profile(balance, np.ones_like(balance.table.values), _LEVELS[0])]
     for level in _LEVELS[1:]:
         profiles.append(_profile(balance, profiles[-1].values, level))
@@ -119,9 +119,9 @@ def _crossings(excess_at: Any, excess: np.ndarray) -> list[float]:
 
 
 def _profile(balance: Balance, shape: np.ndarray, level: float) -> _Profile:
-    image, stopped, outcome = jax.device_get(
-        _shaped(balance, shape * level / shape.max(), level, _MOST_SOLVES)
-    )
+    start = shape * level / shape.max()
+    # As a plain float, which SciPy gives, the level would compile the search again.
+    image, stopped, outcome = jax.device_get(_shaped(balance, start, as_float(level), _MOST_SOLVES))
     if outcome.status or not stopped:
         reason = Status(int(outcome.status)).message if outcome.status else "its profile does not settle"
         raise SolveError(f"the states cannot be listed, since at a melt fraction of {level:.3g}, {reason}")
