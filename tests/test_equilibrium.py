@@ -200,7 +200,6 @@ def test_a_batch_keeps_its_bad_members_apart():
 @pytest.mark.slow
 @pytest.mark.parametrize("mode", [jax.jacfwd, jax.jacrev])
 def test_gradients_match_finite_differences(mode):
-    @jax.jit
     def outputs(x, start):
         factors = jnp.exp(x)
         body = molten_io(start * factors[0], *(np.array([3.7e-4, 3e-3, 1000e3]) * factors[1:4]))
@@ -224,8 +223,9 @@ def test_a_kepler_orbit_settles_as_an_orbit_does_and_balances_when_it_is_eccentr
         return jt.KeplerOrbit(ORBIT.frequency, eccentricity, 0, 1, 1e32, True, max_eccentricity=0.05)
 
     body = molten_io(grain_size=0.01, reference_viscosity=0.1)
-    assert_allclose(settle(body, kepler(0.0041)).power, settle(body).power, rtol=1e-3)
-    assert_balanced(settle(body, kepler(0.05)), kepler(0.05))
+    settled = jax.jit(lambda eccentricity: settle(body, kepler(eccentricity)))
+    assert_allclose(settled(0.0041).power, settle(body).power, rtol=1e-3)
+    assert_balanced(settled(0.05), kepler(0.05))
 
 
 @pytest.mark.slow

@@ -100,7 +100,7 @@ def test_the_start_is_not_taken_for_the_answer():
 
 
 @pytest.mark.slow
-def test_commands_work_on_the_settled_body_and_keep_its_mass(command):
+def test_commands_work_on_the_settled_body_and_keep_its_mass(command, monkeypatch):
     state = IO.settle()
     assert_allclose(state.body.mass, IO.mass, rtol=1e-12)
     alone = jt.melt_equilibrium(state.body, IO.orbit, "mantle", 4e5, 5e11)
@@ -123,22 +123,25 @@ def test_commands_work_on_the_settled_body_and_keep_its_mass(command):
     [listed] = json.loads(command("states", "io-equilibrium", "--plot", "states.png", "--json").out)["states"]
     assert listed["stable"] and [listed[name] for name in MELTS] == melts and Path("states.png").exists()
 
-    axes = ["--vary", f"{GRAINS}=0.02mm,1mm", "--vary", "mantle.fluid_density=2800,3400"]
-    assert (
-        "1 are NaN with status 5 (no_melt_state)"
-        in command("sweep", "io-equilibrium", *axes, "-o", "x.nc").out
-    )
-    grid = xr.load_dataset("x.nc")
-    assert (
-        grid["status"].values.tolist() == [[5, 1], [0, 1]] and np.isnan(grid["mean_melt_fraction"][0]).all()
-    )
+    monkeypatch.setattr("jaxtide.sweep.job.WIDEST_GAP", 1e-3)  # which only the hot state exceeds
+    axes = [f"{GRAINS}=0.02mm,1mm,0.36mm", "mantle.fluid_density=2800,3400", "mantle.melt_fraction=0.28"]
+    printed = command("sweep", "io-equilibrium", *(f"--vary={x}" for x in axes), "-o", "x.nc")
+    assert "1 are NaN with status 5 (no_melt_state)" in printed.out
+    assert "only where the melt starts" in printed.err and "at 1 of 6 points bends too sharply" in printed.err
+    grid = xr.load_dataset("x.nc").squeeze()
+    assert grid["status"].values.tolist() == [[5, 1], [0, 1], [0, 1]]
+    assert np.isnan(grid["mean_melt_fraction"][0]).all() and grid["melt_error"][2, 0] > 1e-3
+    assert_allclose(grid["melt_error"][1, 0], state.error, rtol=1e-3)
     assert [grid[name].values[1, 0] for name in MELTS] == melts
     assert_allclose([grid["k_imag"][1, 0], grid["mass"][1, 0]], [solved["k"][1], IO.mass], rtol=1e-6)
+    with pytest.warns(jt.JaxtideWarning) as caught:
+        jt.sweep_grid(IO, {path: grid[path].values.ravel() for path in grid.attrs["swept"].split()})
+    assert any("at 1 of 6 points bends too sharply" in str(x.message) for x in caught)
 
 
 @pytest.fixture(scope="module")
 def small():
-    """A quick problem, in which the finest grains have no state."""
+    """A quick problem, with too few knots, in which the finest grains have no state."""
     observed = {"mean_melt_fraction": jt.Observation(0.06, 0.015), "Q": jt.Observation(10, 3)}
     free, coarse = {GRAINS: jt.LogUniform(3e-5, 3e-3)}, replace(IO.equilibrium, knots=9)
     return replace(IO, free=free, observed=observed, equilibrium=coarse, mass=None, solve_for=None)
@@ -146,9 +149,11 @@ def small():
 
 @pytest.mark.slow
 def test_a_fit_reports_the_melt(small):
-    found = jt.fit(replace(small, observed={"mean_melt_fraction": jt.Observation(0.06, 1e-3)}), starts=2)
+    with pytest.warns(jt.JaxtideWarning, match="the melt of the best fit bends too sharply"):
+        found = jt.fit(replace(small, observed={"mean_melt_fraction": jt.Observation(0.06, 1e-3)}), starts=2)
     assert_allclose(found.predicted["mean_melt_fraction"], 0.06, rtol=1e-4)
-    assert 0.06 < found.predicted["greatest_melt_fraction"] < 0.07 and not found.problems
+    assert 0.06 < found.predicted["greatest_melt_fraction"] < 0.07
+    assert len(found.problems) == 1 and f"by up to {found.melt_error:.1e}" in found.problems[0]
     assert "greatest melt fraction" in str(found)
     assert 0.1 < found.no_state_share == found.impossible_share < 0.5 and "has no state" in str(found)
 
@@ -169,4 +174,7 @@ def test_a_posterior_matches_quadrature_and_counts_the_draws_with_no_state(small
     assert "has no state" in str(posterior) and not [x for x in posterior.problems if "failed" in x]
     melts = posterior.data["predictions"]["mean_melt_fraction"].values[0, :3]
     grains = posterior.draws[GRAINS][0, :3]
-    assert_allclose([small.settle({GRAINS: x}).mean_melt_fraction for x in grains], melts, rtol=1e-6)
+    states = [small.settle({GRAINS: x}) for x in grains]
+    assert_allclose([x.mean_melt_fraction for x in states], melts, rtol=1e-6)
+    assert_allclose([x.error for x in states], posterior.data["sample_stats"]["melt_error"][0, :3], rtol=1e-4)
+    assert any("of the draws bends too sharply" in x for x in posterior.problems)
