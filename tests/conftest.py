@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -8,14 +9,20 @@ from tests.flags import QUICK_COMPILATION
 os.environ.setdefault("XLA_FLAGS", QUICK_COMPILATION)
 os.environ.update(JAX_NUM_CPU_DEVICES="1", MPLBACKEND="agg", OPENBLAS_NUM_THREADS="1")
 _CACHE = tempfile.TemporaryDirectory()
-os.environ["JAXTIDE_CACHE_DIR"] = _CACHE.name
+# The workers inherit one cache, and CI names one for all its runs.
+os.environ["JAXTIDE_CACHE_DIR"] = os.environ.setdefault("JAXTIDE_TEST_CACHE", _CACHE.name)
+gc.set_threshold(100_000)  # tracing makes millions of objects that live on
 
 
-@pytest.fixture(autouse=True, scope="session")
+@pytest.fixture(autouse=True)
 def compilation_cache():
+    import jax
+
     from jaxtide.storage.compilation_cache import use_compilation_cache
 
     use_compilation_cache()
+    # JAX reads the whole cache's index at each write, so thousands of tiny programs would cost minutes.
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
 
 
 @pytest.fixture(autouse=True)
