@@ -2,6 +2,7 @@
 
 import json
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -66,7 +67,8 @@ def presets():
             seconds[name] = user.python("-m", "jaxtide", "sample", name, "-o", "x.nc", "--json", "--quiet")
             (r_hat, size), share = user.worst_checks(), seconds[name] / seconds["io-juno"]
             rows.append([f"`{name}`", f"{seconds[name]:.0f}", f"{share:.1f}", f"{r_hat:.3f}", f"{size:,.0f}"])
-    yield ["Preset", "seconds", "over `io-juno`'s", "largest R-hat", "least bulk ESS"], rows
+            rows[-1].append(f"{resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024 / 1e9:.1f}")
+    yield ["Preset", "seconds", "over `io-juno`'s", "largest R-hat", "least bulk ESS", "peak GB so far"], rows
 
 
 def waiting():
