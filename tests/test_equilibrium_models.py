@@ -12,9 +12,12 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import jaxtide as jt
+from jaxtide.equilibrium.settings import ONE_STATE
 from jaxtide.inversion.sample import target
 from jaxtide.inversion.sample.effort import FRUGAL
 from jaxtide.plots import plot_interior
+from jaxtide.plots.pages import sweep_page
+from jaxtide.plots.sweep_data import axis_words
 from jaxtide.presets import PRESETS
 from jaxtide.sweep.parts import fingerprint
 from jaxtide.sweep.points import make_points
@@ -71,6 +74,9 @@ def test_its_numbers_have_paths_and_settle_a_sweeps_identity():
     changed = IO.at({"equilibrium.latent_heat": 5e5, "equilibrium.basal_power": 0})
     assert changed.equilibrium == jt.MeltBalance("mantle", 5e5) and IO.unit("equilibrium.basal_power") == "W"
     assert "latent heat 500000 J/kg" in str(changed)
+    jt.save_model(changed, "changed.toml")
+    assert "before the melt settles" in Path("changed.toml").read_text()
+    assert jt.load_model("changed.toml").values == changed.values
     with pytest.raises(jt.InputError, match="fluid_density must be below"):
         IO.at({"mantle.fluid_density": 3400})
     points = make_points({GRAINS: [1e-3]}, is_grid=True)
@@ -134,6 +140,12 @@ def test_commands_work_on_the_settled_body_and_keep_its_mass(command, monkeypatc
     assert_allclose(grid["melt_error"][1, 0], state.error, rtol=1e-3)
     assert [grid[name].values[1, 0] for name in MELTS] == melts
     assert_allclose([grid["k_imag"][1, 0], grid["mass"][1, 0]], [solved["k"][1], IO.mass], rtol=1e-6)
+    assert ONE_STATE in printed.out
+    page = sweep_page(grid.sel({"mantle.fluid_density": 2800}), None)
+    assert page.axes[4].get_ylabel() == "mean melt fraction"
+    assert page.axes[4].lines[0].get_linestyle() == "None"
+    assert "points with no state of the melt: 1" in [x.get_text() for x in page.axes[4].get_legend().texts]
+    assert axis_words(grid, "mantle.melt_fraction") == "mantle melt fraction at the start"
     with pytest.warns(jt.JaxtideWarning) as caught:
         jt.sweep_grid(IO, {path: grid[path].values.ravel() for path in grid.attrs["swept"].split()})
     assert any("at 1 of 6 points bends too sharply" in str(x.message) for x in caught)

@@ -21,6 +21,9 @@ SECTION = "equilibrium"
 NEEDS_EQUILIBRIUM = (
     "an [equilibrium] section in the model file, or a Model whose equilibrium is a MeltBalance"
 )
+ONE_STATE = (
+    "The melt is in the state that its start leads to. There may be others; jaxtide states lists them."
+)
 
 
 @dataclass(frozen=True)

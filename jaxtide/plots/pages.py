@@ -31,7 +31,7 @@ from jaxtide.plots.drawing.style import grid_shape, is_constant, thinned
 from jaxtide.plots.drawing.ticks import label_axis
 from jaxtide.plots.melt import plot_melt_states
 from jaxtide.plots.properties import graded_spans
-from jaxtide.plots.sweep_data import repeats
+from jaxtide.plots.sweep_data import MEAN_MELT, has_settled, repeats
 from jaxtide.plots.sweeps import plot_sweep
 from jaxtide.solver.radial import RadialSolution
 from jaxtide.storage.atomic import PathLike, check_output, writing
@@ -140,13 +140,14 @@ def _share_text(share: float) -> str:
 
 
 def sweep_page(sweep: xr.Dataset, variables: Sequence[str] | None) -> Figure:
-    """By default k2, Q and the power, and whatever else was observed and varies."""
+    """By default k2, Q and the power, any settled melt, and whatever else was observed and varies."""
     observed = [
         str(name) for name, x in sweep.data_vars.items() if any(k.startswith("observed") for k in x.attrs)
     ]
     sample = sweep.isel({name: thinned(size, 20) for name, size in sweep.sizes.items()})
     varying = [name for name in observed if not (is_constant(sample[name]) or repeats(sweep, name, _SWEPT))]
-    variables = list(dict.fromkeys(variables or (*_SWEPT, *varying)))
+    melt = [MEAN_MELT] if has_settled(sweep) else []
+    variables = list(dict.fromkeys(variables or (*_SWEPT, *melt, *varying)))
     rows, columns = grid_shape(len(variables), 3)
     page = new_page(5.4 * columns, 4.2 * rows)
     for place, variable in enumerate(variables, 1):

@@ -11,12 +11,15 @@ from jaxtide.heat.terms import MECHANISMS
 from jaxtide.plots.drawing.labels import curve_of, literal, path_words, quantity_words, shown_sign, tide_words
 from jaxtide.plots.drawing.units import period_text
 from jaxtide.plots.sources import stored_model
+from jaxtide.solver.options import Status
 from jaxtide.storage.netcdf import path_of
+from jaxtide.study.cautions import is_start
 from jaxtide.study.model import RATE_PATHS
 from jaxtide.study.observations import Observation, meanings_of
 from jaxtide.study.quantities import OF_THE_ORBIT, QUANTITIES, Meaning
 
 PREDICTED = "predicted_"
+MEAN_MELT = "mean_melt_fraction"
 SAME_RATE = 1e-3
 """The relative difference within which a point of a sweep is at a datum's frequency."""
 
@@ -48,6 +51,22 @@ def variable_words(sweep: xr.Dataset, variable: str) -> tuple[str, int]:
         return quantity_words(variable), 1
     is_path = "." in variable or variable.startswith(PREDICTED)
     return path_words(variable) if is_path else literal(variable.replace("_", " ")), 1
+
+
+def axis_words(sweep: xr.Dataset, path: str) -> str:
+    model = stored_model(sweep.attrs) if has_settled(sweep) else None
+    return path_words(path) + (" at the start" if model and is_start(model, path_of(path)) else "")
+
+
+def has_settled(sweep: xr.Dataset) -> bool:
+    """Whether it is that of a model with an equilibrium."""
+    return MEAN_MELT in sweep
+
+
+def melt_notes(sweep: xr.Dataset) -> list[str]:
+    """Why some points have no value, if it is that their melt has no state."""
+    count = int(np.sum(sweep.get("status", 0) == Status.NO_MELT_STATE))
+    return [f"points with no state of the melt: {count:,}"] if count else []
 
 
 def repeats(sweep: xr.Dataset, variable: str, others: Sequence[str]) -> bool:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from jaxtide.errors import InputError, suggest
 from jaxtide.heat.terms import MECHANISMS
-from jaxtide.plots.drawing.labels import mechanism_words, path_words, shown_numbers
+from jaxtide.plots.drawing.labels import mechanism_words, shown_numbers
 from jaxtide.plots.drawing.layout import legend_above, note
 from jaxtide.plots.drawing.marks import EXCLUDED, draw_datum, excluded_ranges
 from jaxtide.plots.drawing.style import (
@@ -23,7 +23,7 @@ from jaxtide.plots.drawing.style import (
     thinned,
 )
 from jaxtide.plots.drawing.ticks import label_axis
-from jaxtide.plots.sweep_data import Mark, marks_of, variable_words
+from jaxtide.plots.sweep_data import Mark, axis_words, has_settled, marks_of, melt_notes, variable_words
 from jaxtide.plots.sweep_maps import BEYOND_LIMIT, draw_map, mark_map
 
 _MOST_POINTS = 360_000
@@ -51,7 +51,7 @@ def plot_sweep(sweep: xr.Dataset, variable: str = "power", ax: Axes | None = Non
     ax, unit = new_axes(ax), sweep[variable].attrs.get("units", "")
     for path, name, axis in zip(paths, "xy", (ax.xaxis, ax.yaxis), strict=False):
         ax.set(**{f"{name}scale": "log" if _is_geometric(sweep[path].values) else "linear"})
-        label_axis(axis, path_words(path), sweep[path].attrs.get("units", ""), sweep[path].values)
+        label_axis(axis, axis_words(sweep, path), sweep[path].attrs.get("units", ""), sweep[path].values)
     if len(paths) == 1:
         handles = _curves(ax, sweep.sortby(paths[0]), paths[0], variable, sign, marks)
         label_axis(ax.yaxis, words, unit, ax.get_ylim())
@@ -63,7 +63,7 @@ def plot_sweep(sweep: xr.Dataset, variable: str = "power", ax: Axes | None = Non
         handles += [mark_map(ax, x, y, z, mark, paths) for mark in marks if z.count()]
     if not finite(sweep[variable]).size:
         say_instead(ax, "no finite value")
-    legend_above(ax, [*handles, *map(note, notes)])
+    legend_above(ax, [*handles, *map(note, [*melt_notes(sweep), *notes])])
     return ax
 
 
@@ -80,7 +80,8 @@ def _curves(ax: Axes, sweep: xr.Dataset, path: str, variable: str, sign: int, ma
     parts = [
         name for name in MECHANISMS if variable == "power" and finite(sweep.get(f"power_{name}", 0)).any()
     ]
-    style = "." if path not in sweep.dims else ".-" if len(x) < 30 else "-"
+    # Neighbouring points may be in different states of the melt, between which no line runs.
+    style = "." if path not in sweep.dims or has_settled(sweep) else ".-" if len(x) < 30 else "-"
     total = ax.plot(x, y, style, color="black", label="total" if parts else None)
     handles: list[Any] = [*total] if parts else []
     for name in parts:

@@ -92,7 +92,8 @@ _MESSAGES = {
     Status.OK: "solved",
     Status.INVALID_INPUT: (
         "a value is out of range, the radii are out of order, the pericentre is inside the body, or a"
-        " rheology's compliance has a positive imaginary part; solve it with plain numbers to see which"
+        " rheology's compliance has a positive imaginary part; solve it with plain numbers to see which. Or"
+        " the body is NaN already, as after an equilibrium that has no state"
     ),
     Status.TOO_STIFF: (
         "a layer varies on too fine a scale for the steps allowed; check its units, raise the solver's"

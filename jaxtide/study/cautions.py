@@ -112,7 +112,7 @@ def slips_of(model: "Model") -> list[Caution]:
     return slips
 
 
-def _is_start(model: "Model", path: str) -> bool:
+def is_start(model: "Model", path: str) -> bool:
     """Whether it is the melt from which an equilibrium starts, or a part of its table."""
     if model.equilibrium is None:
         return False
@@ -121,13 +121,13 @@ def _is_start(model: "Model", path: str) -> bool:
 
 
 def varied_start(model: "Model", paths: Iterable[str], where: str = "") -> Iterator[Caution]:
-    for path in [path for path in paths if _is_start(model, path)][:1]:
+    for path in [path for path in paths if is_start(model, path)][:1]:
         text = f"{where}{path} is only where the melt starts to settle, so it can only choose among states"
         yield Caution(text, "start")
 
 
 def _tied_start(model: "Model") -> Iterator[Caution]:
-    for path in [path for path, leader in model.tied.items() if _is_start(model, leader)][:1]:
+    for path in [path for path, leader in model.tied.items() if is_start(model, leader)][:1]:
         text = f"tied: {path} follows the melt that {model.tied[path]} starts from, and not the settled one"
         yield Caution(text, "tied to the start")
 

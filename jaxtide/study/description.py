@@ -39,7 +39,7 @@ def model_text(model: Model) -> str:
     free = {path: _prior(path, model.unit(path), prior) for path, prior in model.free.items()}
     sections += [
         _section(f"[{SECTION}]", _equilibrium(model.equilibrium) if model.equilibrium else {}),
-        _section("[mass]", {"value": model.mass, "solve_for": model.solve_for}),
+        _section(_mass_heading(model), {"value": model.mass, "solve_for": model.solve_for}),
         _section("[tied]", model.tied),
         _section("[free]", free),
         _section("[observed]", {name: _datum(name, datum) for name, datum in model.observed.items()}),
@@ -124,6 +124,14 @@ def _number(path: str, unit: str, value: Any) -> Any:
     if value.at is not None:
         table["at"] = value.at.tolist()
     return table | {"log": True} if value.log else table
+
+
+def _mass_heading(model: Model) -> str:
+    if model.equilibrium is None:
+        return "[mass]"
+    return (
+        "# The density above meets it before the melt settles; jaxtide solve gives the settled one.\n[mass]"
+    )
 
 
 def _equilibrium(settings: MeltBalance) -> dict[str, Any]:

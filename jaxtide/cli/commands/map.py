@@ -10,6 +10,7 @@ import xarray as xr
 from jaxtide.cli.melt import interior_of, melt_result, melt_words, warn_of_melt
 from jaxtide.cli.models import open_model, require_solved
 from jaxtide.cli.report import report
+from jaxtide.equilibrium.settings import ONE_STATE
 from jaxtide.errors import InputError
 from jaxtide.heat.entry import pose_tide
 from jaxtide.heat.power import surface_flux
@@ -60,5 +61,5 @@ def run(arguments: Namespace) -> None:
     parts: list[str] = [text]
     if melt:
         result["equilibrium"] = melt
-        parts.append(f"The melt fraction is {melt_words(melt)}.")
+        parts.append(f"The melt fraction is {melt_words(melt)}.\n{ONE_STATE}")
     report(arguments, "\n\n".join([*parts, f"Wrote {output}"]), result)

@@ -16,6 +16,8 @@ def run(arguments: Namespace) -> None:
     with located(arguments.model):
         states = model.melt_states()
     text, written = str(states), [arguments.plot] if arguments.plot else []
+    if len(states) and model.equilibrium and (basal := model.equilibrium.basal_power):
+        text += f"\n\nThe heat includes {basal:g} W from below, which is not the tide's."
     for path in written:
         save_figure(states_page(states), path, arguments.force)
         text += f"\n\nWrote {path}"

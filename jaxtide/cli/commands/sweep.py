@@ -12,6 +12,7 @@ import numpy as np
 from jaxtide.cli.cluster import set_up_devices
 from jaxtide.cli.models import open_model, split_setting
 from jaxtide.cli.report import report
+from jaxtide.equilibrium.settings import ONE_STATE
 from jaxtide.errors import InputError, SolveError, check_count, located, warn
 from jaxtide.files.models.quantities import to_si
 from jaxtide.files.models.reader import find_path
@@ -44,7 +45,8 @@ def run(arguments: Namespace) -> None:
     if job.counts.any():  # only the process that wrote the file has counted
         counts = {status.name.lower(): job.counts[status] for status in Status}
         result = {"points": points.size, "status": counts, "written": [arguments.output]}
-        report(arguments, f"{job.summary()}\nWrote {arguments.output}", result)
+        lines = [job.summary(), ONE_STATE] if model.equilibrium else [job.summary()]
+        report(arguments, "\n".join([*lines, f"Wrote {arguments.output}"]), result)
         if not job.counts[Status.OK]:
             raise SolveError(f"{arguments.model}: no point of the sweep could be solved")
 

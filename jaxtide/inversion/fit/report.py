@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from jaxtide.equilibrium.settings import ONE_STATE
 from jaxtide.inversion.fit.landscape import CLEARANCE
 from jaxtide.study.comparison import comparison
 from jaxtide.study.observations import Observation
@@ -89,6 +90,7 @@ class Fit(Optimum):
         ]
         if all(name in self.predicted for name in OF_THE_MELT):
             parts.append(table((name.replace("_", " "), self.predicted[name]) for name in OF_THE_MELT))
+            parts.append(ONE_STATE)
         if len(self.optima) > 1:
             shown = self.optima[:5]
             rows = [["chi2", *(round(x.chi2, 3) for x in shown)], ["starts", *(x.starts for x in shown)]]
@@ -102,7 +104,7 @@ class Fit(Optimum):
                 " Sample to see the range."
             )
         if self.impossible_share:
-            cause = f"; in {shown_share(self.no_state_share)} the melt has no state below 0.3"
+            cause = f", counting the {shown_share(self.no_state_share)} where the melt has no state below 0.3"
             parts.append(
                 f"{shown_share(self.impossible_share)} of the range searched is impossible"
                 f"{cause if self.no_state_share else ''}."

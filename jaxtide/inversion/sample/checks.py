@@ -46,7 +46,7 @@ def problems(
         )
     if measurements and chdtrc(measurements, chi2.min()) < 0.01:
         yield f"no draw fits the data (least chi2 {chi2.min():.3g}). Widen the priors or free more."
-    if (coarse := np.mean(melt_error > WIDEST_GAP)) >= _MOST_COARSE:
+    if (coarse := float(np.mean(melt_error > WIDEST_GAP))) >= _MOST_COARSE:
         yield too_coarse(f"in {shown_share(coarse)} of the draws", melt_error.max()) + "."
     if mixed := mixture_of_versions(run.versions):
         yield mixed

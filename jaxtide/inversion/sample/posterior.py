@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from jaxtide.equilibrium.settings import ONE_STATE
 from jaxtide.errors import InputError
 from jaxtide.inversion.sample.data_groups import pooled, read_data
 from jaxtide.storage import netcdf
@@ -126,14 +127,17 @@ class Posterior(Tabulated):
             parts.append("One mode, of weight 1.")
         if self.no_state_share > 0:
             parts.append(
-                f"{shown_share(self.impossible_share)} of the prior is impossible, and the rest is"
-                f" renormalised; in {shown_share(self.no_state_share)} the melt has no state below 0.3."
+                f"{shown_share(self.impossible_share)} of the prior is impossible, counting the"
+                f" {shown_share(self.no_state_share)} where the melt has no state below 0.3, and the rest is"
+                " renormalised."
             )
         elif self.impossible_share > 0:
             parts.append(
                 f"{shown_share(self.impossible_share)} of the prior gives no valid body or orbit, and the"
                 " rest is renormalised."
             )
+        if "no_state_share" in data.attrs:
+            parts.append(ONE_STATE)
         parts.append(f"Log evidence: {self.log_evidence:.3f} +/- {self.log_evidence_error:.3f}")
         return [*parts, *(f"WARNING: {problem}" for problem in self.problems)]
 
