@@ -27,6 +27,9 @@ from .inversion.fit.report import Optimum as Optimum
 from .inversion.problem import Inversion as Inversion
 from .inversion.sample.posterior import Posterior as Posterior
 from .inversion.sample.sampling import sample as sample
+from .lateral.love import LoveSpectrum as LoveSpectrum
+from .lateral.love import love_spectrum as love_spectrum
+from .lateral.maps import varying_from_map as varying_from_map
 from .model.body import Body as Body
 from .model.graded import Arrhenius as Arrhenius
 from .model.graded import Graded as Graded
@@ -43,6 +46,7 @@ from .model.rheology import Burgers as Burgers
 from .model.rheology import Maxwell as Maxwell
 from .model.rheology import Rheology as Rheology
 from .model.rheology import SundbergCooper as SundbergCooper
+from .model.varying import Varying as Varying
 from .solver.love import LoveNumbers as LoveNumbers
 from .solver.love import love_numbers as love_numbers
 from .solver.options import Solver as Solver

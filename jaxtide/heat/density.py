@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxtide.heat.entry import check_latitude, pose_tide, tidal_inputs
+from jaxtide.heat.entry import check_latitude, lateral_heat, pose_tide, tidal_inputs
 from jaxtide.heat.kepler.patterns import amplitude_products, at_places, mean_of
 from jaxtide.heat.kepler.spectrum import spectrum_of
 from jaxtide.heat.kepler.sums import sum_over_frequencies
@@ -42,14 +42,20 @@ def heat_density(
 
 
 def _heat_at(body: Body, orbit: AnyOrbit, solver: Solver, radius: Any, place: tuple[Any, Any] | None) -> Heat:
-    problem, radius = pose_tide(body, orbit, solver), checked_radius(body, radius)
-    if isinstance(orbit, KeplerOrbit):
-        heat = _spread(*_spectrum_terms(problem, body, orbit, radius), place)
-    else:
-        terms, status = density_terms(problem, body, orbit, radius)
-        heat = by_mechanism(terms, mean_patterns(orbit) if place is None else patterns(orbit, *place), status)
+    lateral = lateral_heat(body)
+    heat = (lateral.heat_inside if lateral else _spherical_heat_at)(body, orbit, solver, radius, place)
     warn_of_failure(heat.status)
     return heat._with_label("W/m^3")
+
+
+def _spherical_heat_at(
+    body: Body, orbit: AnyOrbit, solver: Solver, radius: Any, place: tuple[Any, Any] | None
+) -> Heat:
+    problem, radius = pose_tide(body, orbit, solver), checked_radius(body, radius)
+    if isinstance(orbit, KeplerOrbit):
+        return _spread(*_spectrum_terms(problem, body, orbit, radius), place)
+    terms, status = density_terms(problem, body, orbit, radius)
+    return by_mechanism(terms, mean_patterns(orbit) if place is None else patterns(orbit, *place), status)
 
 
 def _losses(

@@ -1,5 +1,6 @@
 """What every function of a body and its orbit does first."""
 
+from types import ModuleType
 from typing import Any
 
 import jax
@@ -18,19 +19,28 @@ from jaxtide.solver.entry import as_inputs, pose
 from jaxtide.solver.options import Problem, Solver
 
 
-def pose_tide(body: Body, orbit: AnyOrbit, solver: Solver) -> Problem:
+def pose_tide(body: Body, orbit: AnyOrbit, solver: Solver, lateral: bool = False) -> Problem:
     if not isinstance(orbit, AnyOrbit):
         raise InputError(f"orbit must be a jaxtide.Orbit or KeplerOrbit, not {type(orbit).__name__}")
     if any(np.ndim(leaf) for leaf in jax.tree.leaves(orbit)):
         raise InputError("an orbit's fields must be scalars; use jax.vmap to solve many orbits at once")
     if isinstance(orbit, Orbit):
-        return pose(body, orbit.frequency, 2, False, solver)
+        return pose(body, orbit.frequency, 2, False, solver, lateral)
     is_valid = is_plain(orbit) and all_hold(orbit_rules(orbit))
-    problem = pose(body, main_frequency(orbit) if is_valid else orbit.frequency, 2, False, solver)
+    problem = pose(body, main_frequency(orbit) if is_valid else orbit.frequency, 2, False, solver, lateral)
     check_solvable(body, orbit)
     if is_valid and not is_quiet():
         warn_of(distance_cautions(body, orbit))
     return problem._replace(span=span_of(orbit))
+
+
+def lateral_heat(body: Body) -> ModuleType | None:
+    """What solves a body that varies laterally. A spherical one never loads it."""
+    if not (isinstance(body, Body) and body._varies):
+        return None
+    from jaxtide.lateral import heat
+
+    return heat
 
 
 def check_latitude(latitude: Any) -> None:

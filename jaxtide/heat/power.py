@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxtide.heat.entry import check_latitude, pose_tide, tidal_inputs
+from jaxtide.heat.entry import check_latitude, lateral_heat, pose_tide, tidal_inputs
 from jaxtide.heat.kepler.patterns import amplitude_products, at_places
 from jaxtide.heat.kepler.rates import rates_from, solve_spectrum
 from jaxtide.heat.kepler.spectrum import Spectrum, spectrum_of
@@ -44,7 +44,8 @@ class Heat(Node, Labelled):
         darcy: From the flow of pore fluid through the skeleton.
         total: The sum of the three; from `heating`, the sum over the layers too.
         status: A `Status` code. Every number is NaN unless it is 0.
-        error: If asked for, an estimate of the largest error in any entry, relative to `total`.
+        error: If asked for, an estimate of the largest error in any entry, relative to `total`. A body that
+            varies laterally always has one, relative to each entry, or in a map to each mechanism's peak.
     """
 
     shear: jax.Array
@@ -65,11 +66,14 @@ def heating(
 
     With `estimate_error`, it solves again with half the step and fills in `error`.
     """
-    problem = pose_tide(body, orbit, solver)
-    heat = _heating(problem, body, orbit)
-    if estimate_error:
-        finer = _heating(problem._replace(solver=solver.refined(2)), body, orbit)
-        heat = replace(heat, error=heat_error(heat, finer, orbit))
+    if lateral := lateral_heat(body):
+        heat = lateral.heating(body, orbit, solver)
+    else:
+        problem = pose_tide(body, orbit, solver)
+        heat = _heating(problem, body, orbit)
+        if estimate_error:
+            finer = _heating(problem._replace(solver=solver.refined(2)), body, orbit)
+            heat = replace(heat, error=heat_error(heat, finer, orbit))
     warn_of_failure(heat.status)
     return heat._with_label("W", body.names)
 
@@ -88,10 +92,15 @@ def heat_flux(
     """The surface flux in W/m² if all heat flows straight up, in the broadcast shape of the angles.
 
     Angles are in degrees, with longitude east of the mean sub-planet point, or on a Kepler orbit of the
-    point that faces the perturber at pericentre. The flux of a body that is not locked does not depend on it.
+    point that faces the perturber at pericentre. The flux of a spherical body that is not locked does not
+    depend on it.
     """
     check_latitude(latitude)
-    flux = surface_flux(pose_tide(body, orbit, solver), body, orbit, as_float(latitude), as_float(longitude))
+    place = as_float(latitude), as_float(longitude)
+    if lateral := lateral_heat(body):
+        flux = lateral.heat_flux(body, orbit, solver, place)
+    else:
+        flux = surface_flux(pose_tide(body, orbit, solver), body, orbit, *place)
     warn_of_failure(flux.status)
     return flux._with_label("W/m^2")
 

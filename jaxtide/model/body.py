@@ -1,4 +1,4 @@
-"""A spherically symmetric body."""
+"""A body of spherical layers."""
 
 import copy
 import math
@@ -21,7 +21,8 @@ from jaxtide.model.node import Node, Number, library_of, on_host, static, withou
 from jaxtide.model.rheology import Rheology
 from jaxtide.model.rules import Rule, all_hold, enforce
 from jaxtide.model.shells import Shells, per_layer
-from jaxtide.model.summary import gravity_over_radius, is_printable, layer_table
+from jaxtide.model.summary import gravity_over_radius, is_printable, layer_table, varying_table
+from jaxtide.model.varying import Varying, varies
 from jaxtide.tables import Report, Tabulated
 
 MAX_LAYERS = 10_000
@@ -121,6 +122,11 @@ class Body(Node, Tabulated):
         """Kept, since every solve compares its frequency with it."""
         return gravity_over_radius(self.layers)
 
+    @cached_property
+    def _varies(self) -> bool:
+        """Whether it does so laterally. Kept, since every solve asks."""
+        return varies(self.layers)
+
     def _report(self) -> Report | None:
         if not is_printable(self.layers):
             return None
@@ -130,6 +136,7 @@ class Body(Node, Tabulated):
             f"Body of {count} layer{'s' * (count != 1)}{', with inertia' * bool(self.dynamic)}{before}:"
             f" mass {plain.mass:.5g} kg, moment of inertia {plain.moment_of_inertia:.5f} MR^2",
             layer_table(plain.layers, self.names),
+            *varying_table([(f"{self.names[i]}.{field}", x) for i, field, x in varying_fields(plain)]),
         ]
 
     def is_valid(self) -> jax.Array:
@@ -146,6 +153,20 @@ def marked(body: Body, is_unsettled: bool) -> Body:
     return body
 
 
+def varying_fields(body: Body) -> Iterator[tuple[int, str, Varying]]:
+    """Each number that varies laterally, with its layer's index and its path within that."""
+    for index, layer in enumerate(body.layers if body._varies else ()):
+        for path, leaf in jax.tree.leaves_with_path(layer, is_leaf=lambda x: isinstance(x, Varying)):
+            if isinstance(leaf, Varying):
+                yield index, jax.tree_util.keystr(path, simple=True, separator="."), leaf
+
+
+def where_it_varies(body: Body) -> str:
+    """The first such layer and field, for a message."""
+    index, field, _ = next(varying_fields(body))
+    return f"{describe_layer(body.layers[index].name, index)}: {field}"
+
+
 def warn_if_unsettled(body: Body) -> None:
     if body._is_unsettled and not is_quiet():
         warn(
@@ -158,6 +179,7 @@ def with_unchecked_layers(body: Body, layers: Sequence[Layer]) -> Body:
     """A copy that is not validated, so it may hold NaN."""
     result = copy.copy(body)
     vars(result)["layers"] = layers
+    vars(result).pop("_varies", None)
     return result
 
 

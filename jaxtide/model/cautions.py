@@ -14,6 +14,7 @@ from jaxtide.model.melt import softening
 from jaxtide.model.node import Node, is_real, is_traced, on_host
 from jaxtide.model.rheology import Rheology
 from jaxtide.model.slips import SMALLEST_RADIUS, likely_slip
+from jaxtide.model.varying import unvaried
 
 _LARGEST_INERTIA = 0.01
 _WIDEST_SHELL = 50
@@ -54,7 +55,7 @@ def _is_shell(layers: Sequence[Layer], index: int) -> bool:
 
 def slips_in(node: Any, where: str, prefix: str = "") -> Iterator[Caution]:
     for field in dataclasses.fields(node) if dataclasses.is_dataclass(node) else ():
-        path, value = prefix + field.name, getattr(node, field.name)
+        path, value = prefix + field.name, unvaried(getattr(node, field.name))
         if isinstance(value, Node) and not isinstance(value, Graded):
             yield from slips_in(value, where, f"{path}.")
         elif unit := field.metadata.get("unit"):

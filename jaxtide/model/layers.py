@@ -16,6 +16,7 @@ from jaxtide.model.node import FRACTION, NOT_NEGATIVE, POSITIVE_OR_INFINITE, Nod
 from jaxtide.model.rheology import AbsorptionBand, Maxwell, Rheology, compliance_of, with_law
 from jaxtide.model.rules import Rule
 from jaxtide.model.validation import field_rules
+from jaxtide.model.varying import unvaried
 
 Phase: TypeAlias = Literal["liquid", "solid", "porous"]
 Advection: TypeAlias = Literal["phase", "skeleton"]
@@ -69,7 +70,10 @@ class Layer(Node):
         raise NotImplementedError
 
     def at(self, fraction: Number) -> Any:
-        """The uniform layer with this one's numbers at a `fraction` of the way from its bottom to its top."""
+        """The uniform layer with this one's numbers at a `fraction` of the way from its bottom to its top.
+
+        A `Varying` gives its `value`, without the variation around the body.
+        """
         return at_fraction(self, fraction)
 
     def kink_count(self) -> int:
@@ -155,7 +159,8 @@ class Porous(Layer):
         if not isinstance(self.drained_bulk, Rheology):
             # A table is infinite throughout or nowhere.
             drained, grains = (
-                x.values[..., 0] if isinstance(x, Graded) else x for x in (self.drained_bulk, self.grain_bulk)
+                x.values[..., 0] if isinstance(x, Graded) else x
+                for x in map(unvaried, (self.drained_bulk, self.grain_bulk))
             )
             possible = (drained < math.inf) | (grains == math.inf)
             yield Rule("drained_bulk", self.drained_bulk, possible, "finite when grain_bulk is finite")

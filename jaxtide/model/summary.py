@@ -14,7 +14,8 @@ from jaxtide.model.node import G, is_real, is_traced, on_host
 from jaxtide.model.rheology import Rheology
 from jaxtide.model.rules import all_hold
 from jaxtide.model.shells import Shells
-from jaxtide.tables import LEFT_OUT, Table, ends_of, filled_table
+from jaxtide.model.varying import Varying, factor_range
+from jaxtide.tables import LEFT_OUT, Table, ends_of, filled_table, table
 
 _KINDS = {kind: name for name, kind in LAYER_KINDS.items()}
 
@@ -41,6 +42,17 @@ def layer_table(layers: Sequence[Layer], names: Sequence[str]) -> Table:
         for i in ends_of(len(layers))
     ]
     return filled_table(rows, headers, 6)
+
+
+def varying_table(found: Sequence[tuple[str, Varying]]) -> list[Table]:
+    """Of the numbers that vary laterally, by path; none if there are none."""
+    rows = [
+        [LEFT_OUT, "", ""]
+        if i is None
+        else [found[i][0], found[i][1].degree, _span(factor_range(found[i][1]))]
+        for i in ends_of(len(found))
+    ]
+    return [table(rows, ["varies laterally", "to degree", "by a factor of"])] if rows else []
 
 
 def _row(layer: Layer) -> list[object]:

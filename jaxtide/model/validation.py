@@ -1,35 +1,62 @@
 """The rules that follow from the declarations of a dataclass's fields."""
 
 import dataclasses
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from jaxtide.model.graded import Arrhenius, Formula, Graded, table_rules
 from jaxtide.model.node import ANY, is_real
 from jaxtide.model.rheology import Rheology
 from jaxtide.model.rules import Rule
+from jaxtide.model.varying import Varying, pattern_rules, varies
 
 
 def field_rules(node: Any, prefix: str = "") -> Iterator[Rule]:
     """The type and range of every numeric field of a dataclass, and of the laws and tables in it."""
     for field in dataclasses.fields(node) if dataclasses.is_dataclass(node) else ():
-        name, value, about = prefix + field.name, getattr(node, field.name), field.metadata
-        if "allowed" not in about:  # a field of a user's own class
-            if isinstance(value, Graded):
-                yield from table_rules(value, ANY, f"{name}.")
-            elif isinstance(value, Rheology | Arrhenius):
-                yield from field_rules(value, f"{name}.")
-        elif isinstance(value, Formula) and about["uniform"]:
-            yield Rule(name, value, False, "a single number, since it cannot vary with depth")
-        elif isinstance(value, Graded):
-            yield from table_rules(value, about["allowed"], f"{name}.")
-        elif isinstance(value, Arrhenius) and about["unit"] != "Pa s":
-            yield Rule(name, value, False, "a pure number" if about["unit"] == "1" else f"in {about['unit']}")
-        elif isinstance(value, Arrhenius) or (about["rheology"] and isinstance(value, Rheology)):
+        yield from _number_rules(prefix + field.name, getattr(node, field.name), field.metadata)
+
+
+def _number_rules(name: str, value: Any, about: Mapping[str, Any]) -> Iterator[Rule]:
+    if isinstance(value, Varying):
+        yield from _varying_rules(name, value, about)
+    elif "allowed" not in about:  # a field of a user's own class
+        if isinstance(value, Graded):
+            yield from table_rules(value, ANY, f"{name}.")
+        elif isinstance(value, Rheology | Arrhenius):
             yield from field_rules(value, f"{name}.")
-        elif is_real(value):
-            yield Rule(name, value, about["allowed"].holds(value), about["allowed"].words)
-        else:
-            law = " or an instance of a jaxtide.Rheology subclass" if about["rheology"] else ""
-            table = "" if about["uniform"] else " (or a jaxtide.Graded)"
-            yield Rule(name, value, False, f"a real number{table}{law}")
+    elif isinstance(value, Formula) and about["uniform"]:
+        yield Rule(name, value, False, "a single number, since it cannot vary with depth")
+    elif isinstance(value, Graded):
+        yield from table_rules(value, about["allowed"], f"{name}.")
+    elif isinstance(value, Arrhenius) and about["unit"] != "Pa s":
+        yield Rule(name, value, False, "a pure number" if about["unit"] == "1" else f"in {about['unit']}")
+    elif isinstance(value, Arrhenius) or (about["rheology"] and isinstance(value, Rheology)):
+        yield from field_rules(value, f"{name}.")
+    elif is_real(value):
+        yield Rule(name, value, about["allowed"].holds(value), about["allowed"].words)
+    else:
+        law = " or an instance of a jaxtide.Rheology subclass" if about["rheology"] else ""
+        table = "" if about["uniform"] else " (or a jaxtide.Graded)"
+        yield Rule(name, value, False, f"a real number{table}{law}")
+
+
+def _varying_rules(name: str, varying: Varying, about: Mapping[str, Any]) -> Iterator[Rule]:
+    # A positive factor keeps a number in its range only if that has no top.
+    if "allowed" in about and (
+        about["uniform"] or about["unit"] == "kg/m^3" or about["allowed"].high < math.inf
+    ):
+        wanted = (
+            "the same all around the body (moduli, viscosities and permeability may vary there, but not radii,"
+            " densities, porosity, melt fraction or a law's exponent)"
+        )
+        yield Rule(name, varying, False, wanted)
+    elif isinstance(varying.value, Rheology) or varies(varying.value):
+        wanted = (
+            "a number, a Graded or an Arrhenius, with no Varying in it (for a law, vary one of its numbers)"
+        )
+        yield Rule(f"{name}.value", varying.value, False, wanted)
+    else:
+        yield from _number_rules(f"{name}.value", varying.value, {**about, "rheology": False})
+        yield from pattern_rules(varying, f"{name}.")

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtide.errors import InputError, is_quiet, warn
-from jaxtide.model.body import Body, warn_if_unsettled
+from jaxtide.model.body import Body, warn_if_unsettled, where_it_varies
 from jaxtide.model.cautions import inertia_cautions, warn_of
 from jaxtide.model.graded import Graded
 from jaxtide.model.layers import describe_layer
@@ -18,11 +18,18 @@ from jaxtide.solver.options import Problem, Solver, Status
 MAX_DEGREE = 10_000
 
 
-def pose(body: Body, frequency: Number, degree: int, load: bool, solver: Solver) -> Problem:
-    """Check what can be checked on the host, and gather the static part of a solve."""
+def pose(
+    body: Body, frequency: Number, degree: int, load: bool, solver: Solver, lateral: bool = False
+) -> Problem:
+    """Check what can be checked on the host, and gather the static part of a solve.
+
+    A body that varies laterally is refused, unless the caller can solve `lateral` structure.
+    """
     if not jax.config.read("jax_enable_x64"):
         raise RuntimeError("jaxtide needs float64: call jax.config.update('jax_enable_x64', True)")
     check_body(body)
+    if not lateral:
+        check_spherical(body)
     if not isinstance(solver, Solver):
         raise InputError(f"solver must be a jaxtide.Solver, not {solver!r}")
     if is_traced((degree, load)):
@@ -62,6 +69,14 @@ def check_body(body: Body) -> None:
                 f"{layer}: {field} is an array, but a body's fields must be scalars; use jaxtide.Graded for a"
                 " number that varies with depth, or jax.vmap to solve many bodies at once"
             )
+
+
+def check_spherical(body: Body) -> None:
+    if body._varies:
+        raise InputError(
+            f"{where_it_varies(body)} varies laterally, and this needs a spherical body; use love_spectrum for its"
+            " Love numbers, and heating, heat_flux, heat_profile or heat_density for its heat"
+        )
 
 
 def as_inputs(body: Body, frequency: Number) -> tuple[Body, jax.Array]:

@@ -1,16 +1,19 @@
 """The choices that a solve offers, and the status that it reports."""
 
 import enum
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import jax
 
-from jaxtide.errors import InputError, suggest
+from jaxtide.errors import InputError, check_count, suggest
 from jaxtide.model.span import Span
 
 METHODS = ("gauss-legendre", "rk4")
 MAX_STEPS = 1_000_000
+MAX_LATERAL_DEGREE = 64
+MAX_LATERAL_FORCING = 32
+LATERAL_OPTIONS = ("lateral_tolerance", "lateral_degree")
 
 
 @jax.tree_util.register_static
@@ -23,11 +26,16 @@ class Solver:
         resolution: Steps are this many times finer than the default.
         max_steps: The most steps, for each run of neighbouring layers of one phase. By default it
             grows with the resolution, the degree, and the number of layers and of their knots.
+        lateral_tolerance: For a body that varies laterally, the largest estimated relative error that a
+            result may have. Such a body takes the `resolution` too, but neither `method` nor `max_steps`.
+        lateral_degree: Where to truncate its harmonics, at most 64. By default it follows from the tolerance.
     """
 
     method: Literal["gauss-legendre", "rk4"] = "gauss-legendre"
     resolution: float = 1.0
     max_steps: int | None = None
+    lateral_tolerance: float = 1e-4
+    lateral_degree: int | None = None
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -37,11 +45,15 @@ class Solver:
         steps = self.max_steps
         if steps is not None and not (isinstance(steps, int) and 1 <= steps <= MAX_STEPS):
             raise InputError(f"max_steps must be an integer from 1 to {MAX_STEPS:,}, not {steps!r}")
+        if not (isinstance(self.lateral_tolerance, float) and 1e-8 <= self.lateral_tolerance <= 0.1):
+            raise InputError(f"lateral_tolerance must be from 1e-8 to 0.1, not {self.lateral_tolerance!r}")
+        if self.lateral_degree is not None:
+            check_count("lateral_degree", self.lateral_degree, 4, MAX_LATERAL_DEGREE)
 
     def refined(self, factor: int) -> "Solver":
         """The same solver with steps `factor` times finer."""
         steps = self.max_steps and min(self.max_steps * factor, MAX_STEPS)
-        return Solver(self.method, min(self.resolution * factor, 256), steps)
+        return replace(self, resolution=min(self.resolution * factor, 256), max_steps=steps)
 
 
 DEFAULT_SOLVER = Solver()
@@ -73,6 +85,9 @@ class Status(enum.IntEnum):
     TOO_FEW_MODES = 4
     NO_MELT_STATE = 5
     NOT_SETTLED = 6
+    TOO_FEW_DEGREES = 7
+    TOO_FEW_ELEMENTS = 8
+    NOT_CONVERGED = 9
 
     @property
     def message(self) -> str:
@@ -112,5 +127,17 @@ _MESSAGES = {
     Status.NOT_SETTLED: (
         "the melt did not settle: it is on the very edge between two states, or it oscillates; change a"
         " number slightly, start from another melt_fraction, or see melt_states or jaxtide states"
+    ),
+    Status.TOO_FEW_DEGREES: (
+        "the lateral structure needs more harmonics for the accuracy asked; raise the solver's lateral_degree,"
+        " which can be at most 64, or its lateral_tolerance, or weaken the structure"
+    ),
+    Status.TOO_FEW_ELEMENTS: (
+        "this laterally varying body changes with depth on too fine a scale for the accuracy asked; raise the"
+        " solver's resolution or its lateral_tolerance, or make a nearly strengthless layer a liquid"
+    ),
+    Status.NOT_CONVERGED: (
+        "the harmonics of this laterally varying body could not be solved for, since its contrast is too"
+        " great; weaken the structure"
     ),
 }

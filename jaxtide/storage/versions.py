@@ -8,7 +8,17 @@ from pathlib import Path
 import jaxtide
 
 UNRECORDED = "an early version that left no record"
-_NUMERICAL_PARTS = ("numerics", "model", "solver", "heat", "equilibrium", "study", "inversion", "sweep")
+_NUMERICAL_PARTS = (
+    "numerics",
+    "model",
+    "solver",
+    "heat",
+    "equilibrium",
+    "lateral",
+    "study",
+    "inversion",
+    "sweep",
+)
 
 
 def running_version() -> str:

@@ -1,0 +1,164 @@
+"""Love numbers in every harmonic."""
+
+import numbers
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxtide.errors import InputError, check_count
+from jaxtide.lateral.grid.matter import Matter
+from jaxtide.lateral.system.coupled import Plan
+from jaxtide.lateral.system.equations import surface_index
+from jaxtide.lateral.tides import Reader, Tides, responses, to_degree
+from jaxtide.lateral.truncation import Checked, checked, relative_changes, until_accurate
+from jaxtide.model.body import Body
+from jaxtide.model.node import Node, Number, as_float, is_traced, library_of, static
+from jaxtide.model.varying import varies
+from jaxtide.numerics.harmonics import orders
+from jaxtide.solver.entry import blank_unless_ok, pose, warn_of_failure
+from jaxtide.solver.love import love_numbers, shown_complex
+from jaxtide.solver.options import DEFAULT_SOLVER, MAX_LATERAL_FORCING, Solver
+from jaxtide.solver.physics.medium import SURFACE_GRAVITY
+from jaxtide.tables import Report, Tabulated, table
+
+_MOST_SHOWN = 12
+_SMALLEST_LAG = 1e-6
+"""A smaller Im k over k is not held to the tolerance, since rounding may not allow it."""
+
+
+@dataclass(frozen=True, repr=False)
+class LoveSpectrum(Node, Tabulated):
+    """The response in each real harmonic to a unit tide in one, for a time dependence exp(+iωt).
+
+    `k[n, m]` and `h[n, m]` are of degree n and order m. A negative m is the sine, and the harmonics are those
+    of `Varying`. They end with a degree of zeros, which JAX also gives for any n beyond.
+
+    Attributes:
+        k: The potential Love numbers, complex, shape (max_degree + 2, 2 max_degree + 3).
+        h: Those of radial displacement.
+        status: A `Status` code. Every k and h is NaN unless it is 0.
+        error: An estimate of the largest error in any k or h, relative to the largest of them.
+        degree: Of the tide.
+        order: Of the tide.
+    """
+
+    k: jax.Array
+    h: jax.Array
+    status: jax.Array
+    error: jax.Array
+    degree: int = static()
+    order: int = static()
+
+    @property
+    def max_degree(self) -> int:
+        """Where the harmonics were truncated."""
+        return self.k.shape[-2] - 2
+
+    def _report(self) -> Report | None:
+        if is_traced(self) or not np.iscomplexobj(self.k) or np.ndim(self.k) != 2 or self.status:
+            return None
+        rows = [(x["degree"], x["order"], *map(shown_complex, (x["k"], x["h"]))) for x in strongest(self)]
+        return [
+            f"Response to a tide of degree {self.degree} and order {self.order}, solved to degree"
+            f" {self.max_degree} with a relative error of {self.error:.1e}",
+            table(rows[:_MOST_SHOWN], ["n", "m", "k", "h"]),
+        ]
+
+
+def strongest(spectrum: LoveSpectrum) -> list[dict[str, Any]]:
+    """The harmonics in which k or h stands above its error, by falling k."""
+    k, h = np.asarray(spectrum.k), np.asarray(spectrum.h)
+    floor, m = max(float(spectrum.error), 1e-9), orders(len(k) - 1)
+    places = np.argwhere((abs(k) > floor * abs(k).max()) | (abs(h) > floor * abs(h).max())).tolist()
+    rows = [
+        {"degree": n, "order": int(m[j]), "k": complex(k[n, j]), "h": complex(h[n, j])} for n, j in places
+    ]
+    return sorted(rows, key=lambda row: -abs(row["k"]))  # type: ignore[arg-type]
+
+
+def love_spectrum(
+    body: Body, frequency: Number, degree: int = 2, order: int = 0, *, solver: Solver = DEFAULT_SOLVER
+) -> LoveSpectrum:
+    """The Love numbers of `body` in every harmonic, for a tide in one.
+
+    Args:
+        body: The interior, with or without `Varying` numbers.
+        frequency: The forcing frequency in rad/s, a scalar or an array whose shape leads those of the results.
+            A negative one gives the complex conjugates, and zero is refused.
+        degree: Of the tide, from 2 to 32. Static under `jit`.
+        order: Of the tide, from −degree to degree; a negative one is the sine. Static under `jit`.
+        solver: Its `lateral_tolerance`, `lateral_degree` and `resolution` set the accuracy.
+    """
+    if is_traced((degree, order)):
+        raise InputError("degree and order must be static: name them in jax.jit's static_argnames")
+    check_count("degree", degree, 2, MAX_LATERAL_FORCING)
+    if isinstance(order, bool) or not (isinstance(order, numbers.Integral) and abs(order) <= degree):
+        raise InputError(f"order must be an integer from {-degree} to {degree}, the degree, not {order!r}")
+    pose(body, frequency, degree, False, solver, lateral=True)
+    degree, order, frequency = int(degree), int(order), as_float(frequency)
+    potential = unit_tide(degree, order)
+    if not varies(body):
+        love = love_numbers(body, frequency, degree, solver=solver, estimate_error=True)
+        k, h = (to_degree(degree + 1, x[..., None, None] * potential) for x in (love.k, love.h))
+        return LoveSpectrum(k, h, love.status, jnp.asarray(love.error), degree, order)
+
+    def solve(plan: Plan, frequency: Any) -> Checked:
+        if np.ndim(frequency):
+            return jax.vmap(partial(solve, plan))(frequency)
+        tides = Tides(abs(library_of(frequency).reshape(frequency, 1)), potential[None])
+        return _of_one_tide(plan, spectra(plan, body, tides), frequency)
+
+    _, ((k, h), errors, status) = until_accurate(body, solver, degree, partial(solve, frequency=frequency))
+    warn_of_failure(status)
+    return LoveSpectrum(k, h, status, errors.max(-1), degree, order)
+
+
+def unit_tide(degree: int, order: int, highest: int | None = None) -> np.ndarray:
+    """Its harmonics to the `highest` degree, which by default is its own."""
+    highest = highest or degree
+    potential = np.zeros((highest + 1, 2 * highest + 1), complex)
+    potential[degree, order] = 1
+    return potential
+
+
+def spectra(plan: Plan, body: Body, tides: Tides) -> Checked:
+    """The potential that each tide raises, and g times its uplift, both of shape (tides, n, m) in m²/s²."""
+    return _checked_spectra(plan, tides.potential, *responses(plan, _SURFACE, body, tides))
+
+
+@partial(jax.jit, static_argnums=0)
+def _checked_spectra(plan: Plan, potential: Any, surface: Any, status: jax.Array) -> Checked:
+    k, h = surface[0] - to_degree(plan.degree, potential)[:, None], surface[1]
+
+    def errors(k: jax.Array, h: jax.Array, potential: jax.Array) -> jax.Array:
+        floor = _SMALLEST_LAG * abs(potential).max()  # a rigid body has no k to speak of
+        sizes = [abs(x[0]).max() + floor for x in (k, h)]
+        # The lag is what a tide's own harmonics lose, and may be far smaller than k.
+        lag = (k * to_degree(plan.degree, potential).conj()).sum((1, 2)).imag / abs(potential).max()
+        pairs = zip((k, h, lag), (*sizes, abs(lag[0]) + _SMALLEST_LAG * sizes[0] + floor), strict=True)
+        return jnp.stack([relative_changes(*pair) for pair in pairs]).max(0)
+
+    return checked(plan, (k[:, 0], h[:, 0]), jax.vmap(errors)(k, h, potential), status)
+
+
+@partial(jax.jit, static_argnums=0)
+def _of_one_tide(plan: Plan, found: Checked, frequency: jax.Array) -> Checked:
+    padded = (to_degree(plan.degree + 1, x[0]) for x in found.values)
+    values = tuple(jnp.where(frequency < 0, x.conj(), x) for x in padded)
+    return Checked(blank_unless_ok(found.status, values), found.errors[0], found.status)
+
+
+def _at_surface(plan: Plan, _: Matter, motions: jax.Array) -> tuple[jax.Array, jax.Array]:
+    mesh, is_mean = plan.mesh, np.arange(plan.degree + 1)[:, None] == 0
+    potential, radial = (motions[:, :, -1, surface_index(mesh, x)] for x in ("potential", "radial"))
+    uplift = SURFACE_GRAVITY * radial
+    if mesh.phase[-1] == "liquid" and not mesh.dynamic:
+        uplift = jnp.where(is_mean, uplift, potential)
+    return jnp.where(is_mean, 0, potential), uplift
+
+
+_SURFACE = Reader(_at_surface, adds=False)

@@ -1,0 +1,152 @@
+"""How many degrees and elements a body needs: a guess, an estimate of the error, and a finer try."""
+
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from math import ceil
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxtide.errors import InputError
+from jaxtide.lateral.grid.mesh import mesh_of
+from jaxtide.lateral.grid.sphere import rows_for
+from jaxtide.lateral.system.coupled import Plan
+from jaxtide.model.body import Body
+from jaxtide.model.graded import nodes_in
+from jaxtide.model.span import known
+from jaxtide.model.varying import Varying, factor_at
+from jaxtide.solver.entry import blank_unless_ok
+from jaxtide.solver.options import MAX_LATERAL_DEGREE, Solver, Status
+
+MOST_ELEMENTS = 400
+_MOST_COLUMNS = 1_000_000
+"""Elements times points on the sphere. So many take about 8 GB."""
+_MOST_REFINEMENT = 8
+
+
+class Checked(NamedTuple):
+    """Numbers that are NaN unless the `status` is 0."""
+
+    values: Any
+    errors: jax.Array
+    """Those of the truncation and of the elements, relative, along a last axis."""
+    status: jax.Array
+
+
+def checked(plan: Plan, values: Any, errors: jax.Array, status: jax.Array) -> Checked:
+    """`status` is that of the solves, which may have gone well at too coarse a resolution."""
+    errors = jax.lax.stop_gradient(errors)
+    verdict = jnp.select(
+        [status != 0, ~jnp.isfinite(errors).all(), *(errors.reshape(-1, 2).max(0) > plan.tolerance)],
+        [status, Status.NOT_FINITE.value, Status.TOO_FEW_DEGREES.value, Status.TOO_FEW_ELEMENTS.value],
+    ).astype(jnp.int32)
+    return Checked(blank_unless_ok(verdict, values), errors, verdict)
+
+
+def relative_changes(three: jax.Array, size: jax.Array) -> jax.Array:
+    """The largest departures of the two rough answers from the first, over a `size` that may be zero."""
+    changes = abs(three[1:] - three[0]) / jnp.where(size == 0, 1, size)
+    return changes.reshape(2, -1).max(1, initial=0)
+
+
+def until_accurate(
+    body: Body, solver: Solver, forcing_degree: int, solve: Callable[[Plan], Checked], refinement: int = 1
+) -> tuple[Plan, Checked]:
+    """Solve, and while the estimated error can be read and is too large, solve more finely."""
+    plan = first_plan(body, solver, forcing_degree, refinement)
+    while True:
+        result = solve(plan)
+        status, errors = known(result.status), known(result.errors)
+        if status is None or errors is None:
+            return plan, result
+        if not np.isin(status, [Status.TOO_FEW_DEGREES, Status.TOO_FEW_ELEMENTS]).any():
+            return plan, result
+        needs_degrees, needs_elements = np.nanmax(errors.reshape(-1, 2), 0) > plan.tolerance
+        if needs_degrees and solver.lateral_degree is not None:
+            return plan, result
+        if (finer := _finer(plan, body, needs_degrees, needs_elements)) == plan:
+            return plan, result
+        plan = finer
+
+
+def first_plan(body: Body, solver: Solver, forcing_degree: int, refinement: int = 1) -> Plan:
+    mesh, gap = mesh_of(body, refinement * ceil(solver.resolution)), _gap(body)
+    if len(mesh.layer) > MOST_ELEMENTS:
+        raise InputError(
+            f"a body that varies laterally may have {MOST_ELEMENTS} radial elements, and this one needs"
+            f" {len(mesh.layer):,}; give it fewer layers or knots, or the solver a lower resolution"
+        )
+    least, most = forcing_degree + gap, _highest_degree(len(mesh.layer))
+    degree = solver.lateral_degree
+    if degree is None:
+        degree = max(min(degree_for([body], solver.lateral_tolerance, forcing_degree), most), least)
+    if degree < least:
+        raise InputError(
+            f"the solver's lateral_degree must be at least {least} for this structure under a tide of degree"
+            f" {forcing_degree}, not {degree}"
+        )
+    if degree > most:
+        raise InputError(
+            f"this body, with its {len(mesh.layer)} radial elements, can be solved to degree {most}, but"
+            f" not to {degree}; give it fewer layers or knots, or a lower degree"
+        )
+    return Plan(mesh, degree, degree - gap, solver.lateral_tolerance)
+
+
+def degree_for(bodies: Iterable[Body], accuracy: float, forcing_degree: int) -> int:
+    """A guess at the degree that gives the strains in each of these bodies to a relative `accuracy`."""
+    degree = max(
+        forcing_degree + _reach(varying, accuracy) + _gap(body)
+        for body in bodies
+        for varying in nodes_in(body, Varying)
+    )
+    return min(degree + degree % 2, MAX_LATERAL_DEGREE)  # even, so that fewer programs serve all
+
+
+def _gap(body: Body) -> int:
+    """How many degrees the rough answer lacks. With fewer, a sparse spectrum could hide between the two."""
+    return max(2, *(varying.degree for varying in nodes_in(body, Varying)))
+
+
+def _reach(varying: Varying, accuracy: float) -> int:
+    values = {index: known(c) for index, c in varying.harmonics.items()}
+    if any(c is None for c in values.values()):
+        return max(12, min(4 * varying.degree, 12 + varying.degree))
+    return _last_wave(
+        tuple((index, float(np.nan_to_num(c))) for index, c in values.items()), varying.log, accuracy
+    )
+
+
+@lru_cache(256)
+@np.errstate(all="ignore")
+def _last_wave(harmonics: tuple[Any, ...], log: bool, accuracy: float) -> int:
+    """The shortest that matters, on any meridian or parallel, in the factor or its reciprocal."""
+    angles = np.linspace(-180, 180, 4 * MAX_LATERAL_DEGREE, endpoint=False)
+    factor = factor_at(Varying(1.0, dict(harmonics), log), angles[:, None], angles)
+    sizes = [
+        abs(np.fft.rfft(x, axis=axis)).max(1 - axis) / len(x) / abs(x).mean()
+        for x in (factor, 1 / factor, 1 / (1 + factor**2) ** 0.5)
+        for axis in (0, 1)
+    ]
+    return int(np.flatnonzero(np.max(sizes, 0) > accuracy / 4).max(initial=0))
+
+
+def _highest_degree(elements: int) -> int:
+    fitting = [n for n in range(MAX_LATERAL_DEGREE + 1) if 2 * rows_for(n) ** 2 * elements <= _MOST_COLUMNS]
+    return fitting[-1]
+
+
+def _finer(plan: Plan, body: Body, needs_degrees: bool, needs_elements: bool) -> Plan:
+    """The same plan, if the limits allow no finer."""
+    mesh, degree = plan.mesh, plan.degree
+    if needs_elements:
+        mesh = mesh_of(body, 2 * mesh.refinement)
+    if len(mesh.layer) > MOST_ELEMENTS or (needs_elements and mesh.refinement > _MOST_REFINEMENT):
+        return plan
+    most = _highest_degree(len(mesh.layer))
+    if degree + needs_degrees > most:
+        return plan
+    degree = min(2 * ceil(0.7 * degree), most) if needs_degrees else degree
+    return Plan(mesh, degree, degree - _gap(body), plan.tolerance)
