@@ -47,6 +47,18 @@ def _model(command: ArgumentParser) -> None:
     command.add_argument(
         "--advection", choices=("phase", "skeleton"), help="what pore pressure follows, in every porous layer"
     )
+    command.add_argument(
+        "--lateral-tolerance",
+        type=float,
+        metavar="X",
+        help="the error allowed in a laterally varying body (default 1e-4)",
+    )
+    command.add_argument(
+        "--lateral-degree",
+        type=int,
+        metavar="N",
+        help="where to truncate its harmonics (default: as the tolerance needs)",
+    )
 
 
 def _force(command: ArgumentParser) -> None:
@@ -70,6 +82,12 @@ def _solve(command: ArgumentParser) -> None:
     """Love numbers, Q, and power by layer and mechanism."""
     _model(command)
     _count(command, "--degree", 2, "the spherical harmonic degree")
+    command.add_argument(
+        "--order",
+        type=int,
+        metavar="M",
+        help="for a laterally varying body, list the cross terms of this order's tide",
+    )
     command.add_argument("--load", action="store_true", help="give load Love numbers")
     command.add_argument(
         "--error", action="store_true", help="estimate the numerical error, and compare the porous theories"

@@ -12,7 +12,7 @@ from jaxtide.heat.kepler.rates import NEEDS_KEPLER
 from jaxtide.model.body import Body
 from jaxtide.model.cautions import warn_of
 from jaxtide.model.orbit import KeplerOrbit
-from jaxtide.solver.options import Status
+from jaxtide.solver.options import LATERAL_OPTIONS, Status
 from jaxtide.storage.compilation_cache import use_compilation_cache
 from jaxtide.storage.programs import trace_folder
 from jaxtide.study.cautions import cautions_of
@@ -34,7 +34,11 @@ def open_model(arguments: Namespace) -> Model:
         model = model.at(values) if values else model
     if arguments.locked:
         model = _with_lock(model, True, arguments.model)
-    choices = {name: x for name in ("method", "resolution") if (x := getattr(arguments, name)) is not None}
+    options = ("method", "resolution", *LATERAL_OPTIONS)
+    choices = {name: x for name in options if (x := getattr(arguments, name)) is not None}
+    for name in sorted(choices.keys() & ({"method"} if model.body._varies else {*LATERAL_OPTIONS})):
+        shape = "varies laterally" if model.body._varies else "is spherical"
+        warn(f"{arguments.model}: --{name.replace('_', '-')} changes nothing, since the body {shape}")
     model = replace(model, solver=replace(model.solver, **choices)) if choices else model
     if arguments.dynamic is not None:
         with located(arguments.model):

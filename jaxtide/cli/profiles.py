@@ -6,11 +6,12 @@ import numpy as np
 import xarray as xr
 
 from jaxtide.cli.models import require_solved
+from jaxtide.errors import InputError
 from jaxtide.heat.density import heat_profile
 from jaxtide.heat.terms import MECHANISMS
 from jaxtide.model.orbit import KeplerOrbit
 from jaxtide.plots.drawing.units import period_text
-from jaxtide.plots.pages import check_picture, save_figure, solution_page
+from jaxtide.plots.pages import check_picture, save_figure, solution_page, varying_page
 from jaxtide.solver.radial import RADIAL_FUNCTIONS, radial_grid, radial_solution
 from jaxtide.storage import netcdf
 from jaxtide.study.builder import Interior
@@ -23,15 +24,23 @@ def save_profiles(model: Model, interior: Interior, arguments: Namespace) -> Non
         check_picture(arguments.plot, arguments.force)
     body, orbit, count = interior.body, interior.orbit, len(interior.body.layers)
     radius = radial_grid(body, max(2, min(128, 2048 // count)))
-    solution = radial_solution(
-        body, orbit.frequency, radius, arguments.degree, arguments.load, solver=model.solver
-    )
-    require_solved(solution.status, arguments)
-    is_tide = arguments.degree == 2 and not arguments.load
+    is_tide, solution = arguments.degree == 2 and not arguments.load, None
+    if not body._varies:
+        solution = radial_solution(
+            body, orbit.frequency, radius, arguments.degree, arguments.load, solver=model.solver
+        )
+        require_solved(solution.status, arguments)
+    elif not is_tide:
+        raise InputError(
+            f"{arguments.model}: a body that varies laterally has no radial functions, and its heat is of"
+            " degree 2"
+        )
     heat = heat_profile(body, orbit, radius, solver=model.solver) if is_tide else None
+    if heat:
+        require_solved(heat.status, arguments)
     if arguments.plot:
-        page = solution_page(body, solution, heat)
-        if isinstance(orbit, KeplerOrbit):
+        page = solution_page(body, solution, heat) if solution else varying_page(body, radius, heat)
+        if solution and isinstance(orbit, KeplerOrbit):
             period = period_text(2 * np.pi / orbit.frequency)
             page.suptitle(
                 f"Radial functions at the orbital period, {period}"
@@ -48,6 +57,7 @@ def save_profiles(model: Model, interior: Interior, arguments: Namespace) -> Non
         )
         for index, (name, unit) in enumerate(RADIAL_FUNCTIONS)
         for part in ("real", "imag")
+        if solution
     }
     for name in (*MECHANISMS, "total") if heat else ():
         variables[f"heat_{name}"] = ("radius", np.asarray(getattr(heat, name)), {"units": "W/m^3"})

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxtide.equilibrium.knots import DEFAULT_KNOTS, FEWEST_KNOTS, MOST_KNOTS
 from jaxtide.errors import InputError, check_count
-from jaxtide.model.body import Body, find_layers
+from jaxtide.model.body import Body, find_layers, where_it_varies
 from jaxtide.model.graded import Graded
 from jaxtide.model.layers import LAYER_KINDS, PartialMelt, describe_layer
 from jaxtide.model.node import NOT_NEGATIVE, Node, Number, is_real, number, static
@@ -47,6 +47,10 @@ class MeltBalance(Node):
 
 def settling_layer(body: Body, settings: MeltBalance) -> int:
     """Its index. It raises unless melt can rise through it."""
+    if body._varies:
+        raise InputError(
+            f"{where_it_varies(body)} varies laterally, but melt settles only in a spherical body"
+        )
     index, *others = find_layers(body.names, settings.layer)
     if others:
         raise InputError(

@@ -20,7 +20,7 @@ from jaxtide.solver.options import DEFAULT_SOLVER, Solver, Status, has_failed
 from jaxtide.study.cautions import cautions_at, data_slips, new_cautions, said_already
 from jaxtide.study.description import describe
 from jaxtide.study.doubts import doubts
-from jaxtide.study.model import Model, builder_of, fixed_frequency, priors_of, unsettled_at
+from jaxtide.study.model import Model, builder_of, fixed_frequency, priors_of, solver_of, unsettled_at
 from jaxtide.study.observations import (
     Observation,
     check_data,
@@ -33,7 +33,7 @@ from jaxtide.study.observations import (
 from jaxtide.study.predictions import Readings, predicted_units
 from jaxtide.study.priors import as_distribution, check_prior
 from jaxtide.study.quantities import Meaning
-from jaxtide.study.spans import values_of_priors
+from jaxtide.study.spans import spread_of_priors, values_of_priors
 
 Parameters: TypeAlias = Mapping[str, Number] | Any
 
@@ -111,8 +111,9 @@ class Inversion:
     @classmethod
     def from_model(cls, model: Model) -> "Inversion":
         """The problem that a model's `free` and `observed` pose."""
+        solver = solver_of(model, spread_of_priors(model.free))
         return cls(
-            _BodyOf(model), model.orbit_at, priors_of(model), model.observed, model.correlations, model.solver
+            _BodyOf(model), model.orbit_at, priors_of(model), model.observed, model.correlations, solver
         )
 
     @property

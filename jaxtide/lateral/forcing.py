@@ -37,6 +37,9 @@ def harmonics_of(forms: np.ndarray) -> np.ndarray:
     return np.einsum("...ij,mij,n->...nm", forms, _REAL_HARMONICS, [0, 0, 2 / 15])
 
 
+_SYNCHRONOUS = harmonics_of(np.stack([ECCENTRICITY_TIDE, OBLIQUITY_TIDE]))
+
+
 def tides_of(problem: Problem, body: Body, orbit: AnyOrbit) -> tuple[Tides, jax.Array]:
     """With the orbit's status."""
     if isinstance(orbit, Orbit):
@@ -45,8 +48,8 @@ def tides_of(problem: Problem, body: Body, orbit: AnyOrbit) -> tuple[Tides, jax.
     count = count_frequencies(problem.span) * (9 if problem.span.tilted and orbit.locked else 1)
     if count > MOST_TIDES:
         raise InputError(
-            f"this orbit has {count:,} tides, and a body that varies laterally takes at most {MOST_TIDES}; give"
-            " the orbit a looser tolerance, or a lower max_eccentricity"
+            f"this orbit has {count:,} tides, and a body that varies laterally takes at most {MOST_TIDES};"
+            " give the orbit a looser tolerance, or a lower max_eccentricity"
         )
     tides, status = _kepler(problem, body, orbit)
     if is_traced(tides):
@@ -55,7 +58,15 @@ def tides_of(problem: Problem, body: Body, orbit: AnyOrbit) -> tuple[Tides, jax.
     return Tides(*(np.asarray(x)[wanted] for x in tides)), status
 
 
-def is_tilted(orbit: Orbit) -> bool:
+def orbit_shares(orbit: AnyOrbit) -> jax.Array:
+    """The tides of a synchronous orbit, whose squares add up to one. If it has none, the eccentricity's."""
+    strengths = jnp.stack([orbit.eccentricity, jnp.sin(orbit.obliquity)]).astype(float)
+    strengths = jnp.where((strengths == 0).all(), np.array([1.0, 0.0]), strengths)
+    potential = (strengths[:, None, None] * _SYNCHRONOUS)[: 1 + is_tilted(orbit)]
+    return potential / jnp.sqrt((potential.real**2 + potential.imag**2).sum())
+
+
+def is_tilted(orbit: AnyOrbit) -> bool:
     return is_traced(orbit.obliquity) or bool(np.asarray(orbit.obliquity))
 
 
@@ -63,7 +74,7 @@ def is_tilted(orbit: Orbit) -> bool:
 def _synchronous(tilted: bool, body: Body, orbit: Orbit) -> tuple[Tides, jax.Array]:
     frequency = tidal_inputs(body, orbit)[1]
     strengths = jnp.stack([orbit.eccentricity, jnp.sin(orbit.obliquity)]) * (frequency * body.radius) ** 2
-    potential = strengths[:, None, None] * harmonics_of(np.stack([ECCENTRICITY_TIDE, OBLIQUITY_TIDE]))
+    potential = strengths[:, None, None] * _SYNCHRONOUS
     return Tides(jnp.full(1 + tilted, frequency), potential[: 1 + tilted]), jnp.int32(Status.OK.value)
 
 

@@ -29,7 +29,7 @@ MOST_RADII = 4096
 _SMALLEST_SHARE = 1e-5
 """Less of the heat than this is held to the tolerance only as if it were this much."""
 _MECHANISMS = (("rigidity", 1.0, STRAINS), ("drained", -0.5, ("pressure",)), ("drag", 0.5, FLOWS))
-"""Each one's loss in a radian is a factor times a coefficient's imaginary part times some squared amplitudes."""
+"""Each loses, in a radian, a coefficient's imaginary part times a factor times some squared amplitudes."""
 
 
 def heating(body: Body, orbit: AnyOrbit, solver: Solver) -> Heat:
@@ -47,8 +47,8 @@ def heat_inside(
     radius = checked_radius(body, radius)
     if radius.size > MOST_RADII:
         raise InputError(
-            f"a body that varies laterally takes at most {MOST_RADII:,} radii at once, not {radius.size:,}; for"
-            " a grid, give the radii an axis of their own, as in radius[:, None, None]"
+            f"a body that varies laterally takes at most {MOST_RADII:,} radii at once, not {radius.size:,};"
+            " for a grid, give the radii an axis of their own, as in radius[:, None, None]"
         )
     if place is None:
         return _heat(body, orbit, solver, _PROFILE, _as_it_is, radius)
@@ -101,8 +101,8 @@ def _at_places(
 
 
 def _losses(plan: Plan, matter: Matter) -> list[jax.Array | None]:
-    """For each mechanism, the heat in W/m³ for a unit squared amplitude, shape (elements, points, rows, columns)."""
-    units, losses = matter.units, []
+    """By mechanism, in W/m³ for a unit squared amplitude, shape (elements, points, rows, columns)."""
+    units, losses = matter.units, list[jax.Array | None]()
     rate = jnp.sqrt(matter.squared_frequency * units.squared_frequency)
     to_si = rate * units.stress / (units.acceleration * units.length) ** 2
     sphere = sphere_of(plan.degree)

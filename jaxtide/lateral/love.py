@@ -17,7 +17,6 @@ from jaxtide.lateral.tides import Reader, Tides, responses, to_degree
 from jaxtide.lateral.truncation import Checked, checked, relative_changes, until_accurate
 from jaxtide.model.body import Body
 from jaxtide.model.node import Node, Number, as_float, is_traced, library_of, static
-from jaxtide.model.varying import varies
 from jaxtide.numerics.harmonics import orders
 from jaxtide.solver.entry import blank_unless_ok, pose, warn_of_failure
 from jaxtide.solver.love import love_numbers, shown_complex
@@ -87,12 +86,19 @@ def love_spectrum(
 
     Args:
         body: The interior, with or without `Varying` numbers.
-        frequency: The forcing frequency in rad/s, a scalar or an array whose shape leads those of the results.
+        frequency: The forcing frequency in rad/s, a scalar or an array whose shape the results start with.
             A negative one gives the complex conjugates, and zero is refused.
         degree: Of the tide, from 2 to 32. Static under `jit`.
         order: Of the tide, from −degree to degree; a negative one is the sine. Static under `jit`.
         solver: Its `lateral_tolerance`, `lateral_degree` and `resolution` set the accuracy.
     """
+    spectrum = solve_spectrum(body, frequency, degree, order, solver)
+    if body._varies:  # love_numbers has warned for any other
+        warn_of_failure(spectrum.status)
+    return spectrum
+
+
+def solve_spectrum(body: Body, frequency: Number, degree: int, order: int, solver: Solver) -> LoveSpectrum:
     if is_traced((degree, order)):
         raise InputError("degree and order must be static: name them in jax.jit's static_argnames")
     check_count("degree", degree, 2, MAX_LATERAL_FORCING)
@@ -101,7 +107,7 @@ def love_spectrum(
     pose(body, frequency, degree, False, solver, lateral=True)
     degree, order, frequency = int(degree), int(order), as_float(frequency)
     potential = unit_tide(degree, order)
-    if not varies(body):
+    if not body._varies:
         love = love_numbers(body, frequency, degree, solver=solver, estimate_error=True)
         k, h = (to_degree(degree + 1, x[..., None, None] * potential) for x in (love.k, love.h))
         return LoveSpectrum(k, h, love.status, jnp.asarray(love.error), degree, order)
@@ -113,7 +119,6 @@ def love_spectrum(
         return _of_one_tide(plan, spectra(plan, body, tides), frequency)
 
     _, ((k, h), errors, status) = until_accurate(body, solver, degree, partial(solve, frequency=frequency))
-    warn_of_failure(status)
     return LoveSpectrum(k, h, status, errors.max(-1), degree, order)
 
 
@@ -138,7 +143,9 @@ def _checked_spectra(plan: Plan, potential: Any, surface: Any, status: jax.Array
         floor = _SMALLEST_LAG * abs(potential).max()  # a rigid body has no k to speak of
         sizes = [abs(x[0]).max() + floor for x in (k, h)]
         # The lag is what a tide's own harmonics lose, and may be far smaller than k.
-        lag = (k * to_degree(plan.degree, potential).conj()).sum((1, 2)).imag / abs(potential).max()
+        lag = (k * to_degree(plan.degree, potential).conj()).sum((1, 2)).imag / jnp.maximum(
+            abs(potential).max(), 1e-300
+        )
         pairs = zip((k, h, lag), (*sizes, abs(lag[0]) + _SMALLEST_LAG * sizes[0] + floor), strict=True)
         return jnp.stack([relative_changes(*pair) for pair in pairs]).max(0)
 

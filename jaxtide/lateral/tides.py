@@ -48,7 +48,7 @@ def _traced_responses(plan: Plan, reader: Reader, *arguments: Any) -> tuple[Any,
 
     @jax.jit
     def whole(body: Body, tides: Tides, further: Any) -> tuple[Any, jax.Array]:
-        one = partial(_response, plan, reader, body, further)
+        one: Callable[..., Any] = partial(_response, plan, reader, body, further)
         if len(tides.frequency) == 1:
             values, status = one((tides.frequency[0], tides.potential[0]))
             return (values, status) if reader.adds else _stacked([(values, status)])

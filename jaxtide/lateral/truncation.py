@@ -13,7 +13,7 @@ from jaxtide.errors import InputError
 from jaxtide.lateral.grid.mesh import mesh_of
 from jaxtide.lateral.grid.sphere import rows_for
 from jaxtide.lateral.system.coupled import Plan
-from jaxtide.model.body import Body
+from jaxtide.model.body import Body, varying_fields
 from jaxtide.model.graded import nodes_in
 from jaxtide.model.span import known
 from jaxtide.model.varying import Varying, factor_at
@@ -100,7 +100,7 @@ def degree_for(bodies: Iterable[Body], accuracy: float, forcing_degree: int) -> 
     degree = max(
         forcing_degree + _reach(varying, accuracy) + _gap(body)
         for body in bodies
-        for varying in nodes_in(body, Varying)
+        for *_, varying in varying_fields(body)
     )
     return min(degree + degree % 2, MAX_LATERAL_DEGREE)  # even, so that fewer programs serve all
 
@@ -111,12 +111,10 @@ def _gap(body: Body) -> int:
 
 
 def _reach(varying: Varying, accuracy: float) -> int:
-    values = {index: known(c) for index, c in varying.harmonics.items()}
-    if any(c is None for c in values.values()):
+    values = {index: float(x) for index, c in varying.harmonics.items() if (x := known(c)) is not None}
+    if len(values) < len(varying.harmonics):
         return max(12, min(4 * varying.degree, 12 + varying.degree))
-    return _last_wave(
-        tuple((index, float(np.nan_to_num(c))) for index, c in values.items()), varying.log, accuracy
-    )
+    return _last_wave(tuple(values.items()), varying.log, accuracy)
 
 
 @lru_cache(256)

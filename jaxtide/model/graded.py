@@ -166,9 +166,6 @@ class Arrhenius(Formula):
         return library.exp(library.minimum(logarithm, _LARGEST_LOG_VISCOSITY))
 
 
-FORMULAS: dict[str, type[Formula]] = {"graded": Graded, "arrhenius": Arrhenius}
-
-
 def table_rules(table: Graded, allowed: Range, prefix: str = "") -> Iterator[Rule]:
     """What a table of numbers in the `allowed` range must satisfy."""
     values, at, name = table.values, table.at, f"{prefix}values"

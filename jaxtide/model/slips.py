@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 SMALLEST_RADIUS = 1e4
-_WITHIN_FIELD = re.compile(r"((?<=viscosity)\.reference_viscosity)?(\.values\.\d+)?$")
+_WITHIN_FIELD = re.compile(r"((?<=viscosity)(\.value)?\.reference_viscosity)?(\.value)?(\.values\.\d+)?$")
 """The end of the path of a number that stands for the field before it."""
 
 

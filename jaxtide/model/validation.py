@@ -48,8 +48,8 @@ def _varying_rules(name: str, varying: Varying, about: Mapping[str, Any]) -> Ite
         about["uniform"] or about["unit"] == "kg/m^3" or about["allowed"].high < math.inf
     ):
         wanted = (
-            "the same all around the body (moduli, viscosities and permeability may vary there, but not radii,"
-            " densities, porosity, melt fraction or a law's exponent)"
+            "the same all around the body (moduli, viscosities and permeability may vary there, but not"
+            " radii, densities, porosity, melt fraction or a law's exponent)"
         )
         yield Rule(name, varying, False, wanted)
     elif isinstance(varying.value, Rheology) or varies(varying.value):

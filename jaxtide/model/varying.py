@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from jaxtide.errors import InputError
-from jaxtide.model.graded import Formula, Tree, at_fraction, nodes_in
+from jaxtide.model.graded import Arrhenius, Formula, Graded, Tree, at_fraction, nodes_in
 from jaxtide.model.node import Number, is_real, is_traced, library_of, on_host, static, without_integers
 from jaxtide.model.rules import Rule, enforce
 from jaxtide.numerics.harmonics import sum_at
@@ -68,6 +68,9 @@ class Scaled(Formula):
         value = at_fraction(self.value, fraction)
         library, infinite = library_of((value, self.factor)), value == np.inf
         return library.where(infinite, np.inf, library.where(infinite, 1.0, value) * self.factor)[()]
+
+
+FORMULAS: dict[str, type[Formula]] = {"graded": Graded, "arrhenius": Arrhenius, "varying": Varying}
 
 
 def varies(tree: Any) -> bool:

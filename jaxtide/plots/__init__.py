@@ -7,6 +7,7 @@ from jaxtide.plots.bodies import (
     plot_property,
     plot_radial_function,
 )
+from jaxtide.plots.lateral import plot_varying
 from jaxtide.plots.melt import plot_melt_states
 from jaxtide.plots.posterior import plot_corner, plot_data, plot_predictions, plot_property_band, plot_traces
 from jaxtide.plots.sweeps import plot_sweep
@@ -24,4 +25,5 @@ __all__ = [
     "plot_radial_function",
     "plot_sweep",
     "plot_traces",
+    "plot_varying",
 ]

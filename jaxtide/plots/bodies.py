@@ -9,7 +9,7 @@ from matplotlib.patches import Patch
 from jaxtide.errors import InputError, check_count
 from jaxtide.heat.power import Heat
 from jaxtide.heat.terms import MECHANISMS
-from jaxtide.model.body import Body, warn_if_unsettled
+from jaxtide.model.body import Body, varying_fields, warn_if_unsettled
 from jaxtide.model.graded import probe_fractions
 from jaxtide.model.orbit import AnyOrbit, KeplerOrbit
 from jaxtide.plots.drawing.labels import mechanism_words, path_words
@@ -44,7 +44,7 @@ def interior_height(body: Body) -> float:
 
 def plot_interior(body: Body, ax: Axes | None = None) -> Axes:
     """Density against radius, with each layer named and shaded by its phase."""
-    ax = new_axes(ax, height=interior_height(_checked(body)))
+    ax = new_axes(ax, height=interior_height(checked_body(body)))
     edges, phases = np.r_[0, body.radii] / 1e3, [layer.phase for layer in body.layers]
     radii, layers = zip(*profiles(body), strict=True)
     densities = [np.broadcast_to(x.density, r.shape) for r, x in zip(radii, layers, strict=True)]
@@ -69,7 +69,7 @@ def plot_property(body: Body, field: str, ax: Axes | None = None) -> Axes:
 
     A `PartialMelt` also has the numbers of the `Porous` layer that its laws give, such as "permeability".
     """
-    unit, radii, values = unit_of_field(_checked(body), field), [], []
+    unit, radii, values = unit_of_field(checked_body(body), field), [], []
     for layer, (radius, _) in zip(body.layers, profiles(body), strict=True):
         numbers = local_numbers(layer, probe_fractions(layer))
         radii.append(radius)
@@ -78,6 +78,8 @@ def plot_property(body: Body, field: str, ax: Axes | None = None) -> Axes:
     ax.plot(np.where(np.isfinite(value), value, np.nan), np.concatenate(radii), color="black")
     label_property(ax, field, unit, value)
     ax.set_ylabel(RADIUS)
+    if any(field in (own, f"{own}.modulus") for _, own, _ in varying_fields(body)):
+        ax.set_title("without its lateral variation")
     return ax
 
 
@@ -94,7 +96,7 @@ def label_property(ax: Axes, field: str, unit: str, values: np.ndarray) -> None:
     label_axis(ax.xaxis, path_words(field), unit, values)
 
 
-def _checked(body: Body) -> Body:
+def checked_body(body: Body) -> Body:
     if not isinstance(body, Body):
         raise InputError(f"expected a jaxtide.Body, such as model.body, not {type(body).__name__}")
     warn_if_unsettled(body)
@@ -157,20 +159,28 @@ def plot_heat_map(
         raise InputError(
             "flux must be a 2-D array, such as heat_flux(body, orbit, latitude[:, None], longitude).total"
         )
-    ax, values = new_axes(ax, 6.8, 3.4), finite(flux)
+    ax, values, mesh = new_axes(ax, 6.8, 3.4), finite(flux), None
     if peak := float(abs(values).max(initial=0)):
         is_signed = values.min() < -1e-6 * peak  # such as the difference of two maps
         colours: dict[str, Any] = {"cmap": SIGNED_MAP if is_signed else HEAT_MAP, "vmin": -peak * is_signed}
         mesh = ax.pcolormesh(
             longitude, latitude, flux, vmax=peak, shading="gouraud", rasterized=True, **colours
         )
-        ax.set_facecolor(BLANK)
-        make_room(ax, right=_COLOUR_BAR_POINTS)
-        bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
-        label_axis(bar.ax.yaxis, "heat flux", "W/m^2", values)
     else:
         say_instead(ax, "no heat" if values.size else "not solved")
         ax.set(xlim=(longitude.min(), longitude.max()), ylim=(latitude.min(), latitude.max()))
+    return finish_map(ax, mesh, "heat flux", "W/m^2", values, orbit)
+
+
+def finish_map(
+    ax: Axes, mesh: Any, words: str, unit: str, values: np.ndarray, orbit: AnyOrbit | None
+) -> Axes:
+    """Name the axes, and give any `mesh` its colour bar."""
+    if mesh:
+        ax.set_facecolor(BLANK)
+        make_room(ax, right=_COLOUR_BAR_POINTS)
+        bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
+        label_axis(bar.ax.yaxis, words, unit, values)
     ax.set(xlabel=f"longitude (° east{_meridian_words(orbit)})", ylabel="latitude (°)", aspect="equal")
     ax.locator_params(steps=[1, 3, 6, 9], nbins=6)
     return ax

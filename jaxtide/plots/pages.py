@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,7 +17,7 @@ from jaxtide.errors import InputError
 from jaxtide.heat.power import Heat
 from jaxtide.heat.terms import MECHANISMS
 from jaxtide.model.body import Body
-from jaxtide.model.orbit import AnyOrbit
+from jaxtide.model.orbit import AnyOrbit, KeplerOrbit
 from jaxtide.plots.bodies import (
     interior_height,
     plot_heat_map,
@@ -25,10 +26,11 @@ from jaxtide.plots.bodies import (
     plot_property,
     plot_radial_function,
 )
-from jaxtide.plots.drawing.labels import mechanism_words
+from jaxtide.plots.drawing.labels import mechanism_words, path_words
 from jaxtide.plots.drawing.layout import legend_above
 from jaxtide.plots.drawing.style import grid_shape, is_constant, thinned
 from jaxtide.plots.drawing.ticks import label_axis
+from jaxtide.plots.lateral import plot_varying, varying_paths
 from jaxtide.plots.melt import plot_melt_states
 from jaxtide.plots.properties import graded_spans
 from jaxtide.plots.sweep_data import MEAN_MELT, has_settled, repeats
@@ -38,6 +40,7 @@ from jaxtide.storage.atomic import PathLike, check_output, writing
 
 _SUFFIXES = (".png", ".pdf", ".svg")
 _SCREEN_DPI, _PRINT_DPI = 130, 300
+_MOST_MAPS = 6
 _SWEPT = ("k_real", "k_imag", "Q", "power")
 
 
@@ -83,6 +86,20 @@ def solution_page(body: Body, solution: RadialSolution, heat: Heat | None) -> Fi
     return page
 
 
+def varying_page(body: Body, radius: Any, heat: Any) -> Figure:
+    """The interior and its mean heat, over a map of each of the first numbers that vary laterally."""
+    paths = list(varying_paths(body))[:_MOST_MAPS]
+    heights = [interior_height(body), *[3.3] * -(-len(paths) // 2)]
+    page = new_page(13, sum(heights))
+    grid = page.add_gridspec(len(heights), 2, height_ratios=heights)
+    plot_heat_profile(
+        radius, heat, page.add_subplot(grid[1], sharey=plot_interior(body, page.add_subplot(grid[0])))
+    )
+    for place, path in enumerate(paths, 2):
+        plot_varying(body, path, page.add_subplot(grid[place])).set_title(f"{path_words(path)}, at mid-depth")
+    return page
+
+
 def _close_up(body: Body, field: str, span: tuple[float, float], ax: Axes) -> Axes:
     """Other layers' values must not set the range of the x axis."""
     values, radius = np.asarray(plot_property(body, field, ax).lines[0].get_data())
@@ -118,6 +135,7 @@ def map_page(
     maps: Mapping[str, np.ndarray],
     chosen: Sequence[str] | None,
     orbit: AnyOrbit | None = None,
+    varies: bool = False,
 ) -> Figure:
     """Each map has its own colour scale, so its title gives its share of the heat."""
     chosen = list(dict.fromkeys(chosen or maps))
@@ -130,6 +148,8 @@ def map_page(
             title += f": {_share_text(powers[name] / powers['total'])} of the heat"
         ax = page.add_subplot(rows, columns, place)
         plot_heat_map(latitude, longitude, maps[name], ax, orbit).set_title(title)
+        if varies and isinstance(orbit, KeplerOrbit) and not orbit.locked:
+            ax.set_xlabel("longitude (° east)")
     return page
 
 

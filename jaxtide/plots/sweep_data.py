@@ -43,7 +43,9 @@ def variable_words(sweep: xr.Dataset, variable: str) -> tuple[str, int]:
     """A variable's name in words, and the sign with which it is drawn."""
     if meaning := meaning_of_variable(sweep, variable):
         period = meaning.frequency and 2 * math.pi / meaning.frequency
-        return tide_words(meaning.quantity, meaning.degree, period), shown_sign(meaning.quantity)
+        return tide_words(meaning.quantity, meaning.degree, period, meaning.harmonics), shown_sign(
+            meaning.quantity
+        )
     if variable.startswith("d_") and "_d_" in variable:
         quantity, _, path = variable.removeprefix("d_").partition("_d_")
         return f"∂({quantity_words(quantity).removeprefix('−')}) / ∂({path_words(path)})", 1
@@ -75,7 +77,7 @@ def repeats(sweep: xr.Dataset, variable: str, others: Sequence[str]) -> bool:
     has_periods = any(path in sweep.coords and sweep[path].size > 1 for path in RATE_PATHS)
     if meaning is None or (meaning.frequency and not has_periods):
         return False
-    return curve_of(meaning) in [(other, 2) for other in others]
+    return curve_of(meaning) in [(other, 2, None) for other in others]
 
 
 def marks_of(sweep: xr.Dataset, variable: str) -> tuple[list[Mark], list[str]]:

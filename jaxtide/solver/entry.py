@@ -74,8 +74,9 @@ def check_body(body: Body) -> None:
 def check_spherical(body: Body) -> None:
     if body._varies:
         raise InputError(
-            f"{where_it_varies(body)} varies laterally, and this needs a spherical body; use love_spectrum for its"
-            " Love numbers, and heating, heat_flux, heat_profile or heat_density for its heat"
+            f"{where_it_varies(body)} varies laterally, and this needs a spherical body; use"
+            " love_spectrum for its Love numbers, and heating, heat_flux, heat_profile or heat_density for"
+            " its heat"
         )
 
 

@@ -129,8 +129,8 @@ _MESSAGES = {
         " number slightly, start from another melt_fraction, or see melt_states or jaxtide states"
     ),
     Status.TOO_FEW_DEGREES: (
-        "the lateral structure needs more harmonics for the accuracy asked; raise the solver's lateral_degree,"
-        " which can be at most 64, or its lateral_tolerance, or weaken the structure"
+        "the lateral structure needs more harmonics for the accuracy asked; raise the solver's"
+        " lateral_degree, which can be at most 64, or its lateral_tolerance, or weaken the structure"
     ),
     Status.TOO_FEW_ELEMENTS: (
         "this laterally varying body changes with depth on too fine a scale for the accuracy asked; raise the"

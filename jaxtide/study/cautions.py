@@ -58,6 +58,16 @@ def _lacking_periods(observed: Mapping[str, Observation], orbit: AnyOrbit) -> It
         )
 
 
+def _lacking_orders(model: "Model") -> Iterator[Caution]:
+    names = [name for name, x in meanings_of(model.observed).items() if x.is_tidal and x.harmonics is None]
+    if names and model.body._varies:
+        yield Caution(
+            f"observed: {', '.join(names)}: the body varies laterally, so a datum with no order is taken"
+            " to be of the orbit's own tide, which mixes the orders; for k22, give order = 2",
+            "order",
+        )
+
+
 def data_slips(
     observed: Mapping[str, Observation], radius: float | None = None, mass: float | None = None
 ) -> Iterator[Caution]:
@@ -97,6 +107,7 @@ def slips_of(model: "Model") -> list[Caution]:
     surface = model.body.layers[-1].radius
     slips = list(data_slips(model.observed, float(surface) if is_plain(surface) else None, model.mass))
     slips += _lacking_periods(model.observed, model.orbit)
+    slips += _lacking_orders(model)
     slips += varied_start(model, model.free, "free: ")
     slips += _tied_start(model)
     for path, prior in model.free.items():

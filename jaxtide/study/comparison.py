@@ -19,11 +19,13 @@ def comparison(observed: Mapping[str, Observation], predicted: Mapping[str, floa
 
 def shown_tide(name: str, datum: Observation) -> str:
     """Empty unless the datum is of a tide and has a name of the user's own, which may promise another."""
-    if name in OBSERVABLES or not Meaning(datum.quantity or name).is_tidal:
+    if (name in OBSERVABLES and datum.order is None) or not Meaning(datum.quantity or name).is_tidal:
         return ""
     frequency = meaning_of(name, datum).frequency
     period = f"{2 * math.pi / frequency / 86400:.5g} days" if frequency else "the orbit's period"
-    return f"degree {datum.degree}, {period}"
+    order = "" if datum.order is None else f", order {datum.order}"
+    response = f", read in {datum.response}" if datum.response else ""
+    return f"degree {datum.degree}{order}, {period}{response}"
 
 
 def shown_datum(name: str, datum: Observation) -> str:

@@ -9,18 +9,19 @@ import tomli_w
 
 from jaxtide.equilibrium.settings import SECTION, MeltBalance
 from jaxtide.errors import InputError
-from jaxtide.model.graded import FORMULAS, Formula, Graded, nodes_in
+from jaxtide.model.graded import Formula, Graded, nodes_in
 from jaxtide.model.layers import LAYER_KINDS
 from jaxtide.model.orbit import KeplerOrbit
 from jaxtide.model.rheology import RHEOLOGIES, AbsorptionBand, Rheology
 from jaxtide.model.slips import likely_slip
-from jaxtide.solver.options import DEFAULT_SOLVER
+from jaxtide.model.varying import FORMULAS, Varying
+from jaxtide.solver.options import DEFAULT_SOLVER, LATERAL_OPTIONS, Solver
 from jaxtide.study.model import Model, is_scale
 from jaxtide.study.observations import Observation, is_plain
 from jaxtide.study.priors import PRIORS, Normal
 from jaxtide.tables import dump
 
-MODEL_FORMAT_VERSION = 6
+MODEL_FORMAT_VERSION = 7
 """A model is written as the first version that can hold it. docs/files.md lists what each adds."""
 _LIST_WIDTH = 100
 
@@ -47,7 +48,7 @@ def model_text(model: Model) -> str:
             _section("[[correlation]]", {"between": list(pair), "value": x})
             for pair, x in model.correlations.items()
         ),
-        _section("[solver]", {} if model.solver == DEFAULT_SOLVER else dataclasses.asdict(model.solver)),
+        _section("[solver]", _solver(model.solver)),
     ]
     return "\n".join(filter(None, sections))
 
@@ -92,7 +93,18 @@ def _preamble(model: Model) -> str:
         version = 5
     if model.equilibrium:
         version = 6
+    ordered = any(datum.order is not None for datum in model.observed.values())
+    if body._varies or ordered or _solver(model.solver).keys() & {*LATERAL_OPTIONS}:
+        version = 7
     return f"format_version = {version}\n" + ("dynamic = true\n" if body.dynamic else "")
+
+
+def _solver(solver: Solver) -> dict[str, Any]:
+    entries, usual = dataclasses.asdict(solver), dataclasses.asdict(DEFAULT_SOLVER)
+    changed = {name for name, value in entries.items() if value != usual[name]}
+    return {
+        name: x for name, x in entries.items() if name in changed or (changed and name not in LATERAL_OPTIONS)
+    }
 
 
 def _fields(node: Any, within: str = "") -> dict[str, Any]:
@@ -116,6 +128,10 @@ def _number(path: str, unit: str, value: Any) -> Any:
     if not isinstance(value, Formula):
         return _quantity(path, unit, float(value))
     table: dict[str, Any] = {"kind": _name_in(FORMULAS, type(value))}
+    if isinstance(value, Varying):
+        harmonics = [[n, m, float(c)] for (n, m), c in value.harmonics.items()]
+        table |= {"value": _number(path, unit, value.value), "harmonics": harmonics}
+        return table | {"log": True} if value.log else table
     if not isinstance(value, Graded):
         return table | _fields(value, f"{path}.")
     if value.scale is not None:
@@ -145,6 +161,10 @@ def _datum(name: str, datum: Observation) -> dict[str, Any]:
     entries: dict[str, Any] = {"quantity": datum.quantity} if datum.quantity else {}
     if datum.degree != 2:
         entries["degree"] = int(datum.degree)
+    if datum.order is not None:
+        entries["order"] = int(datum.order)
+    if datum.response:
+        entries["response"] = list(datum.response)
     units = {"period": "s", "frequency": "rad/s", **dict.fromkeys(("value", "sigma", "above", "below"), "1")}
     given = {key: float(x) for key in units if (x := getattr(datum, key)) is not None}
     return entries | {key: _quantity(key, units[key], x) for key, x in given.items()}

@@ -45,7 +45,7 @@ def _restated(meanings: Mapping[str, Meaning]) -> Iterator[list[str]]:
     """Groups of data of one tide that follow from each other, since k has only two parts."""
     tides: dict[Any, dict[str, Any]] = {}
     for name, meaning in meanings.items():
-        tides.setdefault((meaning.degree, meaning.frequency), {})[name] = meaning.quantity
+        tides.setdefault(meaning[1:], {})[name] = meaning.quantity
     for quantities in tides.values():
         real, lag, loss, orbital = (
             [name for name, x in quantities.items() if x in kind]

@@ -1,6 +1,7 @@
 """A body and its orbit with priors and data: what a model file holds."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -24,7 +25,15 @@ from jaxtide.model.span import suffices
 from jaxtide.solver.options import DEFAULT_SOLVER, Solver
 from jaxtide.study.builder import Builder, Interior
 from jaxtide.study.cautions import interior_cautions, new_cautions, slips_of, warn_of_slips
-from jaxtide.study.observations import Observation, check_data, check_melt, check_orbit, check_surface
+from jaxtide.study.observations import (
+    Observation,
+    check_data,
+    check_harmonics,
+    check_melt,
+    check_orbit,
+    check_surface,
+    meanings_of,
+)
 from jaxtide.study.parameters import SCALE, THICKNESS, Parameter, assign_body, list_parameters
 from jaxtide.study.priors import Normal, Prior, check_prior, share_outside
 from jaxtide.study.spans import highest_eccentricity, span_for, values_of_priors
@@ -90,6 +99,9 @@ class Model(Tabulated):
                     _check_prior_range(prior, self._parameters[path])
         check_data(self.observed, self.correlations)
         check_surface(self.observed, self.body)
+        for name, meaning in meanings_of(self.observed).items():
+            with located(f"observed: {name}"):
+                check_harmonics(meaning, self.body)
         check_orbit(self.observed, self.orbit)
         check_melt(self.observed, self.equilibrium is not None)
         if not is_quiet():
@@ -247,6 +259,11 @@ def check_absent_path(path: object) -> None:
         raise InputError(f"{path} {NEEDS_KEPLER}")
     if spelt in (f"{SECTION}.latent_heat", f"{SECTION}.basal_power"):
         raise InputError(f"{path} needs {NEEDS_EQUILIBRIUM}")
+    if re.search(r"\.harmonics\.\d+\.-?\d+$", spelt):
+        raise InputError(
+            f"no parameter {str(path)[:200]!r}; a coefficient has a path only if its Varying lists it, so"
+            " list it with the value 0"
+        )
     if spelt == "orbit.rotation_period":
         raise InputError(f"{path} is no path; set orbit.spin, which is the orbital period over it")
 
@@ -305,6 +322,15 @@ def builder_of(model: Model, paths: Iterable[str], varied: Mapping[str, Any] | N
         None if varied is None else span_for(model, varied),
         model.equilibrium,
     )
+
+
+def solver_of(model: Model, varied: Mapping[str, Any]) -> Solver:
+    """For programs in which every number is traced, and some paths take the `varied` values."""
+    if not model.body._varies or model.solver.lateral_degree is not None:
+        return model.solver
+    from jaxtide.study.spectra import with_degree  # of no use to a spherical body
+
+    return with_degree(model, varied)
 
 
 def fixed_frequency(model: Model, paths: Iterable[str]) -> float | None:

@@ -12,22 +12,25 @@ from jaxtide.equilibrium.settings import NEEDS_EQUILIBRIUM
 from jaxtide.errors import InputError, check_count, located, suggest
 from jaxtide.heat.kepler.rates import NEEDS_KEPLER
 from jaxtide.heat.terms import MECHANISMS
-from jaxtide.model.body import Body
+from jaxtide.model.body import Body, where_it_varies
 from jaxtide.model.layers import describe_layer
 from jaxtide.model.node import is_real
 from jaxtide.model.orbit import AnyOrbit, KeplerOrbit
 from jaxtide.solver.entry import MAX_DEGREE
+from jaxtide.solver.options import MAX_LATERAL_FORCING
 from jaxtide.study.quantities import (
     OBSERVABLES,
     OF_DEGREE_TWO,
     OF_THE_MELT,
     OF_THE_ORBIT,
     QUANTITIES,
+    Harmonics,
     Meaning,
 )
 from jaxtide.study.quantities import observables as observables
 
 _TAKEN_IN_RESULTS = ("chi2", "chain", "draw", "datum", *(f"power_{name}" for name in MECHANISMS))
+_OF_CROSS_TERMS = ("k_real", "k_imag", "h_real", "h_imag")
 SHORTEST_PERIOD = 3600.0
 """Of a datum, in s. No tide is so quick, and any period of up to nine years is if it is written in days."""
 
@@ -48,6 +51,8 @@ class Observation:
         degree: Of the tide.
         above: The quantity is at least this.
         below: The quantity is at most this.
+        order: Of the tide, for a body that varies laterally; a negative one is the sine.
+        response: The degree and order in which k or h is read, for a cross term. By default, the tide's own.
     """
 
     value: float | None = None
@@ -58,6 +63,8 @@ class Observation:
     degree: int = 2
     above: float | None = None
     below: float | None = None
+    order: int | None = None
+    response: tuple[int, int] | None = None
 
     def __post_init__(self) -> None:
         for name in ("value", "above", "below"):
@@ -65,6 +72,10 @@ class Observation:
         for name in ("sigma", "period", "frequency"):
             _check_number(name, getattr(self, name), 0, "positive and finite")
         check_count("degree", self.degree, 2, MAX_DEGREE)
+        if self.order is not None:
+            check_count("order", self.order, -self.degree, self.degree)
+        if self.response is not None:
+            object.__setattr__(self, "response", _checked_response(self.response, self.order))
         if self.period is not None and self.frequency is not None:
             raise InputError("give either frequency or period")
         if self.limits and self.value is not None:
@@ -84,6 +95,22 @@ class Observation:
     def allows(self, value: float) -> bool:
         """Whether `value` is within the limits, if there are any."""
         return self.limits.get("above", -math.inf) <= value <= self.limits.get("below", math.inf)
+
+
+def _checked_response(response: Any, order: int | None) -> tuple[int, int]:
+    if order is None:
+        raise InputError("a response needs the order of the tide that causes it")
+    if not (isinstance(response, list | tuple) and len(response) == 2):
+        raise InputError(f"response must be a degree and an order, such as [3, 1], not {response!r:.60}")
+    check_count("the response's degree", response[0], 0, MAX_LATERAL_FORCING)
+    check_count("the response's order", response[1], -response[0], response[0])
+    return int(response[0]), int(response[1])
+
+
+def harmonics_of(datum: Observation) -> Harmonics | None:
+    if datum.order is None:
+        return None
+    return Harmonics(int(datum.order), *(datum.response or (int(datum.degree), int(datum.order))))
 
 
 def _check_number(name: str, value: Any, low: float, wanted: str) -> None:
@@ -124,10 +151,15 @@ def meaning_of(name: str, datum: Observation) -> Meaning:
         degree = " of degree 2" if name in OF_DEGREE_TWO else ""
         raise InputError(f"this name means {implied}{degree}; give the datum another name")
     frequency = datum.frequency if datum.period is None else 2 * math.pi / datum.period
-    meaning = Meaning(quantity, int(datum.degree), None if frequency is None else float(frequency))
+    harmonics = harmonics_of(datum)
+    meaning = Meaning(quantity, int(datum.degree), None if frequency is None else float(frequency), harmonics)
     if not meaning.is_tidal and meaning != Meaning(quantity):
         what = "a function of the body" if callable(quantity) else quantity
-        raise InputError(f"{what} takes no period, frequency or degree")
+        raise InputError(
+            f"{what} takes no period, frequency{', degree or order' if harmonics else ' or degree'}"
+        )
+    if meaning.is_crossed and quantity not in _OF_CROSS_TERMS:
+        raise InputError(f"a cross term has no {quantity}; give one of {', '.join(_OF_CROSS_TERMS)}")
     return meaning
 
 
@@ -159,14 +191,14 @@ def check_data(observed: Mapping[str, Observation], correlations: Mapping[tuple[
 def _check_datum(name: str, datum: Observation) -> None:
     if name in _TAKEN_IN_RESULTS:
         raise InputError("results use this name for something else; give the datum another")
-    quantity = meaning_of(name, datum).quantity
+    meaning = meaning_of(name, datum)
     if datum.period is not None and datum.period < SHORTEST_PERIOD:
         raise InputError(
             f"a period of {datum.period:g} looks like a value in days or years, but it is in s;"
             " convert it, or give the frequency if you mean it"
         )
     least = datum.above if datum.value is None else datum.value - 3 * (datum.sigma or 0)
-    if quantity == "k_imag" and least is not None and least > 0:
+    if meaning.quantity == "k_imag" and not meaning.is_crossed and least is not None and least > 0:
         raise InputError("Im k is negative for a body that dissipates, since time goes as exp(+iωt)")
 
 
@@ -180,6 +212,28 @@ def check_surface(observed: Mapping[str, Observation], body: Body) -> None:
                 f" {describe_layer(surface.name, len(body.layers) - 1)};"
                 " set dynamic to true, or drop the datum"
             )
+
+
+def check_harmonics(meaning: Meaning, body: Body) -> None:
+    """Refuse a datum that does not suit the body's symmetry. Only its structure is read."""
+    if not body._varies:
+        if meaning.is_crossed:
+            raise InputError("a cross term is zero for a spherical body; make one of its numbers a Varying")
+        return
+    if meaning.quantity in ("l_real", "l_imag"):
+        raise InputError(f"{where_it_varies(body)} varies laterally, and l is not offered for such a body")
+    if meaning.harmonics is None and (meaning.degree != 2 or meaning.frequency):
+        raise InputError(
+            f"{where_it_varies(body)} varies laterally, so each order has its own Love numbers; give the"
+            " order"
+        )
+    check_count("degree", meaning.degree, 2, MAX_LATERAL_FORCING)
+    if (
+        meaning.harmonics
+        and meaning.harmonics.response_degree < 2
+        and meaning.quantity in _OF_CROSS_TERMS[:2]
+    ):
+        raise InputError("k is zero in degrees 0 and 1, since the body keeps its mass and its centre of mass")
 
 
 def check_orbit(observed: Mapping[str, Observation], orbit: AnyOrbit) -> None:

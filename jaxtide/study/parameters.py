@@ -19,12 +19,15 @@ from jaxtide.model.orbit import AnyOrbit
 from jaxtide.model.rheology import Rheology
 from jaxtide.model.rules import Rule, enforce
 from jaxtide.model.shells import Shells
+from jaxtide.model.varying import Varying
 
 THICKNESS = "thickness"
 """Not a field: setting it moves the layer's bottom, which is the radius of the layer below."""
 PERIOD = "period"
 """Not a field: setting it moves the orbit's frequency."""
 SCALE = "scale"
+HARMONICS = "harmonics"
+_FINITE = Range(-math.inf, math.inf, "finite")
 
 Address: TypeAlias = tuple[int | None, tuple[str, ...]]
 """A `Parameter`'s layer and keys."""
@@ -66,6 +69,10 @@ def numbers_of(node: Any, keys: tuple[str, ...] = ()) -> Iterator[Parameter]:
     """The numbers of an orbit, a layer or a law, with no `layer`, and with `keys` before their own."""
     for field in dataclasses.fields(node):
         value, inner = getattr(node, field.name), (*keys, field.name)
+        if isinstance(value, Varying):
+            for (n, m), c in value.harmonics.items():
+                yield Parameter(None, (*inner, HARMONICS, str(n), str(m)), c, "1", _FINITE)
+            value, inner = value.value, (*inner, "value")
         if isinstance(value, Rheology | Arrhenius):
             yield from numbers_of(value, inner)
         elif field.name == "shear_parameters":
@@ -155,6 +162,8 @@ def _replaced(node: Any, keys: tuple[str, ...], value: Number) -> Any:
     if not keys:
         return value
     key, rest = keys[0], keys[1:]
+    if isinstance(node, Varying) and key == HARMONICS:
+        return dataclasses.replace(node, harmonics=node.harmonics | {(int(rest[0]), int(rest[1])): value})
     if isinstance(node, dict):
         return {**node, key: _replaced(node.get(key), rest, value)}
     if dataclasses.is_dataclass(node) and not isinstance(node, type):

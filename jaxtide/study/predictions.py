@@ -1,7 +1,7 @@
 """From parameters to predictions: the one path that fits, samples and sweeps all take."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -9,17 +9,18 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxtide.errors import InputError
-from jaxtide.heat.entry import pose_tide, tidal_inputs
+from jaxtide.errors import InputError, located
+from jaxtide.heat.entry import lateral_heat, pose_tide, tidal_inputs
 from jaxtide.heat.kepler.rates import NEEDS_KEPLER, Rates, rates_from, solve_spectrum
 from jaxtide.heat.power import Heat, at_mean_motion, love_and_heat, spectrum_and_heat, with_surface_flow
-from jaxtide.model.body import Body
+from jaxtide.model.body import Body, where_it_varies
 from jaxtide.model.node import Node, static
 from jaxtide.model.orbit import AnyOrbit, KeplerOrbit
 from jaxtide.solver.entry import blank_unless_ok, worst_of
 from jaxtide.solver.love import LoveNumbers, love_numbers
 from jaxtide.solver.options import Problem, Solver, Status
 from jaxtide.study.builder import Interior
+from jaxtide.study.observations import check_harmonics
 from jaxtide.study.quantities import (
     OBSERVABLES,
     OF_A_TIDE,
@@ -28,16 +29,10 @@ from jaxtide.study.quantities import (
     OF_THE_ORBIT,
     ON_REQUEST,
     Meaning,
+    Tide,
     observables,
     standard_meaning,
 )
-
-
-class Tide(NamedTuple):
-    degree: int
-    frequency: int
-    """0 for the orbit's, and then the place among those of `Readings`, from 1."""
-
 
 _OF_ORBIT = Tide(2, 0)
 
@@ -62,8 +57,12 @@ class Readings(Node):
     def of(cls, meanings: Mapping[str, Meaning]) -> "Readings":
         frequencies = list(dict.fromkeys([None, *(x.frequency for x in meanings.values())]))
         entries = [
-            (name, _OwnQuantity(x) if callable(x) else x, Tide(degree, frequencies.index(frequency)))
-            for name, (x, degree, frequency) in meanings.items()
+            (
+                name,
+                _OwnQuantity(x) if callable(x) else x,
+                Tide(degree, frequencies.index(frequency), harmonics),
+            )
+            for name, (x, degree, frequency, harmonics) in meanings.items()
             if meanings[name] != standard_meaning(name)
         ]
         standard = tuple(name for name, x in meanings.items() if x == standard_meaning(name))
@@ -108,11 +107,17 @@ def predict(
 ) -> Prediction:
     """One solve for each tide. The `interior` may be traced. The heat is slower to differentiate."""
     body, orbit = interior[:2]
-    love, heat, rates = _of_orbit(pose_tide(body, orbit, solver), body, orbit, with_heat)
+    problem = pose_tide(body, orbit, solver, lateral=True)
+    _check_readings(body, orbit, readings)
+    love, heat, rates = _of_orbit(problem, body, orbit, with_heat)
     loves = {} if love is None else {_OF_ORBIT: love}
     frequencies = [tidal_inputs(body, orbit)[1], *readings.frequencies]
-    loves |= _solve(body, [tide for tide in readings.tides if tide not in loves], frequencies, solver)
+    loves |= _solve(body, orbit, [tide for tide in readings.tides if tide not in loves], frequencies, solver)
     standard = observables(body, orbit, loves[_OF_ORBIT], rates) | of_melt(interior)
+    if heat and body._varies:  # it has a solve and an error of its own
+        loves[_OF_ORBIT] = replace(
+            loves[_OF_ORBIT], status=worst_of(jnp.stack([heat.status, loves[_OF_ORBIT].status]))
+        )
     if not readings.entries:
         status = _explained(loves[_OF_ORBIT].status, interior)
         return Prediction(loves[_OF_ORBIT], standard, heat, status, rates)
@@ -126,20 +131,34 @@ def predict(
 def predict_data(
     interior: Interior, solver: Solver, readings: Readings
 ) -> tuple[dict[str, jax.Array], jax.Array]:
-    """At least the data and the mass, and the status. Modes are summed only if a datum reads them."""
+    """At least the data and the mass, and the status. A costly tide is solved only if a datum reads it."""
     body, orbit = interior[:2]
     entries = [*readings.entries, *((x, OF_DEGREE_TWO.get(x, x), _OF_ORBIT) for x in readings.standard)]
-    if not isinstance(orbit, KeplerOrbit) or any(x in ("power", *OF_THE_ORBIT) for _, x, _ in entries):
+    is_costly = isinstance(orbit, KeplerOrbit) or body._varies
+    if not is_costly or any(x in ("power", *OF_THE_ORBIT) for _, x, _ in entries):
         found = predict(interior, solver, readings=readings)
         return found.observables, found.status
+    _check_readings(body, orbit, readings)
     tides = list(dict.fromkeys(tide for _, x, tide in entries if x in OF_A_TIDE)) or [_OF_ORBIT]
     own = tidal_inputs(body, orbit)[1]
     others = [jnp.where(jnp.isnan(own), jnp.nan, x) for x in readings.frequencies]
-    loves = _solve(body, tides, [own, *others], solver)
+    loves = _solve(body, orbit, tides, [own, *others], solver)
     of_body = {"mass": body.mass, "moment_of_inertia": body.moment_of_inertia} | of_melt(interior)
     values = of_body | {name: _read(name, x, body, loves.get(tide), of_body) for name, x, tide in entries}
     status = _explained(_status_of(loves, values), interior)
     return blank_unless_ok(status, values), status
+
+
+def _check_readings(body: Body, orbit: AnyOrbit, readings: Readings) -> None:
+    """A model has done so already, but a user's own function may build any body."""
+    if body._varies and isinstance(orbit, KeplerOrbit):
+        raise InputError(
+            f"{where_it_varies(body)} varies laterally, so fits, samples, sweeps and data need a"
+            " synchronous orbit; a Kepler orbit's rates are not offered for such a body"
+        )
+    for name, quantity, tide in readings.entries:
+        with located(f"observed: {name}"):
+            check_harmonics(Meaning(quantity, tide.degree, None, tide.harmonics), body)
 
 
 def of_melt(interior: Interior) -> dict[str, jax.Array]:
@@ -161,6 +180,8 @@ def _of_orbit(
     problem: Problem, body: Body, orbit: AnyOrbit, with_heat: bool
 ) -> tuple[LoveNumbers | None, Heat | None, Rates | None]:
     """The heat, a Kepler orbit's rates, and the Love numbers at the mean motion if those solves give them."""
+    if lateral := lateral_heat(body):
+        return None, lateral.heating(body, orbit, problem.solver) if with_heat else None, None
     if not isinstance(orbit, KeplerOrbit):
         return (*love_and_heat(problem, body, orbit), None) if with_heat else (None, None, None)
     if with_heat:
@@ -172,8 +193,14 @@ def _of_orbit(
     return at_mean_motion(loves, rates.status), None, rates
 
 
-def _solve(body: Body, tides: list[Tide], frequencies: list[Any], solver: Solver) -> dict[Tide, LoveNumbers]:
+def _solve(
+    body: Body, orbit: Any, tides: list[Tide], frequencies: list[Any], solver: Solver
+) -> dict[Tide, LoveNumbers]:
     """Each degree is compiled once, and loops over its frequencies: so small a batch would be slower."""
+    if body._varies:
+        from jaxtide.study.spectra import varying_loves  # of no use to a spherical body
+
+        return varying_loves(body, orbit, tides, frequencies, solver)
     loves = {}
     for degree in dict.fromkeys(tide.degree for tide in tides):
         chosen = [tide for tide in tides if tide.degree == degree]

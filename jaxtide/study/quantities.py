@@ -59,6 +59,25 @@ OBSERVABLES = {"k2_real": "1", "k2_imag": "1", "Q": "1", "k2_over_Q": "1", "h2":
 """What is always predicted, for the orbit's own tide, with SI units."""
 
 
+class Harmonics(NamedTuple):
+    """The order of a tide, and the real harmonic in which its response is read."""
+
+    order: int
+    response_degree: int
+    response_order: int
+
+    def is_own(self, degree: int) -> bool:
+        """Whether the response is in the harmonic of the tide, which has this degree."""
+        return (self.response_degree, self.response_order) == (degree, self.order)
+
+
+class Tide(NamedTuple):
+    degree: int
+    frequency: int
+    """0 for the orbit's, and then the place among those of `Readings`, from 1."""
+    harmonics: Harmonics | None = None
+
+
 class Meaning(NamedTuple):
     """What a datum measures."""
 
@@ -67,10 +86,16 @@ class Meaning(NamedTuple):
     degree: int = 2
     frequency: float | None = None
     """In rad/s; None for the orbit's."""
+    harmonics: Harmonics | None = None
 
     @property
     def unit(self) -> str:
         return QUANTITIES.get(self.quantity, "") if isinstance(self.quantity, str) else ""
+
+    @property
+    def is_crossed(self) -> bool:
+        """Whether it is of the response in another harmonic than the tide's."""
+        return self.harmonics is not None and not self.harmonics.is_own(self.degree)
 
     @property
     def is_tidal(self) -> bool:

@@ -28,6 +28,18 @@ def values_of_priors(free: Mapping[str, Any]) -> dict[str, np.ndarray | None]:
     return values
 
 
+def spread_of_priors(free: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """Evenly spaced values over each prior, or over three sigmas; none for numpyro's that have no ends."""
+    spread = {}
+    for path, prior in free.items():
+        low, high = float(getattr(prior, "low", -np.inf)), float(getattr(prior, "high", np.inf))
+        if isinstance(prior, Normal | TruncatedNormal):
+            low, high = max(low, prior.mean - 3 * prior.sigma), min(high, prior.mean + 3 * prior.sigma)
+        if np.isfinite([low, high]).all():
+            spread[path] = np.linspace(low, high, 9)
+    return spread
+
+
 def _reached(model: "Model", path: str, varied: Mapping[str, Any]) -> Any:
     """The values that a number of the orbit takes, given those of each path that varies, or None."""
     return varied.get(model.tied.get(path, path), getattr(model.orbit, path.removeprefix("orbit.")))

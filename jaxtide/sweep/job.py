@@ -36,6 +36,8 @@ _MOST_SOLVES = 2**17
 """In a chunk, where each point has the many frequencies of a Kepler orbit, or has melt to settle."""
 _SOLVES_TO_SETTLE = 128
 """What it costs, in the batched solves of a plain body."""
+_SOLVES_IF_VARYING = 4096
+"""Likewise, for a body that varies laterally."""
 NO_OVERWRITING = "a distributed sweep does not overwrite: delete any old file, and leave out --force"
 
 
@@ -62,6 +64,8 @@ class Job:
         self.layout = output.Layout(points, units, variables, attributes)
         span = span_for(model, points.values)
         solves = (count_frequencies(span) if span else 1) * (_SOLVES_TO_SETTLE if model.equilibrium else 1)
+        if model.body._varies:
+            solves = _SOLVES_IF_VARYING
         if solves > 1:
             chunk_size = min(chunk_size, max(1, _MOST_SOLVES // solves))
         self.chunk_size, self.progress = min(chunk_size, points.size), progress

@@ -17,7 +17,7 @@ from jaxtide.solver.entry import blank_unless_ok
 from jaxtide.solver.options import Solver, Status
 from jaxtide.storage.netcdf import variable_name
 from jaxtide.study.builder import Builder, Interior
-from jaxtide.study.model import Model, builder_of, fixed_frequency
+from jaxtide.study.model import Model, builder_of, fixed_frequency, solver_of
 from jaxtide.study.observations import is_plain, meanings_of
 from jaxtide.study.predictions import Readings, of_melt, predict
 from jaxtide.study.quantities import OF_DEGREE_TWO, OF_THE_MELT, OF_THE_ORBIT, QUANTITIES, Meaning
@@ -133,9 +133,8 @@ def chunk_solver(
         builder_of(model, [*paths, *derivatives], varied),
         further_data(model, [*paths, *derivatives]),
     )
-    kernel = _Kernel(
-        build, model.solver, Readings.of(further), tuple(further), tuple(paths), tuple(derivatives)
-    )
+    solver = solver_of(model, {path: np.array([x.min(), x.max()]) for path, x in varied.items()})
+    kernel = _Kernel(build, solver, Readings.of(further), tuple(further), tuple(paths), tuple(derivatives))
     kernel = jax.device_put(jax.tree.map(as_float, kernel), NamedSharding(mesh, PartitionSpec()))
     padded_size = chunk_size + -chunk_size % mesh.size
 

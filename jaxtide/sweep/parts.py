@@ -14,6 +14,8 @@ from jaxtide.equilibrium.settings import SECTION, settling_layer
 from jaxtide.errors import InputError
 from jaxtide.model.graded import Graded, nodes_in
 from jaxtide.model.orbit import KeplerOrbit
+from jaxtide.model.varying import Varying
+from jaxtide.solver.options import LATERAL_OPTIONS
 from jaxtide.storage.archives import DAMAGE, load_arrays, save_arrays
 from jaxtide.storage.atomic import write_text
 from jaxtide.storage.versions import UNRECORDED, running_version
@@ -43,6 +45,8 @@ def fingerprint(model: Model, points: Points, derivatives: Sequence[str]) -> str
         if path != "orbit.period" and not (value == 1 and is_scale(model, path))
     }
     solver = [model.solver.method, float(model.solver.resolution), model.solver.max_steps]
+    if model.body._varies:
+        solver += [getattr(model.solver, name) for name in LATERAL_OPTIONS]
     settings = [kinds, values, dict(model.tied), model.solve_for, solver, list(derivatives), points.shape]
     if further := further_data(model, [*points.values, *derivatives]):
         settings.append([_measured(name, meaning, model) for name, meaning in further.items()])
@@ -56,7 +60,7 @@ def fingerprint(model: Model, points: Points, derivatives: Sequence[str]) -> str
 def _measured(name: str, meaning: Meaning, model: Model) -> list[object]:
     """A function has no text to compare, so its value stands for it."""
     quantity = f"{meaning.quantity(model.body):.9g}" if callable(meaning.quantity) else meaning.quantity
-    return [name, quantity, meaning.degree, f"{meaning.frequency or 0:.12g}"]
+    return [name, quantity, meaning.degree, f"{meaning.frequency or 0:.12g}", *(meaning.harmonics or ())]
 
 
 def _kinds(layer: Any) -> list[object]:
@@ -68,6 +72,7 @@ def _kinds(layer: Any) -> list[object]:
     classes = [x if isinstance(x, type) else type(x) for x in parts if dataclasses.is_dataclass(x)]
     switches: list[object] = [x for x in parts if isinstance(x, bool)]
     switches += [bool(table.log) for table in nodes_in(layer, Graded)]
+    switches += [bool(varying.log) for varying in nodes_in(layer, Varying)]
     if getattr(layer, "advection", "phase") != "phase":
         switches.append(layer.advection)
     return [*(kind.__name__ for kind in classes), *switches]

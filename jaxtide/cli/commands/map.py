@@ -11,8 +11,8 @@ from jaxtide.cli.melt import interior_of, melt_result, melt_words, warn_of_melt
 from jaxtide.cli.models import open_model, require_solved
 from jaxtide.cli.report import report
 from jaxtide.equilibrium.settings import ONE_STATE
-from jaxtide.errors import InputError
-from jaxtide.heat.entry import pose_tide
+from jaxtide.errors import InputError, located
+from jaxtide.heat.entry import lateral_heat, pose_tide
 from jaxtide.heat.power import surface_flux
 from jaxtide.heat.terms import MECHANISMS
 from jaxtide.plots.pages import check_picture, map_page, save_figure
@@ -37,8 +37,12 @@ def run(arguments: Namespace) -> None:
     interior = interior_of(model, arguments)
     warn_of_melt(model, interior, arguments)
     melt = melt_result(interior.melt) if interior.melt else {}
-    problem = pose_tide(interior.body, model.orbit, model.solver)
-    flux = surface_flux(problem, interior.body, model.orbit, latitude[:, None], longitude)
+    if lateral := lateral_heat(interior.body):
+        with located(arguments.model):
+            flux = lateral.heat_flux(interior.body, model.orbit, model.solver, (latitude[:, None], longitude))
+    else:
+        problem = pose_tide(interior.body, model.orbit, model.solver)
+        flux = surface_flux(problem, interior.body, model.orbit, latitude[:, None], longitude)
     require_solved(flux.status, arguments)
     maps = {name: np.asarray(getattr(flux, name)) + 0.0 for name in (*MECHANISMS, "total")}
     if is_data:
@@ -48,10 +52,13 @@ def run(arguments: Namespace) -> None:
             "longitude": ("longitude", longitude, {"units": "degrees_east"}),
         }
         attributes = netcdf.provenance("map", describe(model)) | {x: melt[x] for x in OF_THE_MELT if melt}
+        attributes |= {"relative_error": float(flux.error)} if lateral else {}
         netcdf.save(xr.Dataset(variables, coordinates, attributes), output, arguments.force)
     else:
         save_figure(
-            map_page(latitude, longitude, maps, arguments.mechanism, model.orbit), output, arguments.force
+            map_page(latitude, longitude, maps, arguments.mechanism, model.orbit, bool(lateral)),
+            output,
+            arguments.force,
         )
     ranges = {name: {"min": float(x.min()), "max": float(x.max())} for name, x in maps.items()}
     text = table(
@@ -59,6 +66,9 @@ def run(arguments: Namespace) -> None:
     )
     result: dict[str, Any] = {"flux": ranges, "written": [output]}
     parts: list[str] = [text]
+    if lateral:
+        result["error"] = {"flux": float(flux.error)}
+        parts.append(f"The estimated error is {float(flux.error):.1e} of each mechanism's peak.")
     if melt:
         result["equilibrium"] = melt
         parts.append(f"The melt fraction is {melt_words(melt)}.\n{ONE_STATE}")

@@ -48,7 +48,10 @@ def run(arguments: Namespace) -> None:
     interior = interior_of(model, arguments)
     warn_of_melt(model, interior, arguments)
     love, heat, of_orbit = _solve(interior.body, model.orbit, arguments, model.solver)
-    if arguments.error:
+    lateral = of_orbit.pop("lateral", None)
+    if arguments.order is not None and not lateral:
+        warn(f"{arguments.model}: --order changes nothing, since the body is spherical")
+    if arguments.error and not lateral:
         finer = _refined(model)
         refined = interior_of(finer, arguments)
         finer_love, finer_heat, _ = _solve(refined.body, model.orbit, arguments, finer.solver)
@@ -66,7 +69,12 @@ def run(arguments: Namespace) -> None:
             result["advection"] = _both_theories(model, arguments, heat)
         except SolveError as error:
             warn(f"the two porous theories are not compared, since one has no answer: {error}")
+    result |= {"lateral": lateral} if lateral else {}
     text = _text(result, isinstance(model.orbit, KeplerOrbit))
+    if lateral:
+        from jaxtide.cli.lateral import lateral_text
+
+        text += f"\n\n{lateral_text(interior.body, lateral, arguments)}"
     if of_orbit and isinstance(model.orbit, KeplerOrbit):
         result |= of_orbit
         text += f"\n\n{orbit_text(model.orbit, of_orbit)}"
@@ -86,7 +94,11 @@ def _refined(model: Model) -> Model:
 def _solve(
     body: Body, orbit: AnyOrbit, arguments: Namespace, solver: Solver
 ) -> tuple[LoveNumbers, Heat | None, dict[str, Any]]:
-    """Only the degree-2 tide has a heat, and only a Kepler orbit's has the last part of the result."""
+    """Only the degree-2 tide has a heat, and the last part is of a Kepler orbit or of lateral structure."""
+    if body._varies:
+        from jaxtide.cli.lateral import solve_varying  # of no use to a spherical body
+
+        return solve_varying(body, orbit, arguments, solver)
     problem = pose(body, orbit.frequency, arguments.degree, arguments.load, solver)
     if problem.degree == 2 and not problem.load:
         problem = pose_tide(body, orbit, solver)
@@ -160,16 +172,22 @@ def _result(interior: Interior, arguments: Namespace, love: LoveNumbers, heat: H
         columns |= {**powers, "total": sum(powers.values())}
     rows = zip(*(np.asarray(x).tolist() for x in columns.values()), strict=True)
     result["layers"] = [dict(zip(columns, row, strict=True)) for row in rows]
-    if arguments.error:
+    if love.error is not None:
         result["error"] = {"love_numbers": love.error} | ({"power": heat.error} if heat else {})
     return result
 
 
 def _text(result: dict[str, Any], has_many_tides: bool) -> str:
     suffix = f"{result['degree']}" + "' (load)" * result["load"]
-    lines = [(name + suffix, shown_complex(result[name])) for name in "khl"]
+    lines = [
+        (name + suffix, shown_complex(result[name])) for name in ("kh" if "lateral" in result else "khl")
+    ]
     if "Q" in result:
         lines.append(("Q", f"{result['Q']:.5g}"))
+    if "lateral" in result:
+        lines.append(("these stand for", f"{result['lateral']['stands_for']}; each order's are below"))
+        lines.append(("harmonics", f"solved to degree {result['lateral']['max_degree']}"))
+        lines += [("orbital rates", "not offered for a body that varies laterally")] if has_many_tides else []
     if has_many_tides:
         lines.append(("at the period of", f"the orbit, {2 * np.pi / result['frequency'] / 86400:.6g} days"))
     if "power" in result:

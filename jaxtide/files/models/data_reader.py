@@ -31,7 +31,7 @@ def _datum(name: str, given: dict[str, Any]) -> Observation:
         given["quantity"] = choose(given["quantity"], QUANTITIES, "quantity")
     unit = meaning_of(name, Observation(0, 1, given.get("quantity"))).unit
     written = {}
-    for key in [key for key in given if key not in ("quantity", "degree")]:
+    for key in [key for key in given if key not in ("quantity", "degree", "order", "response")]:
         with located(key):
             written[key] = written_unit(given[key])
             if key == "sigma" and written[key] == "%" and unit != "1":

@@ -8,11 +8,12 @@ from jaxtide.errors import InputError, check_count, located, warn
 from jaxtide.files.models.quantities import to_si
 from jaxtide.files.toml_tables import choose, entries, lookup
 from jaxtide.model.body import MAX_LAYERS, Body
-from jaxtide.model.graded import FORMULAS, Graded
+from jaxtide.model.graded import Graded
 from jaxtide.model.layers import ADVECTIONS, LAYER_KINDS, Layer, describe_layer, with_shear_law
 from jaxtide.model.node import POSITIVE, required_fields
 from jaxtide.model.orbit import AnyOrbit, KeplerOrbit, Orbit
 from jaxtide.model.rheology import RHEOLOGIES, Rheology
+from jaxtide.model.varying import FORMULAS, Varying
 
 _ORBITS = {"kepler": KeplerOrbit, "kepler-orbit": KeplerOrbit, "synchronous": Orbit}
 
@@ -143,7 +144,9 @@ def _value(field: dataclasses.Field[Any], value: Any, path: str) -> Any:
 
 
 def _is_formula(table: dict[str, Any]) -> bool:
-    return lookup(table, "rheology") is None and any(lookup(table, x) is not None for x in ("kind", "values"))
+    return lookup(table, "rheology") is None and any(
+        lookup(table, x) is not None for x in ("kind", "values", "harmonics")
+    )
 
 
 def _number(field: dataclasses.Field[Any], value: Any, path: str) -> Any:
@@ -151,10 +154,16 @@ def _number(field: dataclasses.Field[Any], value: Any, path: str) -> Any:
     if not isinstance(value, dict | list):
         return to_si(value, unit, path)
     if field.metadata["uniform"]:
-        raise InputError("must be a single number, since it cannot vary with depth")
+        raise InputError("must be a single number, since it cannot vary with depth or around the body")
     if isinstance(value, list):
         raise InputError('a list needs a table around it: { kind = "graded", values = [bottom, ..., top] }')
     kind = _kind_in(FORMULAS, value, "kind")
+    if kind is Varying:
+        given = entries(value, ["kind", *_fields(Varying)], ["value", "harmonics"])
+        with located("value"):
+            central = _number(field, given["value"], path)
+        with located("harmonics"):
+            return Varying(central, _harmonics(given["harmonics"]), given.get("log", False))
     if kind is not Graded:
         return kind(**_arguments(_fields(kind), value, "kind", within=f"{path}."))
     given = entries(value, ["kind", *_fields(Graded)], ["values"])
@@ -164,6 +173,22 @@ def _number(field: dataclasses.Field[Any], value: Any, path: str) -> Any:
     values = _numbers(given["values"], "values", unit, "" if scale and scale > 100 else path)
     at = _numbers(given["at"], "at", "1") if "at" in given else None
     return Graded(values, at, given.get("log", False), scale)
+
+
+def _harmonics(rows: object) -> dict[tuple[int, int], float]:
+    harmonics = {}
+    for row in rows if isinstance(rows, list) else [rows]:
+        if not (isinstance(row, list) and len(row) == 3 and all(type(x) is int for x in row[:2])):
+            raise InputError(
+                f"must be a list of [degree, order, coefficient], as in [[2, 0, 0.1], [2, -2, 0.3]], but has"
+                f" {row!r:.60}"
+            )
+        n, m, coefficient = row
+        if (n, m) in harmonics:
+            raise InputError(f"degree {n} and order {m} are given twice")
+        with located(f"{n}.{m}"):
+            harmonics[n, m] = to_si(coefficient, "1")
+    return harmonics
 
 
 def _numbers(written: object, key: str, unit: str, path: str = "") -> list[float]:

@@ -60,8 +60,8 @@ def _described(name: str, datum: Observation) -> list[Any]:
     numbers: list[Any] = [datum.limits] if datum.limits else [*measurements({name: datum})[name]]
     if is_plain(name, datum):
         return numbers
-    quantity, degree, frequency = meaning_of(name, datum)
-    return [*numbers, "function" if callable(quantity) else quantity, degree, frequency]
+    quantity, degree, frequency, harmonics = meaning_of(name, datum)
+    return [*numbers, "function" if callable(quantity) else quantity, degree, frequency, *(harmonics or ())]
 
 
 def save_checkpoint(path: Path, identity: Identity, run: Run) -> None:

@@ -23,6 +23,8 @@ def data_groups(inversion: Inversion, orbit_frequency: float) -> dict[str, xr.Da
         notes["quantity"] = OWN_QUANTITY if callable(meaning.quantity) else meaning.quantity
         if meaning.is_tidal:
             notes |= {"degree": meaning.degree, "frequency": meaning.frequency or orbit_frequency}
+        if meaning.harmonics:
+            notes |= {"order": meaning.harmonics.order, "response": list(meaning.harmonics[1:])}
         if datum.limits:
             ends = [datum.limits.get("above", -np.inf), datum.limits.get("below", np.inf)]
             groups.setdefault("limits", {})[variable_name(name)] = ("side", ends, notes)
@@ -44,7 +46,11 @@ def read_data(tree: xr.DataTree) -> dict[str, Observation]:
     observed = {}
     for group in [name for name in ("observed_data", "limits") if name in tree.children]:
         for name, x in tree[group].data_vars.items():
-            given = {key: x.attrs[key] for key in ("sigma", "degree", "frequency") if key in x.attrs}
+            given = {
+                key: x.attrs[key]
+                for key in ("sigma", "degree", "frequency", "order", "response")
+                if key in x.attrs
+            }
             if x.ndim:
                 given |= {
                     side: end
@@ -53,7 +59,7 @@ def read_data(tree: xr.DataTree) -> dict[str, Observation]:
                 }
             else:
                 given["value"] = x.values
-            numbers = {str(key): np.asarray(number).item() for key, number in given.items()}
+            numbers = {str(key): np.asarray(number).tolist() for key, number in given.items()}
             quantity = x.attrs.get("quantity", OF_DEGREE_TWO.get(str(name), name))
             observed[path_of(str(name))] = Observation(quantity=quantity, **numbers)
     return observed

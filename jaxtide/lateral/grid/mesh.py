@@ -35,7 +35,7 @@ _ALL_LAWS = {"shear", "volume", "drag"}
 
 
 class Mesh(NamedTuple):
-    """What is fixed about the elements at compile time. The tuples have an entry for each, from the centre."""
+    """What is fixed at compile time. The tuples have an entry for each element, from the centre."""
 
     layer: tuple[int, ...]
     phase: tuple[str, ...]
@@ -60,7 +60,7 @@ class Mesh(NamedTuple):
 def mesh_of(body: Body, refinement: int) -> Mesh:
     layers = list(body.layers)
     parts = refinement * (2 if len(layers) <= _FEW_LAYERS else 1)
-    rows, laws = [], set()
+    rows, laws = [], set[str]()
     for index, layer in enumerate(layers):
         count = _count_cells(layer, parts, refinement) + 2 * _count_levels(layer, refinement)
         skeleton, is_open = getattr(layer, "advection", "") == "skeleton", getattr(layer, "open_top", False)
@@ -69,8 +69,8 @@ def mesh_of(body: Body, refinement: int) -> Mesh:
             (index, layer.phase, skeleton, is_open and k == count - 1, bool(varying)) for k in range(count)
         ]
         laws.update(*(_LAWS_OF_FIELD.get(name, _ALL_LAWS) for name in varying))
-    of_elements: Any = zip(*rows, strict=True)
-    return Mesh(*[*of_elements, frozenset(laws), bool(body.dynamic), parts, refinement])
+    fields: list[Any] = [*zip(*rows, strict=True), frozenset(laws), bool(body.dynamic), parts, refinement]
+    return Mesh(*fields)
 
 
 def _count_cells(layer: Layer, parts: int, refinement: int) -> int:

@@ -59,7 +59,7 @@ def from_grid(degree: int, spins: tuple[int, ...], values: jax.Array) -> jax.Arr
 
 
 def harmonics_of(degree: int, values: jax.Array) -> jax.Array:
-    """All that the grid for `degree` holds of a real scalar, from shape (..., rows, columns) to (..., n, m)."""
+    """All that the grid for `degree` holds of a real scalar, from (..., rows, columns) to (..., n, m)."""
     sphere, highest = sphere_of(degree), rows_for(degree) - 1
     along = legendre(highest, np.deg2rad(90 - sphere.latitude[:, 0]))[0] * sphere.weights[:, 0]
     return jnp.einsum("nmj,...jm->...nm", along, values @ waves(highest, np.deg2rad(sphere.longitude)))

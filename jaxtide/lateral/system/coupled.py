@@ -49,7 +49,7 @@ class Response(NamedTuple):
     The first is the answer. The second has only the degrees to `rough_degree`, and the third has polynomials
     of two orders less. Those two have no derivatives.
     """
-    converged: jax.Array
+    converged: Any
 
 
 class _System(NamedTuple):

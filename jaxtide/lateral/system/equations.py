@@ -127,10 +127,7 @@ def active_coefficients(mesh: Mesh, degree: int) -> np.ndarray:
 def element_matrices(mesh: Mesh, degree: int, matter: Matter) -> jax.Array:
     """Of the body's spherical mean, shape (degrees, elements, coefficients, coefficients)."""
     element, n = element_of(mesh.has_pores), np.arange(degree + 1)
-    local = matter._replace(deviation=Law(), squared_frequency=None, units=None, is_valid=None)
-    local = jax.tree.map(lambda x: x[..., None, None], local)._replace(
-        squared_frequency=matter.squared_frequency
-    )
+    local = jax.tree.map(lambda x: x[..., None, None], matter._replace(deviation=Law()))
     basis, degrees = np.eye(len(element.channels)), n[:, None, None, None, None]
     a, b = (
         amplitudes(degrees, local.radius, local.width, dict(zip(element.channels, rows, strict=True)))

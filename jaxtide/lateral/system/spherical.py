@@ -1,7 +1,7 @@
 """The direct solve for the body's spherical mean, one degree at a time.
 
 A vector has shape (degrees, elements, coefficients, orders). An element does not own the values at its
-bottom, which are those at the top of the one below, so a `local` vector has more coefficients than a whole one.
+bottom, which are those at the top of the one below, so a local vector is longer than a whole one.
 """
 
 from typing import NamedTuple

@@ -5,7 +5,7 @@ import re
 from jaxtide.plots.drawing.units import SUPERSCRIPTS, period_text
 from jaxtide.storage.netcdf import path_of
 from jaxtide.study.observations import Observation
-from jaxtide.study.quantities import OF_A_TIDE, Meaning
+from jaxtide.study.quantities import OF_A_TIDE, Harmonics, Meaning
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _OF_THE_BODY = {
@@ -27,6 +27,8 @@ _REWORDINGS = (
     (r"^orbit\.(?=obliquity$|perturber_mass$)", ""),
     (r"^equilibrium\.(?=latent_heat$|basal_power$)", ""),
     (r"^orbit\.spin$", "spin / mean motion"),
+    (r"\.value(?=\.|$)", ""),
+    (r"\.harmonics\.(\d+)\.(-?\d+)$", r",.c(\1,\2)"),
     (r"\.values\.(\d+)$", r",.knot.\1"),
     (r"\.at\.(\d+)$", r",.height.of.knot.\1"),
     (r"\.scale$", ",.scale"),
@@ -63,23 +65,30 @@ def shown_sign(quantity: object) -> int:
     return -1 if str(quantity).endswith("_imag") else 1
 
 
-def curve_of(meaning: Meaning) -> tuple[str, int]:
+def curve_of(meaning: Meaning) -> tuple[str, int, Harmonics | None]:
     """k/Q is −Im k, so the two are drawn alike."""
-    return str(meaning.quantity).replace("k_over_Q", "k_imag"), meaning.degree
+    return str(meaning.quantity).replace("k_over_Q", "k_imag"), meaning.degree, meaning.harmonics
 
 
-def quantity_words(quantity: str, degree: int = 2) -> str:
+def quantity_words(quantity: str, degree: int = 2, harmonics: Harmonics | None = None) -> str:
     """The symbol of a quantity as it is drawn, which is with its `shown_sign`."""
     if quantity not in OF_A_TIDE:
         return _OF_THE_BODY.get(quantity) or path_words(quantity)
     index = str(degree).translate(_SUBSCRIPTS)
-    lag = "Q" if degree == 2 else f"Q{index}"
+    if harmonics:
+        own = f"({degree},{harmonics.order})"
+        index = (
+            own
+            if harmonics.is_own(degree)
+            else f"({harmonics.response_degree},{harmonics.response_order}) from {own}"
+        )
+    lag = "Q" if degree == 2 and not harmonics else f"Q{index}"
     symbols = {"Q": lag, "inverse_Q": f"1/{lag}", "k_over_Q": f"k{index}/{lag}"}
     return symbols.get(quantity) or f"{'Re' if quantity.endswith('real') else '−Im'} {quantity[0]}{index}"
 
 
-def tide_words(quantity: str, degree: int, period: float | None) -> str:
-    return quantity_words(quantity, degree) + (f" at {period_text(period)}" if period else "")
+def tide_words(quantity: str, degree: int, period: float | None, harmonics: Harmonics | None = None) -> str:
+    return quantity_words(quantity, degree, harmonics) + (f" at {period_text(period)}" if period else "")
 
 
 def shown_numbers(datum: Observation, sign: int = 1) -> tuple[float | None, float, float]:

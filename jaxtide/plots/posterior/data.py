@@ -29,10 +29,11 @@ from jaxtide.plots.drawing.style import (
 from jaxtide.plots.drawing.ticks import label_axis
 from jaxtide.plots.drawing.units import unit_for
 from jaxtide.plots.posterior.bands import band_handles
-from jaxtide.plots.sources import Source, builder, check_posterior, chosen_draws, stored_model
+from jaxtide.plots.sources import Source, builder, check_posterior, chosen_draws, first_draw, stored_model
 from jaxtide.solver.love import LoveNumbers, love_numbers
 from jaxtide.storage.netcdf import variable_name
-from jaxtide.study.quantities import OF_A_TIDE, QUANTITIES, Meaning
+from jaxtide.study.observations import harmonics_of
+from jaxtide.study.quantities import OF_A_TIDE, QUANTITIES, Harmonics, Meaning
 
 _BOX_POINTS = 13
 _CURVE_DRAWS, _CURVE_PERIODS = 500, 33
@@ -46,6 +47,7 @@ class Panel(NamedTuple):
     degree: int
     periods: dict[str, float]
     """In s, by the datum's name; NaN if it has none, or none is known."""
+    harmonics: Harmonics | None = None
 
     @property
     def has_periods(self) -> bool:
@@ -110,8 +112,11 @@ def panels_of(posterior: Posterior, names: Sequence[str] | None = None) -> list[
             raise InputError(f"no datum {name!r}; {suggest(name, observed)}")
         datum, quantity = observed[name], str(observed[name].quantity)
         frequency = (datum.frequency or _orbit_frequency(posterior)) if quantity in OF_A_TIDE else math.nan
-        key = name if quantity == OWN_QUANTITY else curve_of(Meaning(quantity, datum.degree))
-        panels.setdefault(key, Panel(quantity, datum.degree, {})).periods[name] = 2 * math.pi / frequency
+        harmonics = harmonics_of(datum)
+        key = name if quantity == OWN_QUANTITY else curve_of(Meaning(quantity, datum.degree, None, harmonics))
+        panels.setdefault(key, Panel(quantity, datum.degree, {}, harmonics)).periods[name] = (
+            2 * math.pi / frequency
+        )
     return sorted(panels.values(), key=lambda panel: (panel.quantity not in OF_A_TIDE, panel.degree))
 
 
@@ -125,7 +130,11 @@ def _orbit_frequency(posterior: Posterior) -> float:
 
 def _words(panel: Panel) -> str:
     is_own = panel.quantity == OWN_QUANTITY
-    return path_words(next(iter(panel.periods))) if is_own else quantity_words(panel.quantity, panel.degree)
+    return (
+        path_words(next(iter(panel.periods)))
+        if is_own
+        else quantity_words(panel.quantity, panel.degree, panel.harmonics)
+    )
 
 
 def _quantiles(draws: np.ndarray) -> np.ndarray:
@@ -138,6 +147,8 @@ def _solve(
     posterior: Posterior, model: Source | None, degrees: set[int], periods: np.ndarray
 ) -> Mapping[int, LoveNumbers]:
     build, solver = builder(posterior, model)
+    if build(first_draw(posterior))._varies:
+        raise InputError("curves would take hours for a body that varies laterally, so they are not offered")
 
     def of_draw(draw: Mapping[str, jax.Array]) -> dict[int, LoveNumbers]:
         return {n: love_numbers(build(draw), 2 * np.pi / periods, n, solver=solver) for n in degrees}

@@ -125,6 +125,8 @@ def _is_of_orbit(
     posterior: Posterior, name: str, datum: Observation, real: np.ndarray, loss: np.ndarray
 ) -> bool:
     """A posterior does not hold the orbit's frequency, which may be free, but the predictions tell."""
+    if datum.order is not None:
+        return False
     if datum.frequency is None or datum.degree != 2:
         return datum.degree == 2
     if not loss.any() and (model := stored_model(posterior.data.attrs)):  # elastic: all tides are alike

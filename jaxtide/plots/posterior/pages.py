@@ -78,7 +78,11 @@ def _telling_fields(posterior: Posterior) -> list[str]:
     first = first_draw(posterior)
     body = builder(posterior, None)[0](first)
     free = [
-        re.sub(r"\.((values|at)\.\d+|scale)$", "", path.removeprefix(f"{name}."))
+        re.sub(
+            r"(\.value)?(\.((values|at)\.\d+|scale|harmonics\.\d+\.-?\d+))?$",
+            "",
+            path.removeprefix(f"{name}."),
+        )
         for path in first
         for name in body.names
         if path.startswith(f"{name}.")
