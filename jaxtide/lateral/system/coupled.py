@@ -23,10 +23,12 @@ from jaxtide.lateral.system.equations import (
     surface_index,
 )
 from jaxtide.lateral.system.krylov import balance
-from jaxtide.lateral.system.spherical import Factors, factorise, respond, to_local, to_whole, with_only
+from jaxtide.lateral.system.spherical import Factors, factorise, gathered, respond, to_local, to_whole, with_only
 
-_RESIDUALS = np.array([1e-5, 1e-2, 1e-2])
-"""Of each of the three solves, as a share of the tolerance."""
+_RESIDUAL = 1e-4
+"""Of the answer, as a share of the tolerance."""
+_ROUGH_RESIDUAL = 3e-3
+"""Of a rough solve, which starts from the answer, and need only find how far it lies from it."""
 
 
 class Plan(NamedTuple):
@@ -101,19 +103,27 @@ def _coupling(plan: Plan, system: _System, active: jax.Array, motion: jax.Array)
     values = jnp.stack([work.get(name, jnp.zeros_like(x)) for name, x in amplitudes.items()])
     harmonics = from_grid(plan.degree, tuple(x.spin for x in pairs), values.reshape(-1, 2, *values.shape[1:]))
     harmonics = harmonics.reshape(len(values), *harmonics.shape[2:4], -1, POINTS)
-    return active * times_real("neaqd,amneq->nedm", system.rows, harmonics)
+    local = times_real("neaqd,amneq->nedm", system.rows, harmonics)
+    return active * gathered(element_of(plan.mesh.has_pores), plan.varying, local)
 
 
 def _solve_once(
-    plan: Plan, system: _System, factors: Factors, active: jax.Array, force: jax.Array, residual: Any
-) -> tuple[jax.Array, jax.Array]:
-    """The iteration sees only the elements that vary: the others are in the spherical response."""
+    plan: Plan, system: _System, factors: Factors, active: jax.Array, force: jax.Array, residual: Any, guess: Any = 0
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """The motion, whether it was found, and the forces that stand for the deviation, of which a `guess` helps.
+
+    The iteration sees only the elements that vary: the others are in the spherical response.
+    """
     element, varying = element_of(plan.mesh.has_pores), plan.varying
-    everywhere = partial(respond, element, factors, np.arange(force.shape[1]))
     coupling = partial(_coupling, plan, system, active)
-    unbalanced = -coupling(everywhere(force)[:, varying])
-    extra, converged = balance(partial(respond, element, factors, varying), coupling, unbalanced, residual)
-    return everywhere(force.at[:, varying].add(extra)), converged
+
+    def motion_under(extra: Any) -> jax.Array:
+        return respond(element, factors, np.arange(force.shape[1]), force.at[:, varying].add(extra))
+
+    guess = guess * active[:, varying, :, None]
+    unbalanced = -guess - coupling(motion_under(guess)[:, varying])
+    change, converged = balance(partial(respond, element, factors, varying), coupling, unbalanced, residual)
+    return motion_under(guess + change), converged, guess + change
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -121,13 +131,16 @@ def _solve_thrice(plan: Plan, system: _System, force: jax.Array) -> Response:
     element, active = element_of(plan.mesh.has_pores), active_coefficients(plan.mesh, plan.degree)
     is_low = np.arange(plan.degree + 1)[:, None, None] <= plan.rough_degree
 
-    def solve_with(choice: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        active, residual = choice
+    def solve_with(guess: jax.Array, choice: tuple[jax.Array, ...]) -> tuple[jax.Array, tuple[jax.Array, ...]]:
+        active, residual, is_answer = choice
         factors = factorise(element, with_only(element, system.matrices, active))
-        return _solve_once(plan, system, factors, active, force, residual)
+        motion, converged, extra = _solve_once(plan, system, factors, active, force, residual, guess)
+        return jnp.where(is_answer, extra, guess), (motion, converged)
 
     actives = np.stack([active, active & is_low, active & ~element.is_finest])
-    motions, converged = jax.lax.map(solve_with, (actives, np.maximum(plan.tolerance * _RESIDUALS, 1e-13)))
+    residuals = np.array([plan.tolerance * _RESIDUAL, _ROUGH_RESIDUAL, _ROUGH_RESIDUAL])
+    start = jnp.zeros_like(force[:, plan.varying])
+    _, (motions, converged) = jax.lax.scan(solve_with, start, (actives, residuals, np.arange(3) == 0))
     return Response(motions, converged.all())
 
 
@@ -149,8 +162,7 @@ def _by_one_more_solve(plan: Plan, primals: Any, tangents: Any) -> tuple[Respons
 
     def invert(_: Any, whole: jax.Array) -> jax.Array:
         force = jnp.pad(whole, [(0, 0), (0, 0), (element.nodal, 0), (0, 0)])
-        residual = max(plan.tolerance * _RESIDUALS[0], 1e-13)
-        motion, converged = _solve_once(plan, fixed, factors, active, force, residual)
+        motion, converged, _ = _solve_once(plan, fixed, factors, active, force, plan.tolerance * _RESIDUAL)
         return motion[:, :, element.nodal :] * jnp.where(converged, 1, jnp.nan)
 
     change = jax.lax.custom_linear_solve(

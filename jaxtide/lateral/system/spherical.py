@@ -33,6 +33,16 @@ def to_whole(element: Element, local: jax.Array) -> jax.Array:
     return own + _padded(_shifted(bottom, -1), own.shape[2], 2)
 
 
+def gathered(element: Element, chosen: np.ndarray, local: jax.Array) -> jax.Array:
+    """The same forces on the `chosen` elements, with those on a node that two share given to the lower one.
+
+    Otherwise a residual could hold large forces that cancel.
+    """
+    bottom, own = jnp.split(local, [element.nodal], 2)
+    passed = bottom * (np.diff(chosen, prepend=-2) == 1)[:, None, None]
+    return jnp.concatenate([bottom - passed, own + _padded(_shifted(passed, -1), own.shape[2], 2)], 2)
+
+
 def with_only(element: Element, matrices: jax.Array, active: jax.Array) -> jax.Array:
     """The matrices, with each coefficient that is not `active` equal to its force."""
     idle = ~active & (np.arange(active.shape[-1]) >= element.nodal)
