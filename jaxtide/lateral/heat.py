@@ -15,7 +15,7 @@ from jaxtide.lateral.forcing import tides_of
 from jaxtide.lateral.grid.elements import POINTS, TO_SERIES, WEIGHTS
 from jaxtide.lateral.grid.matter import Matter
 from jaxtide.lateral.grid.sphere import harmonics_of, sphere_of
-from jaxtide.lateral.system.coupled import Plan, on_grid
+from jaxtide.lateral.system.coupled import Plan, amplitudes_of, on_grid
 from jaxtide.lateral.system.equations import FLOWS, STRAINS, amplitude_rows, pairs_of
 from jaxtide.lateral.tides import Reader, responses
 from jaxtide.lateral.truncation import Checked, checked, relative_changes, until_accurate
@@ -123,7 +123,7 @@ def _densities(
     """In W/m³, by mechanism, at whatever radii `take` picks from values at the elements' Gauss points."""
     pairs, count = pairs_of(plan.mesh), len(plan.mesh.layer)
     rows = amplitude_rows(plan.mesh, plan.degree, matter, np.arange(count), pairs)
-    amplitudes = on_grid(plan.degree, pairs, rows, motion)
+    amplitudes = on_grid(plan.degree, pairs, amplitudes_of(rows, motion))
 
     def squared(name: str) -> jax.Array:
         values = take(amplitudes[name].reshape(count, POINTS, *amplitudes[name].shape[1:]))

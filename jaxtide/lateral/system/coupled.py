@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.sparse.linalg import bicgstab
 
 from jaxtide.lateral.grid.elements import POINTS, WEIGHTS, element_of
 from jaxtide.lateral.grid.matter import Law, Matter
@@ -20,15 +21,16 @@ from jaxtide.lateral.system.equations import (
     forces,
     names_in,
     pairs_of,
+    stiffness_of,
     surface_index,
 )
-from jaxtide.lateral.system.krylov import balance
-from jaxtide.lateral.system.spherical import Factors, factorise, gathered, respond, to_local, to_whole, with_only
+from jaxtide.lateral.system.spherical import Factors, factorise, respond, to_local, to_whole, with_only
 
-_RESIDUAL = 1e-4
-"""Of the answer, as a share of the tolerance."""
-_ROUGH_RESIDUAL = 3e-3
-"""Of a rough solve, which starts from the answer, and need only find how far it lies from it."""
+_RESIDUALS = np.array([1e-4, 1e-2, 1e-2])
+"""Of the answer and of the two rough solves that start from it, as shares of the tolerance."""
+_SLACK = 30
+"""By which rounding may leave the true residual above the one that the iteration keeps."""
+_MOST_STEPS = 1000
 
 
 class Plan(NamedTuple):
@@ -62,6 +64,8 @@ class _System(NamedTuple):
     """With the weights of the quadrature in it."""
     gravity: jax.Array
     fluid_weight: jax.Array
+    scale: jax.Array
+    """What turns an amplitude into the root of an energy."""
 
 
 @partial(jax.jit, static_argnums=0)
@@ -72,13 +76,16 @@ def solve(plan: Plan, matter: Matter, tide: jax.Array) -> Response:
     def at_points(values: jax.Array) -> jax.Array:
         return values[varying, :POINTS].reshape(-1, 1, 1)
 
-    weights = at_points(WEIGHTS * matter.width * matter.radius**2) * sphere_of(degree).weights
+    volumes, pairs = WEIGHTS * matter.width * matter.radius**2, pairs_of(mesh, mesh.varying_laws)
+    weights = at_points(volumes) * sphere_of(degree).weights
+    energies = jnp.stack([at_points(volumes * stiffness_of(matter.law, name)).T for name in names_in(pairs)])
     system = _System(
         element_matrices(mesh, degree, matter),
-        amplitude_rows(mesh, degree, matter, varying, pairs_of(mesh, mesh.varying_laws)),
+        amplitude_rows(mesh, degree, matter, varying, pairs),
         jax.tree.map(lambda x: x * weights, matter.deviation),
         at_points(matter.gravity),
         at_points(matter.fluid_density / matter.porosity),
+        jnp.sqrt(jax.lax.stop_gradient(energies)),
     )
     force = jnp.zeros((*system.matrices.shape[:3], 2 * degree + 1), complex)
     force = force.at[:, -1, surface_index(mesh, "potential")].set(
@@ -87,43 +94,66 @@ def solve(plan: Plan, matter: Matter, tide: jax.Array) -> Response:
     return _solve_thrice(plan, system, force)
 
 
-def on_grid(degree: int, pairs: Iterable[Pair], rows: jax.Array, motion: jax.Array) -> dict[str, jax.Array]:
-    """Each amplitude of some elements, shape (their Gauss points, rows, columns)."""
+def amplitudes_of(rows: jax.Array, motion: jax.Array) -> jax.Array:
+    """Of some elements, shape (amplitudes, m, n, their Gauss points)."""
     harmonics = times_real("neaqd,nedm->amneq", rows, motion)
-    harmonics = harmonics.reshape(-1, 2, 2 * degree + 1, degree + 1, motion.shape[1] * POINTS)
-    values = to_grid(degree, tuple(x.spin for x in pairs), harmonics)
+    return harmonics.reshape(*harmonics.shape[:3], -1)
+
+
+def on_grid(degree: int, pairs: Iterable[Pair], amplitudes: jax.Array) -> dict[str, jax.Array]:
+    """By name, shape (Gauss points, rows, columns)."""
+    values = to_grid(degree, tuple(x.spin for x in pairs), amplitudes.reshape(-1, 2, *amplitudes.shape[1:]))
     return dict(zip(names_in(pairs), values.reshape(-1, *values.shape[2:]), strict=True))
 
 
-def _coupling(plan: Plan, system: _System, active: jax.Array, motion: jax.Array) -> jax.Array:
+def _coupling(plan: Plan, system: _System, active: jax.Array, amplitudes: jax.Array) -> jax.Array:
     """The forces that the deviation from the spherical mean adds, on the elements that vary."""
-    pairs, active = pairs_of(plan.mesh, plan.mesh.varying_laws), active[:, plan.varying, :, None]
-    amplitudes = on_grid(plan.degree, pairs, system.rows, active * motion)
-    work = forces(system.deviation, system.gravity, system.fluid_weight, amplitudes)
-    values = jnp.stack([work.get(name, jnp.zeros_like(x)) for name, x in amplitudes.items()])
+    pairs = pairs_of(plan.mesh, plan.mesh.varying_laws)
+    local = on_grid(plan.degree, pairs, amplitudes)
+    work = forces(system.deviation, system.gravity, system.fluid_weight, local)
+    values = jnp.stack([work.get(name, jnp.zeros_like(x)) for name, x in local.items()])
     harmonics = from_grid(plan.degree, tuple(x.spin for x in pairs), values.reshape(-1, 2, *values.shape[1:]))
-    harmonics = harmonics.reshape(len(values), *harmonics.shape[2:4], -1, POINTS)
-    local = times_real("neaqd,amneq->nedm", system.rows, harmonics)
-    return active * gathered(element_of(plan.mesh.has_pores), plan.varying, local)
+    harmonics = harmonics.reshape(*amplitudes.shape[:3], -1, POINTS)
+    return active[:, plan.varying, :, None] * times_real("neaqd,amneq->nedm", system.rows, harmonics)
 
 
 def _solve_once(
-    plan: Plan, system: _System, factors: Factors, active: jax.Array, force: jax.Array, residual: Any, guess: Any = 0
+    plan: Plan,
+    system: _System,
+    factors: Factors,
+    active: jax.Array,
+    force: jax.Array,
+    residual: Any,
+    guess: Any = None,
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
-    """The motion, whether it was found, and the forces that stand for the deviation, of which a `guess` helps.
+    """The motion, whether it was found, and the unknowns of the iteration, of which a `guess` helps.
 
-    The iteration sees only the elements that vary: the others are in the spherical response.
+    Those are the amplitudes where the body varies, scaled so that their squares are energies. Conjugate
+    gradients would use the symmetry, but break down on a tide that circles a zonal body.
     """
     element, varying = element_of(plan.mesh.has_pores), plan.varying
-    coupling = partial(_coupling, plan, system, active)
+    everywhere = partial(respond, element, factors, np.arange(force.shape[1]))
+    unscaled = 1 / jnp.where(system.scale == 0, np.inf, system.scale)
 
-    def motion_under(extra: Any) -> jax.Array:
-        return respond(element, factors, np.arange(force.shape[1]), force.at[:, varying].add(extra))
+    def unknowns_of(motion: jax.Array) -> jax.Array:
+        return system.scale * amplitudes_of(system.rows, motion)
 
-    guess = guess * active[:, varying, :, None]
-    unbalanced = -guess - coupling(motion_under(guess)[:, varying])
-    change, converged = balance(partial(respond, element, factors, varying), coupling, unbalanced, residual)
-    return motion_under(guess + change), converged, guess + change
+    def pull_of(unknowns: jax.Array) -> jax.Array:
+        return _coupling(plan, system, active, unscaled * unknowns)
+
+    spherical = unknowns_of(everywhere(force)[:, varying])
+    size = jnp.linalg.norm(spherical)
+    unit = jnp.where(size > 0, size, 1)
+    found, _ = bicgstab(
+        jax.jit(lambda x: x + unknowns_of(respond(element, factors, varying, pull_of(x)))),
+        spherical / unit,
+        spherical / unit if guess is None else jnp.where(guess.any(), guess, spherical) / unit,
+        tol=residual,
+        maxiter=_MOST_STEPS,
+    )
+    motion = everywhere(force.at[:, varying].add(-pull_of(unit * found)))
+    missed = jnp.linalg.norm(unknowns_of(motion[:, varying]) / unit - found)
+    return motion, ~(missed > _SLACK * residual), unit * found
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
@@ -131,16 +161,19 @@ def _solve_thrice(plan: Plan, system: _System, force: jax.Array) -> Response:
     element, active = element_of(plan.mesh.has_pores), active_coefficients(plan.mesh, plan.degree)
     is_low = np.arange(plan.degree + 1)[:, None, None] <= plan.rough_degree
 
-    def solve_with(guess: jax.Array, choice: tuple[jax.Array, ...]) -> tuple[jax.Array, tuple[jax.Array, ...]]:
+    def solve_with(
+        guess: jax.Array, choice: tuple[jax.Array, ...]
+    ) -> tuple[jax.Array, tuple[jax.Array, ...]]:
         active, residual, is_answer = choice
         factors = factorise(element, with_only(element, system.matrices, active))
-        motion, converged, extra = _solve_once(plan, system, factors, active, force, residual, guess)
-        return jnp.where(is_answer, extra, guess), (motion, converged)
+        kept = guess * active.any((1, 2))[:, None]
+        motion, converged, found = _solve_once(plan, system, factors, active, force, residual, kept)
+        return jnp.where(is_answer, found, guess), (motion, converged)
 
     actives = np.stack([active, active & is_low, active & ~element.is_finest])
-    residuals = np.array([plan.tolerance * _RESIDUAL, _ROUGH_RESIDUAL, _ROUGH_RESIDUAL])
-    start = jnp.zeros_like(force[:, plan.varying])
-    _, (motions, converged) = jax.lax.scan(solve_with, start, (actives, residuals, np.arange(3) == 0))
+    start = jnp.zeros_like(amplitudes_of(system.rows, force[:, plan.varying]))
+    choices = actives, plan.tolerance * _RESIDUALS, np.arange(3) == 0
+    _, (motions, converged) = jax.lax.scan(solve_with, start, choices)
     return Response(motions, converged.all())
 
 
@@ -153,7 +186,9 @@ def _by_one_more_solve(plan: Plan, primals: Any, tangents: Any) -> tuple[Respons
     system, response = primals[0], _solve_thrice(plan, *primals)
 
     def resisting(system: _System, motion: jax.Array) -> jax.Array:
-        coupled = _coupling(plan, system, active, motion[:, plan.varying])
+        coupled = _coupling(
+            plan, system, active, amplitudes_of(system.rows, (active[..., None] * motion)[:, plan.varying])
+        )
         return (with_only(element, system.matrices, active) @ motion).at[:, plan.varying].add(coupled)
 
     _, unbalanced = jax.jvp(lambda x, force: force - resisting(x, response.motions[0]), primals, tangents)
@@ -162,7 +197,9 @@ def _by_one_more_solve(plan: Plan, primals: Any, tangents: Any) -> tuple[Respons
 
     def invert(_: Any, whole: jax.Array) -> jax.Array:
         force = jnp.pad(whole, [(0, 0), (0, 0), (element.nodal, 0), (0, 0)])
-        motion, converged, _ = _solve_once(plan, fixed, factors, active, force, plan.tolerance * _RESIDUAL)
+        motion, converged, _ = _solve_once(
+            plan, fixed, factors, active, force, plan.tolerance * _RESIDUALS[0]
+        )
         return motion[:, :, element.nodal :] * jnp.where(converged, 1, jnp.nan)
 
     change = jax.lax.custom_linear_solve(

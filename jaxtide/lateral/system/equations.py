@@ -96,6 +96,12 @@ def forces(law: Law, gravity: Any, fluid_weight: Any, x: Amplitudes) -> dict[str
     return work
 
 
+def stiffness_of(law: Law, name: str) -> Any:
+    """The size of the coefficient with which an amplitude works on itself."""
+    others = {"pressure": law.drained, "pore_pressure": law.storage}
+    return abs(law.rigidity if name in STRAINS else law.drag if name in FLOWS else others[name])
+
+
 def active_coefficients(mesh: Mesh, degree: int) -> np.ndarray:
     """Which are unknowns, shape (degrees, elements, coefficients). The others are zero."""
     element, n = element_of(mesh.has_pores), np.arange(degree + 1)[:, None]

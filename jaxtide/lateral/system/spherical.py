@@ -33,16 +33,6 @@ def to_whole(element: Element, local: jax.Array) -> jax.Array:
     return own + _padded(_shifted(bottom, -1), own.shape[2], 2)
 
 
-def gathered(element: Element, chosen: np.ndarray, local: jax.Array) -> jax.Array:
-    """The same forces on the `chosen` elements, with those on a node that two share given to the lower one.
-
-    Otherwise a residual could hold large forces that cancel.
-    """
-    bottom, own = jnp.split(local, [element.nodal], 2)
-    passed = bottom * (np.diff(chosen, prepend=-2) == 1)[:, None, None]
-    return jnp.concatenate([bottom - passed, own + _padded(_shifted(passed, -1), own.shape[2], 2)], 2)
-
-
 def with_only(element: Element, matrices: jax.Array, active: jax.Array) -> jax.Array:
     """The matrices, with each coefficient that is not `active` equal to its force."""
     idle = ~active & (np.arange(active.shape[-1]) >= element.nodal)
@@ -53,7 +43,7 @@ def with_only(element: Element, matrices: jax.Array, active: jax.Array) -> jax.A
 
 def factorise(element: Element, matrices: jax.Array) -> Factors:
     kept, nodal = element.kept, element.nodal
-    inner = _inverse(matrices[..., kept:, kept:])
+    inner = jnp.linalg.inv(matrices[..., kept:, kept:])
     lift = inner @ matrices[..., kept:, :kept]
     condensed = matrices[..., :kept, :kept] - matrices[..., :kept, kept:] @ lift
     size = kept - nodal
@@ -63,7 +53,7 @@ def factorise(element: Element, matrices: jax.Array) -> Factors:
 
     def eliminate(below: jax.Array, blocks: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         own, coupling = blocks
-        pivot = _inverse(own - _times(_times(coupling, below), coupling.mT))
+        pivot = jnp.linalg.inv(own - _times(_times(coupling, below), coupling.mT))
         return pivot, pivot
 
     return Factors(
@@ -77,7 +67,9 @@ def respond(element: Element, factors: Factors, chosen: np.ndarray, forces: jax.
     on_kept, on_rest = jnp.split(forces, [element.kept], 2)
     on_kept = on_kept - lift.mT @ on_rest
     everywhere = (
-        jnp.zeros_like(on_kept, shape=(len(forces), count, *on_kept.shape[2:])).at[:, chosen].set(on_kept)
+        jnp.zeros_like(on_kept, shape=(len(forces), count, *on_kept.shape[2:]))
+        .at[:, chosen]
+        .set(on_kept, unique_indices=True)
     )
     kept = to_local(element, _sweep(factors, to_whole(element, everywhere)))[:, chosen]
     return jnp.concatenate([kept, factors.inner[:, chosen] @ on_rest - lift @ kept], 2)
@@ -97,12 +89,6 @@ def _sweep(factors: Factors, forces: jax.Array) -> jax.Array:
     start = jnp.zeros_like(forces[:, 0])
     _, motions = jax.lax.scan(up, start, (factors.pivots, factors.lower, forces.swapaxes(0, 1)))
     return jax.lax.scan(down, start, (factors.pivots, factors.lower, motions), reverse=True)[1].swapaxes(0, 1)
-
-
-def _inverse(matrices: jax.Array) -> jax.Array:
-    """Conjugate gradients rely on its symmetry, which rounding would spoil."""
-    inverse = jnp.linalg.inv(matrices)
-    return (inverse + inverse.mT) / 2
 
 
 def _times(first: jax.Array, second: jax.Array) -> jax.Array:
