@@ -69,3 +69,22 @@ def random_graded_body(kinds, is_open, random, advection="phase", dynamic=False)
         return replace(layer, shear=shear, grain_density=density, advection=advection, **pores)
 
     return jt.Body([graded(layer) for layer in random_body(kinds, is_open, random).layers], dynamic)
+
+
+def varied(body, pattern):
+    """The same body with a `pattern()` of its own in a modulus, a viscosity and any permeability of each rock."""
+
+    def vary(number):
+        return jt.Varying(number, pattern(), log=True)
+
+    def of_layer(layer):
+        if isinstance(layer, jt.Liquid):
+            return layer
+        if isinstance(layer, jt.PartialMelt):
+            return replace(layer, grain_size=vary(layer.grain_size), reference_viscosity=vary(1.0))
+        layer = replace(layer, shear=replace(layer.shear, viscosity=vary(layer.shear.viscosity)))
+        if isinstance(layer, jt.Solid):
+            return replace(layer, bulk=replace(layer.bulk, modulus=vary(layer.bulk.modulus)))
+        return replace(layer, permeability=vary(layer.permeability), fluid_bulk=vary(layer.fluid_bulk))
+
+    return jt.Body([of_layer(layer) for layer in body.layers], body.dynamic)

@@ -18,7 +18,12 @@ from tests.paths import FIXTURES
 
 def signature(function):
     parameters = [x.replace(annotation=x.empty) for x in inspect.signature(function).parameters.values()]
-    return str(inspect.Signature(parameters))
+    return without_solver(str(inspect.Signature(parameters)))
+
+
+def without_solver(line):
+    """The default solver has a line of its own, which may grow."""
+    return re.sub(r"=Solver\([^)]*\)", "=Solver()", line)
 
 
 def interface():
@@ -54,6 +59,7 @@ def is_kept(old, new):
 def test_public_names_and_signatures_are_kept_and_recorded():
     today = list(interface())
     recorded = [line for path in FIXTURES.glob("interface*.txt") for line in path.read_text().splitlines()]
+    recorded = list(map(without_solver, recorded))
     assert not [old for old in recorded if not any(is_kept(old, new) for new in today)]
     assert not [new for new in today if new not in recorded]
 

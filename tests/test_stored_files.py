@@ -76,6 +76,15 @@ def test_model_of_version_6():
     assert model.observed["greatest_melt_fraction"] == jt.Observation(below=0.2)
 
 
+def test_model_of_version_7():
+    model = jt.load_model(FIXTURES / "model-7.toml")
+    mantle = model.body.layers[1]
+    assert mantle.bulk == jt.Varying(jt.Graded([200e9, 150e9]), {(2, 0): 0.05})
+    assert mantle.shear.viscosity == jt.Varying(1e16, {(1, -1): 0.2, (2, 2): 0}, log=True)
+    assert model.observed["cross"] == jt.Observation(3e-4, 1e-4, "k_imag", order=2, response=(3, -3))
+    assert model.solver == jt.Solver(lateral_tolerance=1e-3, lateral_degree=8)
+
+
 def test_posterior_of_version_2():
     posterior = jt.Posterior.load(FIXTURES / "posterior-2.nc")
     assert posterior.observed["cut"] == jt.Observation(quantity="moment_of_inertia", below=0.37)

@@ -13,6 +13,7 @@ from pathlib import Path
 from tabulate import tabulate
 
 from tests.benchmarks import parts
+from tests.benchmarks.lateral import lateral, truncation
 from tests.benchmarks.profiles import profiles
 from tests.benchmarks.waiting import presets, waiting
 
@@ -21,6 +22,8 @@ PARTS = {
     "waiting": waiting,
     "presets": presets,
     "profiles": profiles,
+    "lateral": lateral,
+    "truncation": truncation,
     **{
         name: getattr(parts, name)
         for name in ("orbits", "equilibrium", "compilation", "shells", "sweep", "accuracy", "settling")

@@ -24,8 +24,8 @@ def run(cores, *arguments):
     )
 
 
-def measure(cores, name, *arguments):
-    code = f"import json, tests.benchmarks.measurements as m; print(json.dumps(m.{name}(*{arguments!r})))"
+def measure(cores, name, *arguments, module="measurements"):
+    code = f"import json, tests.benchmarks.{module} as m; print(json.dumps(m.{name}(*{arguments!r})))"
     return json.loads(run(cores, "-c", code))
 
 
