@@ -16,6 +16,8 @@ from scipy import stats
 import jaxtide as jt
 from inference.calibration import ranks
 from inference.moon import BEST_FIT, MOON
+from jaxtide.inversion.sample import target
+from jaxtide.inversion.sample.effort import USUAL
 from tests.bodies import sphere_k2
 from tests.paths import FIXTURES, LIQUID, RIDGE, SPHERE
 
@@ -151,7 +153,9 @@ def test_the_published_lunar_best_fit():
 
 
 @pytest.mark.slow
-def test_simulation_based_calibration():
+def test_simulation_based_calibration(monkeypatch):
+    """The chains must be exact however rough the survey that guides them, so a short one serves."""
+    monkeypatch.setattr(target, "USUAL", replace(USUAL, sweep=8192, final_rounds=0))
     sampled, exact = ranks(16, seed=0)
     assert abs(sampled - exact).max() < 0.12 and abs((sampled - exact).mean(0)).max() < 0.015
     assert min(stats.kstest(column, "uniform").pvalue for column in sampled.T) > 0.01
