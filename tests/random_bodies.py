@@ -72,7 +72,7 @@ def random_graded_body(kinds, is_open, random, advection="phase", dynamic=False)
 
 
 def varied(body, pattern):
-    """The same body with a `pattern()` of its own in a modulus, a viscosity and any permeability of each rock."""
+    """The same body with a new `pattern()` in two or three numbers of each rock."""
 
     def vary(number):
         return jt.Varying(number, pattern(), log=True)

@@ -142,7 +142,7 @@ def test_a_negative_frequency_gives_the_conjugates():
 
 
 def test_a_nearly_elastic_layer_heats_as_one_over_its_local_viscosity():
-    """The strain is then the sphere's, so the spherical solver gives the map, and a contrast is no trouble."""
+    """The strain is then the sphere's, so the spherical solver gives the map."""
     viscosity = jt.Varying(1e22, {(1, -1): 0.3, (2, 1): 0.1})
     bodies = [io(jt.Solid(1800e3, 3300, jt.Maxwell(60e9, x), 200e9)) for x in (viscosity, 1e22)]
     bodies = [x.with_rheology(1, jt.Maxwell, viscosity=math.inf) for x in bodies]

@@ -10,12 +10,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtide.errors import InputError, located, warn
+from jaxtide.errors import InputError, located, quietly, warn
 from jaxtide.inversion.misfit import Data, Misfit, OwnFunctions
 from jaxtide.model.body import Body
 from jaxtide.model.cautions import warn_of
 from jaxtide.model.node import Number, is_traced
 from jaxtide.model.orbit import AnyOrbit, orbit_cautions
+from jaxtide.model.varying import varies
 from jaxtide.solver.options import DEFAULT_SOLVER, Solver, Status, has_failed
 from jaxtide.study.cautions import cautions_at, data_slips, new_cautions, said_already
 from jaxtide.study.description import describe
@@ -244,6 +245,14 @@ def _own_functions(inversion: Inversion) -> OwnFunctions:
 def settles(inversion: Inversion) -> bool:
     """Whether it is that of a model with an equilibrium."""
     return bool(inversion.model and inversion.model.equilibrium)
+
+
+def varies_laterally(inversion: Inversion) -> bool:
+    """Whether its bodies do, which makes each solve a thousand times as costly."""
+    if inversion.model:
+        return inversion.model.body._varies
+    with quietly():
+        return varies(jax.eval_shape(inversion.build, dict.fromkeys(inversion.free, 1.0)))
 
 
 def predictions_of(inversion: Inversion) -> dict[str, str]:

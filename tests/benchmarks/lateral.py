@@ -56,7 +56,7 @@ def gigabytes():
 
 
 def times(name):
-    """The degree; the seconds of a first call, of a forcing, of its gradient and of the sphere; the memory."""
+    """The degree; the seconds of two first calls, a forcing, its gradient and the sphere; the memory."""
     body, sphere = bodies_of(name)
     forcing = partial(jt.love_spectrum, body, ORBIT.frequency, 2, 2)
     first, degree = seconds(forcing), forcing().max_degree

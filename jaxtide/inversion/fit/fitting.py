@@ -1,6 +1,7 @@
 """The best-fitting interiors, from many starts."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy.special import chdtrc
@@ -17,6 +18,7 @@ from jaxtide.solver.options import Status, has_failed, is_impossible
 from jaxtide.study.model import Model
 
 _CANDIDATES_PER_START = 32
+_COSTLY_CANDIDATES = 4
 _SIGNIFICANCE = 0.01
 _SOFT, _FIRM = 3e-2, 1e-3
 _STIFFENING = (_FIRM, 3e-5, CLEARANCE)
@@ -74,9 +76,11 @@ def _search_with_enough_steps(
 def _search(inversion: Inversion, landscape: Landscape, starts: int, seed: int) -> tuple[Optimum, ...]:
     soft, firm = landscape.linearised(_SOFT), landscape.linearised(_FIRM)
     with threadpool_limits(1):  # idle BLAS threads would spin on the solver's cores
-        points = descent.polish(soft, descent.adam(soft, _starts(landscape, starts, seed)), 60)
+        points = _starts(landscape, starts, seed)
+        polish = partial(descent.polish, sparing=landscape.is_costly)
+        points = polish(soft, points if landscape.is_costly else descent.adam(soft, points), 60)
         for softness in _STIFFENING if landscape.data.sides else ():
-            points = descent.polish(landscape.linearised(softness), points, 30)
+            points = polish(landscape.linearised(softness), points, 30)
         result = landscape.evaluate(points)
         chi2 = descent.chi2_of(landscape.with_walls(result, CLEARANCE)[0])
         allowed = (result["margins"] >= 0).all(1)
@@ -92,7 +96,10 @@ def _starts(landscape: Landscape, count: int, seed: int) -> np.ndarray:
     from scipy.stats import qmc  # slow, so it loads while the program compiles
 
     design = qmc.LatinHypercube(landscape.size, seed=seed)
-    candidates = design.random(max(count, 16) * _CANDIDATES_PER_START).clip(descent.EDGE, 1 - descent.EDGE)
+    size = (
+        max(count, 4) * _COSTLY_CANDIDATES if landscape.is_costly else max(count, 16) * _CANDIDATES_PER_START
+    )
+    candidates = design.random(size).clip(descent.EDGE, 1 - descent.EDGE)
     result = landscape.evaluate(candidates)
     landscape.scale_limits(result)
     chi2 = descent.chi2_of(landscape.with_walls(result, _SOFT)[0])

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtide.inversion.coordinates import Coordinates
 from jaxtide.inversion.fit.descent import Linearise
 from jaxtide.inversion.misfit import Misfit
-from jaxtide.inversion.problem import Inversion, misfit_of, settles
+from jaxtide.inversion.problem import Inversion, misfit_of, settles, varies_laterally
 from jaxtide.numerics.threads import in_batches
 from jaxtide.solver.options import Solver
 from jaxtide.storage.programs import Program
@@ -25,13 +25,14 @@ class Landscape:
 
     def __init__(self, inversion: Inversion, solver: Solver) -> None:
         misfit, self.size = replace(misfit_of(inversion), solver=solver), len(inversion.free)
-        # Melt settles for one body at a time, so a batch would only add padding.
-        batch = 1 if settles(inversion) else _BATCH
+        self.is_costly = varies_laterally(inversion)
+        # Such bodies are solved one at a time, so a batch would only add padding.
+        batch = 1 if settles(inversion) or self.is_costly else _BATCH
         fixed, example = (misfit, Coordinates.of(inversion.free)), np.zeros((batch, self.size))
         self._evaluate = in_batches(Program(_with_derivatives, fixed, example), batch)
         self._predict: Program | None = None
-        if misfit.has_modes(inversion.free):
-            self._predict = Program(_predictions, fixed, example[0], brief=True)
+        if misfit.has_modes(inversion.free) or self.is_costly:
+            self._predict = Program(_predictions, fixed, example[0], brief=not self.is_costly)
         self.data, self._scales = misfit.data, np.ones(len(misfit.data.sides))
         self.statuses: list[np.ndarray] = []
 

@@ -44,4 +44,4 @@ FRUGAL = Effort(
     most_doublings=2,
     acceptance=0.97,
 )
-"""For a model whose melt settles, where a draw costs some fifty times as much."""
+"""For a model whose melt settles, or that varies laterally, where a draw costs fifty times as much or more."""

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtide.heat.terms import MECHANISMS
 from jaxtide.inversion.coordinates import Coordinates
 from jaxtide.inversion.misfit import Misfit
-from jaxtide.inversion.problem import Inversion, misfit_of, settles
+from jaxtide.inversion.problem import Inversion, misfit_of, settles, varies_laterally
 from jaxtide.inversion.sample.effort import FRUGAL, USUAL
 from jaxtide.model.node import Node
 from jaxtide.numerics.threads import in_batches
@@ -33,7 +33,7 @@ class Density(Node):
 class Target:
     """`density` serves NUTS, one point at a time. `evaluate` serves everything that comes in bulk.
 
-    `describe` gives every prediction too. Unless the orbit has many modes, one program does for both.
+    `describe` gives every prediction too. One program does for both, unless the rest cost far more than the data.
     """
 
     def __init__(self, inversion: Inversion, solver: Solver | None = None) -> None:
@@ -41,10 +41,11 @@ class Target:
         misfit = replace(misfit_of(inversion), solver=self.solver)
         self.data, self.density = misfit.data, Density(misfit, Coordinates.of(inversion.free))
         self.flat = np.array([is_flat(prior) for prior in inversion.free.values()])
-        self.effort = FRUGAL if settles(inversion) else USUAL
-        has_modes = misfit.has_modes(inversion.free)
-        self.evaluate = self._in_bulk(_for_search if has_modes else _everything)
-        self.describe = self._in_bulk(_everything) if has_modes else self.evaluate
+        is_costly = varies_laterally(inversion)
+        self.effort = FRUGAL if settles(inversion) or is_costly else USUAL
+        is_split = is_costly or misfit.has_modes(inversion.free)
+        self.evaluate = self._in_bulk(_for_search if is_split else _everything)
+        self.describe = self._in_bulk(_everything) if is_split else self.evaluate
 
     def _in_bulk(self, function: Callable[..., Any]) -> Callable[[np.ndarray], dict[str, Any]]:
         batch = self.effort.batch

@@ -43,7 +43,7 @@ def with_only(element: Element, matrices: jax.Array, active: jax.Array) -> jax.A
 
 def factorise(element: Element, matrices: jax.Array) -> Factors:
     kept, nodal = element.kept, element.nodal
-    inner = jnp.linalg.inv(matrices[..., kept:, kept:])
+    inner = _inverse(matrices[..., kept:, kept:])
     lift = inner @ matrices[..., kept:, :kept]
     condensed = matrices[..., :kept, :kept] - matrices[..., :kept, kept:] @ lift
     size = kept - nodal
@@ -53,7 +53,7 @@ def factorise(element: Element, matrices: jax.Array) -> Factors:
 
     def eliminate(below: jax.Array, blocks: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         own, coupling = blocks
-        pivot = jnp.linalg.inv(own - _times(_times(coupling, below), coupling.mT))
+        pivot = _inverse(own - _times(_times(coupling, below), coupling.mT))
         return pivot, pivot
 
     return Factors(
@@ -89,6 +89,13 @@ def _sweep(factors: Factors, forces: jax.Array) -> jax.Array:
     start = jnp.zeros_like(forces[:, 0])
     _, motions = jax.lax.scan(up, start, (factors.pivots, factors.lower, forces.swapaxes(0, 1)))
     return jax.lax.scan(down, start, (factors.pivots, factors.lower, motions), reverse=True)[1].swapaxes(0, 1)
+
+
+def _inverse(matrices: jax.Array) -> jax.Array:
+    """On a CPU, one at a time: a batch waits for JAX's own threads, and two at once can wait for ever."""
+    if jax.default_backend() != "cpu":
+        return jnp.linalg.inv(matrices)
+    return jax.lax.map(jnp.linalg.inv, matrices.reshape(-1, *matrices.shape[-2:])).reshape(matrices.shape)
 
 
 def _times(first: jax.Array, second: jax.Array) -> jax.Array:
