@@ -179,6 +179,11 @@ def test_bad_structure_is_refused_by_layer_and_field(changes, words):
         porous_io(**changes)
 
 
+def test_an_impossible_rock_is_noticed_wherever_it_is():
+    with pytest.warns(jt.JaxtideWarning, match="Biot's coefficient, 0.0505, is below"):
+        porous_io(drained_bulk=jt.Varying(150e9, {(1, 0): 0.266 / 3**0.5}))
+
+
 def test_what_needs_a_sphere_says_so():
     body, kepler = mottled_io(), jt.KeplerOrbit(FREQUENCY, 0.01, perturber_mass=1.9e27)
     for call in (

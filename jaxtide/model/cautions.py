@@ -14,7 +14,7 @@ from jaxtide.model.melt import softening
 from jaxtide.model.node import Node, is_real, is_traced, on_host
 from jaxtide.model.rheology import Rheology
 from jaxtide.model.slips import SMALLEST_RADIUS, likely_slip
-from jaxtide.model.varying import unvaried
+from jaxtide.model.varying import all_around, unvaried
 
 _LARGEST_INERTIA = 0.01
 _WIDEST_SHELL = 50
@@ -131,8 +131,8 @@ def _liquid_cautions(layers: Sequence[Layer], dynamic: bool) -> Iterator[Caution
 
 @np.errstate(all="ignore")
 def _weakest_biot_and_porosity(layer: Porous | PartialMelt) -> tuple[float, float]:
-    """The elastic coefficient α = 1 − κd/κs, and φ, at the depth where α − φ is least."""
-    local = layer.at(probe_fractions(layer))
+    """The elastic coefficient α = 1 − κd/κs, and φ, at the place where α − φ is least."""
+    local = all_around(layer).at(probe_fractions(layer))
     if not np.isfinite(local.grain_bulk).all():
         return 1.0, 0.0
     if isinstance(local, PartialMelt):

@@ -91,6 +91,13 @@ def with_factors(tree: Tree, factors: Iterable[Number]) -> Tree:
     )
 
 
+def all_around(tree: Tree) -> Tree:
+    """The same tree over a grid on the sphere, with a last axis left for fractions of the layer."""
+    varying = nodes_in(tree, Varying)
+    grid = _search_grid(max((x.degree for x in varying), default=0))
+    return with_factors(tree, [factor_at(x, *grid)[..., None] for x in varying]) if varying else tree
+
+
 def factor_at(varying: Varying, latitude: Any, longitude: Any) -> Any:
     """What multiplies the value, at angles in degrees."""
     library, degree = library_of(varying.harmonics), varying.degree
