@@ -12,7 +12,7 @@ from jaxtide.errors import InputError
 from jaxtide.heat.entry import pose_tide
 from jaxtide.heat.power import Heat
 from jaxtide.lateral.forcing import tides_of
-from jaxtide.lateral.grid.elements import POINTS, TO_SERIES, WEIGHTS
+from jaxtide.lateral.grid.elements import POINTS, WEIGHTS, interpolation
 from jaxtide.lateral.grid.matter import Matter
 from jaxtide.lateral.grid.sphere import harmonics_of, sphere_of
 from jaxtide.lateral.system.coupled import Plan, amplitudes_of, on_grid
@@ -136,40 +136,23 @@ def _densities(
     return jnp.stack(jnp.broadcast_arrays(*densities)) + 0.0
 
 
-def _of_all_three(function: Callable[[Matter, jax.Array], Any], matter: Matter, motions: jax.Array) -> Any:
-    rough = jax.lax.map(partial(function, jax.lax.stop_gradient(matter)), jax.lax.stop_gradient(motions[1:]))
-    return jax.tree.map(lambda x, y: jnp.concatenate([x[None], y]), function(matter, motions[0]), rough)
-
-
-def _columns(plan: Plan, matter: Matter, motions: jax.Array) -> tuple[jax.Array, jax.Array]:
+def _columns(plan: Plan, matter: Matter, motion: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Each element's power in W, and the flux on the grid in W/m², both by mechanism."""
-
-    def of_one(matter: Matter, motion: jax.Array) -> tuple[jax.Array, jax.Array]:
-        length, weights = matter.units.length, (WEIGHTS * matter.width * matter.radius**2)[:, :POINTS]
-        flux = length * (_densities(plan, matter, motion, lambda x: x) * weights[..., None, None]).sum(2)
-        return 4 * np.pi * length**2 * (flux * sphere_of(plan.degree).weights).sum((-2, -1)), flux.sum(1)
-
-    return _of_all_three(of_one, matter, motions)
+    length, weights = matter.units.length, (WEIGHTS * matter.width * matter.radius**2)[:, :POINTS]
+    flux = length * (_densities(plan, matter, motion, lambda x: x) * weights[..., None, None]).sum(2)
+    return 4 * np.pi * length**2 * (flux * sphere_of(plan.degree).weights).sum((-2, -1)), flux.sum(1)
 
 
-def _at_radii(is_mean: bool, plan: Plan, matter: Matter, motions: jax.Array, radius: jax.Array) -> jax.Array:
+def _at_radii(is_mean: bool, plan: Plan, matter: Matter, motion: jax.Array, radius: jax.Array) -> jax.Array:
     """By mechanism and radius, and then over the grid unless it `is_mean`."""
-
-    def of_one(matter: Matter, motion: jax.Array) -> jax.Array:
-        # A radius on a boundary belongs to the layer below, whatever rounding says.
-        r, tops = radius / matter.units.length, matter.radius[:, -1]
-        element = jnp.searchsorted(tops[:-1] * (1 + 1e-15), r, method="compare_all")
-        place = 1 - 2 * (tops[element] - r) / matter.width[element, 0]
-        polynomials = [jnp.ones_like(place), place]
-        for k in range(2, POINTS):
-            polynomials.append(((2 * k - 1) * place * polynomials[-1] - (k - 1) * polynomials[-2]) / k)
-        shares = jnp.stack(polynomials, -1) @ TO_SERIES
-        shares = shares[..., None, :] * (element[..., None, None] == np.arange(len(tops))[:, None])
-        densities = _densities(plan, matter, motion, lambda x: jnp.tensordot(shares, x, 2))
-        densities = jnp.where(((r >= 0) & (r <= 1 + 1e-15))[..., None, None], densities, jnp.nan)
-        return (densities * sphere_of(plan.degree).weights).sum((-2, -1)) if is_mean else densities
-
-    return _of_all_three(of_one, matter, motions)
+    # A radius on a boundary belongs to the layer below, whatever rounding says.
+    r, tops = radius / matter.units.length, matter.radius[:, -1]
+    element = jnp.searchsorted(tops[:-1] * (1 + 1e-15), r, method="compare_all")
+    shares = interpolation(1 - (tops[element] - r) / matter.width[element, 0])
+    shares = shares[..., None, :] * (element[..., None, None] == np.arange(len(tops))[:, None])
+    densities = _densities(plan, matter, motion, lambda x: jnp.tensordot(shares, x, 2))
+    densities = jnp.where(((r >= 0) & (r <= 1 + 1e-15))[..., None, None], densities, jnp.nan)
+    return (densities * sphere_of(plan.degree).weights).sum((-2, -1)) if is_mean else densities
 
 
 _COLUMNS = Reader(_columns, adds=True)

@@ -159,9 +159,9 @@ def _of_one_tide(plan: Plan, found: Checked, frequency: jax.Array) -> Checked:
     return Checked(blank_unless_ok(found.status, values), found.errors[0], found.status)
 
 
-def _at_surface(plan: Plan, _: Matter, motions: jax.Array) -> tuple[jax.Array, jax.Array]:
+def _at_surface(plan: Plan, _: Matter, motion: jax.Array) -> tuple[jax.Array, jax.Array]:
     mesh, is_mean = plan.mesh, np.arange(plan.degree + 1)[:, None] == 0
-    potential, radial = (motions[:, :, -1, surface_index(mesh, x)] for x in ("potential", "radial"))
+    potential, radial = (motion[:, -1, surface_index(mesh, x)] for x in ("potential", "radial"))
     uplift = SURFACE_GRAVITY * radial
     if mesh.phase[-1] == "liquid" and not mesh.dynamic:
         uplift = jnp.where(is_mean, uplift, potential)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 
 from jaxtide.lateral.grid.matter import Matter, sample
 from jaxtide.lateral.grid.mesh import Mesh
-from jaxtide.lateral.system.coupled import Plan, solve
+from jaxtide.lateral.system.coupled import Plan, Response, solve
 from jaxtide.model.body import Body
 from jaxtide.model.node import is_traced
 from jaxtide.numerics.deferred import deferred
@@ -26,13 +26,13 @@ class Tides(NamedTuple):
 
 class Reader(NamedTuple):
     read: Callable[..., Any]
-    """A function of the plan, the `Matter`, the three motions, and any further arguments."""
+    """A function of the plan, the `Matter`, one motion, and any further arguments."""
     adds: bool
     """Whether what is read of the tides is added up, or else stacked."""
 
 
 def responses(plan: Plan, reader: Reader, body: Body, tides: Tides, *further: Any) -> tuple[Any, jax.Array]:
-    """What is read, and the worst status of the solves."""
+    """What is read of each tide's answer and its two rough ones, and the worst status of the solves."""
     if is_traced((body, tides, further)):
         return _traced_responses(plan, reader, body, tides, further)
     # Stage by stage, so that Love numbers, powers and maps share one compiled solve.
@@ -63,20 +63,19 @@ def _traced_responses(plan: Plan, reader: Reader, *arguments: Any) -> tuple[Any,
 
 
 def _response(plan: Plan, reader: Reader, body: Body, further: Any, tide: Any) -> tuple[Any, jax.Array]:
-    matter, potential = _sampled(plan.mesh, plan.degree, body, *tide)
-    response = solve(plan, matter, potential)
+    frequency, potential = tide
+    matter = _matter(plan.mesh, plan.degree, body, frequency)
+    response = solve(plan, matter, to_degree(plan.degree, potential))
     return _read(plan, reader, matter, response, further)
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _read(plan: Plan, reader: Reader, matter: Matter, response: Any, further: Any) -> tuple[Any, jax.Array]:
+def _read(
+    plan: Plan, reader: Reader, matter: Matter, response: Response, further: Any
+) -> tuple[Any, jax.Array]:
     status = jnp.where(response.converged, Status.OK.value, Status.NOT_CONVERGED.value)
     status = jnp.where(matter.is_valid, status, Status.INVALID_INPUT.value).astype(jnp.int32)
-    return reader.read(plan, matter, response.motions, *further), status
-
-
-def _sampled(mesh: Mesh, degree: int, body: Body, frequency: Any, potential: Any) -> tuple[Matter, jax.Array]:
-    return _matter(mesh, degree, body, frequency), to_degree(degree, jnp.asarray(potential, complex))
+    return response.thrice(lambda *x: reader.read(plan, *x, *further), matter), status
 
 
 @partial(jax.jit, static_argnums=(0, 1))

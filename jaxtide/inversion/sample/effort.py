@@ -44,4 +44,4 @@ FRUGAL = Effort(
     most_doublings=2,
     acceptance=0.97,
 )
-"""For a model whose melt settles, or that varies laterally, where a draw costs fifty times as much or more."""
+"""For a model whose melt settles, or that varies laterally, where a draw costs far more."""

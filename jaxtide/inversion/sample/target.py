@@ -33,7 +33,7 @@ class Density(Node):
 class Target:
     """`density` serves NUTS, one point at a time. `evaluate` serves everything that comes in bulk.
 
-    `describe` gives every prediction too. One program does for both, unless the rest cost far more than the data.
+    `describe` gives every prediction too. One program does for both, unless the rest cost far more.
     """
 
     def __init__(self, inversion: Inversion, solver: Solver | None = None) -> None:

@@ -8,6 +8,8 @@ gravity finds nothing to pull on inside a soft one.
 from functools import cache
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial import Legendre
 from numpy.polynomial.legendre import leggauss, legvander
@@ -20,7 +22,7 @@ PLACES = np.concatenate([(_nodes + 1) / 2, [0.0, 1.0]])
 WEIGHTS = np.concatenate([_weights / 2, [0.0, 0.0]])
 ENDS = np.concatenate([np.zeros(POINTS), [-1.0, 1.0]])
 """What turns values at `PLACES` into the difference between the top and the bottom."""
-TO_SERIES = np.linalg.inv(legvander(_nodes, POINTS - 1))
+_TO_SERIES = np.linalg.inv(legvander(_nodes, POINTS - 1))
 """From values at the Gauss points to Legendre coefficients."""
 
 _CONTINUOUS = {"radial": ORDER, "spheroidal": ORDER - 1, "toroidal": ORDER - 1, "potential": ORDER}
@@ -74,8 +76,17 @@ def element_of(pores: bool) -> Element:
     return Element(np.array(names), np.array(is_finest), len(continuous), kept, channels, table)
 
 
+def interpolation(fraction: jax.Array) -> jax.Array:
+    """The share of each Gauss point, along a new last axis, in the value at a fraction of an element."""
+    place = 2 * fraction - 1
+    polynomials = [jnp.ones_like(place), place]
+    for k in range(2, POINTS):
+        polynomials.append(((2 * k - 1) * place * polynomials[-1] - (k - 1) * polynomials[-2]) / k)
+    return jnp.stack(polynomials, -1) @ _TO_SERIES
+
+
 @cache
 def running_integral() -> np.ndarray:
     """From values at the Gauss points to the integral by fraction up to each of `PLACES`."""
     integrals = [Legendre.basis(k, domain=[0, 1]).integ(lbnd=0)(PLACES) for k in range(POINTS)]
-    return np.transpose(integrals) @ TO_SERIES
+    return np.transpose(integrals) @ _TO_SERIES

@@ -1,6 +1,6 @@
 """The response of a whole body to a tide, two rougher ones that measure its error, and its derivatives."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -47,13 +47,16 @@ class Plan(NamedTuple):
 
 
 class Response(NamedTuple):
-    motions: jax.Array
-    """Local coefficients, shape (3, degrees, elements, coefficients, orders).
-
-    The first is the answer. The second has only the degrees to `rough_degree`, and the third has polynomials
-    of two orders less. Those two have no derivatives.
-    """
+    motion: jax.Array
+    """Local coefficients, shape (degrees, elements, coefficients, orders)."""
+    rough: jax.Array
+    """Two more, without derivatives: to `rough_degree` alone, and with polynomials of two orders less."""
     converged: Any
+
+    def thrice(self, read: Callable[[Matter, jax.Array], Any], matter: Matter) -> Any:
+        """What is read of each motion, along a new first axis."""
+        rough = jax.lax.map(partial(read, jax.lax.stop_gradient(matter)), jax.lax.stop_gradient(self.rough))
+        return jax.tree.map(lambda x, y: jnp.concatenate([x[None], y]), read(matter, self.motion), rough)
 
 
 class _System(NamedTuple):
@@ -106,7 +109,7 @@ def on_grid(degree: int, pairs: Iterable[Pair], amplitudes: jax.Array) -> dict[s
     return dict(zip(names_in(pairs), values.reshape(-1, *values.shape[2:]), strict=True))
 
 
-def _coupling(plan: Plan, system: _System, active: jax.Array, amplitudes: jax.Array) -> jax.Array:
+def _coupling(plan: Plan, system: _System, active: Any, amplitudes: jax.Array) -> jax.Array:
     """The forces that the deviation from the spherical mean adds, on the elements that vary."""
     pairs = pairs_of(plan.mesh, plan.mesh.varying_laws)
     local = on_grid(plan.degree, pairs, amplitudes)
@@ -121,7 +124,7 @@ def _solve_once(
     plan: Plan,
     system: _System,
     factors: Factors,
-    active: jax.Array,
+    active: Any,
     force: jax.Array,
     residual: Any,
     guess: Any = None,
@@ -161,9 +164,7 @@ def _solve_thrice(plan: Plan, system: _System, force: jax.Array) -> Response:
     element, active = element_of(plan.mesh.has_pores), active_coefficients(plan.mesh, plan.degree)
     is_low = np.arange(plan.degree + 1)[:, None, None] <= plan.rough_degree
 
-    def solve_with(
-        guess: jax.Array, choice: tuple[jax.Array, ...]
-    ) -> tuple[jax.Array, tuple[jax.Array, ...]]:
+    def solve_with(guess: jax.Array, choice: Any) -> tuple[jax.Array, tuple[Any, Any]]:
         active, residual, is_answer = choice
         factors = factorise(element, with_only(element, system.matrices, active))
         kept = guess * active.any((1, 2))[:, None]
@@ -174,39 +175,38 @@ def _solve_thrice(plan: Plan, system: _System, force: jax.Array) -> Response:
     start = jnp.zeros_like(amplitudes_of(system.rows, force[:, plan.varying]))
     choices = actives, plan.tolerance * _RESIDUALS, np.arange(3) == 0
     _, (motions, converged) = jax.lax.scan(solve_with, start, choices)
-    return Response(motions, converged.all())
+    return Response(motions[0], motions[1:], converged.all())
 
 
 @_solve_thrice.defjvp
 def _by_one_more_solve(plan: Plan, primals: Any, tangents: Any) -> tuple[Response, Response]:
-    element, active = (
-        element_of(plan.mesh.has_pores),
-        jnp.asarray(active_coefficients(plan.mesh, plan.degree)),
-    )
-    system, response = primals[0], _solve_thrice(plan, *primals)
+    """The motion is solved for anew, so that a derivative alone needs neither rough solve."""
+    motion, change = jax.jvp(partial(_as_linear_solve, plan), primals, tangents)
+    _, rough, converged = _solve_thrice(plan, *primals)
+    no_change = jnp.zeros_like(rough), np.zeros((), jax.dtypes.float0)
+    return Response(motion, rough, converged), Response(change, *no_change)
 
-    def resisting(system: _System, motion: jax.Array) -> jax.Array:
-        coupled = _coupling(
-            plan, system, active, amplitudes_of(system.rows, (active[..., None] * motion)[:, plan.varying])
-        )
-        return (with_only(element, system.matrices, active) @ motion).at[:, plan.varying].add(coupled)
 
-    _, unbalanced = jax.jvp(lambda x, force: force - resisting(x, response.motions[0]), primals, tangents)
+def _as_linear_solve(plan: Plan, system: _System, force: jax.Array) -> jax.Array:
+    element, active = element_of(plan.mesh.has_pores), active_coefficients(plan.mesh, plan.degree)
     fixed = jax.lax.stop_gradient(system)
     factors = factorise(element, with_only(element, fixed.matrices, active))
 
+    def resisting(whole: jax.Array) -> jax.Array:
+        motion = to_local(element, whole)
+        amplitudes = amplitudes_of(system.rows, (active[..., None] * motion)[:, plan.varying])
+        spherical = with_only(element, system.matrices, active) @ motion
+        return to_whole(
+            element, spherical.at[:, plan.varying].add(_coupling(plan, system, active, amplitudes))
+        )
+
     def invert(_: Any, whole: jax.Array) -> jax.Array:
-        force = jnp.pad(whole, [(0, 0), (0, 0), (element.nodal, 0), (0, 0)])
+        local = jnp.pad(whole, [(0, 0), (0, 0), (element.nodal, 0), (0, 0)])
         motion, converged, _ = _solve_once(
-            plan, fixed, factors, active, force, plan.tolerance * _RESIDUALS[0]
+            plan, fixed, factors, active, local, plan.tolerance * _RESIDUALS[0]
         )
         return motion[:, :, element.nodal :] * jnp.where(converged, 1, jnp.nan)
 
-    change = jax.lax.custom_linear_solve(
-        lambda whole: to_whole(element, resisting(system, to_local(element, whole))),
-        to_whole(element, unbalanced),
-        invert,
-        symmetric=True,
+    return to_local(
+        element, jax.lax.custom_linear_solve(resisting, to_whole(element, force), invert, symmetric=True)
     )
-    motions = jnp.pad(to_local(element, change)[None], [(0, 2)] + [(0, 0)] * 4)
-    return response, Response(motions, np.zeros((), jax.dtypes.float0))

@@ -4,7 +4,7 @@ A vector has shape (degrees, elements, coefficients, orders). An element does no
 bottom, which are those at the top of the one below, so a local vector is longer than a whole one.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -33,7 +33,7 @@ def to_whole(element: Element, local: jax.Array) -> jax.Array:
     return own + _padded(_shifted(bottom, -1), own.shape[2], 2)
 
 
-def with_only(element: Element, matrices: jax.Array, active: jax.Array) -> jax.Array:
+def with_only(element: Element, matrices: jax.Array, active: Any) -> jax.Array:
     """The matrices, with each coefficient that is not `active` equal to its force."""
     idle = ~active & (np.arange(active.shape[-1]) >= element.nodal)
     return jnp.where(
