@@ -150,6 +150,20 @@ def test_a_nearly_elastic_layer_heats_as_one_over_its_local_viscosity():
     assert_allclose(found, sphere * 1e22 / viscosity.at(LATITUDE, LONGITUDE), rtol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:the result is NaN")
+def test_losses_too_fine_for_the_grid_are_a_status_though_no_strain_shows_them():
+    def statuses(coefficient):
+        body = solid_io(jt.Varying(1e26, {(1, 1): coefficient}, log=True))
+        body, solver = (
+            body.with_rheology(1, jt.Maxwell, viscosity=math.inf),
+            replace(COARSE, lateral_degree=4),
+        )
+        results = jt.heating(body, ORBIT, solver=solver), jt.heat_flux(body, ORBIT, 0, 0, solver=solver)
+        return [int(x.status) for x in results]
+
+    assert [statuses(x) for x in (0.01, 0.5, 4)] == [[0, 0], [0, 7], [7, 7]]
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [

@@ -14,10 +14,10 @@ from jaxtide.heat.power import Heat
 from jaxtide.lateral.forcing import tides_of
 from jaxtide.lateral.grid.elements import POINTS, WEIGHTS, interpolation
 from jaxtide.lateral.grid.matter import Matter
-from jaxtide.lateral.grid.sphere import harmonics_of, sphere_of
+from jaxtide.lateral.grid.sphere import finest_part, harmonics_of, sphere_of
 from jaxtide.lateral.system.coupled import Plan, amplitudes_of, on_grid
 from jaxtide.lateral.system.equations import FLOWS, STRAINS, amplitude_rows, pairs_of
-from jaxtide.lateral.tides import Reader, responses
+from jaxtide.lateral.tides import Checks, Reader, responses
 from jaxtide.lateral.truncation import Checked, checked, relative_changes, until_accurate
 from jaxtide.model.body import Body
 from jaxtide.model.orbit import AnyOrbit, KeplerOrbit
@@ -61,43 +61,44 @@ def _heat(
     tides, of_orbit = tides_of(pose_tide(body, orbit, solver, lateral=True), body, orbit)
 
     def solve(plan: Plan) -> Checked:
-        values, status = responses(plan, reader, body, tides, *radius)
-        return finish(plan, values, jnp.where(of_orbit, of_orbit, status))
+        values, checks = responses(plan, reader, body, tides, *radius)
+        return finish(plan, values, checks._replace(status=jnp.where(of_orbit, of_orbit, checks.status)))
 
     # Values at points converge half as fast as integrals.
-    _, (parts, errors, status) = until_accurate(body, solver, 2, solve, 2 if radius else 1)
+    parts, errors, status = until_accurate(body, solver, 2, solve, 2 if radius else 1)
     left_out = orbit.tolerance if isinstance(orbit, KeplerOrbit) else 0.0
     return Heat(*[*parts, status, errors.max() + left_out])
 
 
 @partial(jax.jit, static_argnums=0)
-def _by_layer(plan: Plan, columns: tuple[jax.Array, jax.Array], status: jax.Array) -> Checked:
+def _by_layer(plan: Plan, columns: tuple[jax.Array, jax.Array], checks: Checks) -> Checked:
     powers, owners = columns[0], np.array(plan.mesh.layer)
     powers = powers @ (owners[:, None] == np.arange(owners[-1] + 1))
     total = powers[0].sum()
     errors = relative_changes(powers, abs(powers[0]) + _SMALLEST_SHARE * total)
-    return checked(plan, (*powers[0], total), errors, status)
+    return checked(plan, (*powers[0], total), errors, checks)
 
 
-def _errors_of_fields(three: jax.Array) -> jax.Array:
-    """Against each mechanism's own peak."""
+def _peaks(three: jax.Array) -> jax.Array:
+    """Each mechanism's, against which its errors are measured."""
     peaks = abs(three[0]).max(range(1, three.ndim - 1), keepdims=True, initial=0)
-    return relative_changes(three, peaks + _SMALLEST_SHARE * peaks.max())
+    return peaks + _SMALLEST_SHARE * peaks.max()
 
 
 @partial(jax.jit, static_argnums=0)
-def _as_it_is(plan: Plan, three: jax.Array, status: jax.Array) -> Checked:
-    return checked(plan, (*three[0], three[0].sum(0)), _errors_of_fields(three), status)
+def _as_it_is(plan: Plan, three: jax.Array, checks: Checks) -> Checked:
+    return checked(plan, (*three[0], three[0].sum(0)), relative_changes(three, _peaks(three)), checks)
 
 
 @partial(jax.jit, static_argnums=(0, 2))
-def _at_places(
-    index: int | None, place: tuple[Any, Any], plan: Plan, values: Any, status: jax.Array
-) -> Checked:
-    """The grid holds half as many degrees again as the solution, which is all that matters of its square."""
+def _at_places(index: int | None, place: tuple[Any, Any], plan: Plan, values: Any, checks: Checks) -> Checked:
+    """From the harmonics that the grid holds, the last of which stand for those that it does not."""
     three = values if index is None else values[index]
-    parts = [jnp.maximum(sum_at(x, *place), 0) for x in harmonics_of(plan.degree, three[0])]
-    return checked(plan, (*parts, sum(parts)), _errors_of_fields(three), status)
+    peaks = _peaks(three)
+    finest = finest_part(plan.degree, plan.gap, three[0] / jnp.where(peaks == 0, 1, peaks)).max(initial=0)
+    sums = [sum_at(x, *place) for x in harmonics_of(plan.degree, three[0])]
+    parts = [jnp.where(x < 0, 0, x) for x in sums]
+    return checked(plan, (*parts, sum(parts)), relative_changes(three, peaks).at[0].max(finest), checks)
 
 
 def _losses(plan: Plan, matter: Matter) -> list[jax.Array | None]:

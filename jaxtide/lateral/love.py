@@ -13,7 +13,7 @@ from jaxtide.errors import InputError, check_count
 from jaxtide.lateral.grid.matter import Matter
 from jaxtide.lateral.system.coupled import Plan
 from jaxtide.lateral.system.equations import surface_index
-from jaxtide.lateral.tides import Reader, Tides, responses, to_degree
+from jaxtide.lateral.tides import Checks, Reader, Tides, responses, to_degree
 from jaxtide.lateral.truncation import Checked, checked, relative_changes, until_accurate
 from jaxtide.model.body import Body
 from jaxtide.model.node import Node, Number, as_float, is_traced, library_of, static
@@ -26,7 +26,7 @@ from jaxtide.tables import Report, Tabulated, table
 
 _MOST_SHOWN = 12
 _SMALLEST_LAG = 1e-6
-"""A smaller Im k over k is not held to the tolerance, since rounding may not allow it."""
+"""A smaller k, or Im k, is not held to the tolerance, since rounding may not allow it."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -118,7 +118,7 @@ def solve_spectrum(body: Body, frequency: Number, degree: int, order: int, solve
         tides = Tides(abs(library_of(frequency).reshape(frequency, 1)), potential[None])
         return _of_one_tide(plan, spectra(plan, body, tides), frequency)
 
-    _, ((k, h), errors, status) = until_accurate(body, solver, degree, partial(solve, frequency=frequency))
+    (k, h), errors, status = until_accurate(body, solver, degree, partial(solve, frequency=frequency))
     return LoveSpectrum(k, h, status, errors.max(-1), degree, order)
 
 
@@ -136,20 +136,19 @@ def spectra(plan: Plan, body: Body, tides: Tides) -> Checked:
 
 
 @partial(jax.jit, static_argnums=0)
-def _checked_spectra(plan: Plan, potential: Any, surface: Any, status: jax.Array) -> Checked:
+def _checked_spectra(plan: Plan, potential: Any, surface: Any, checks: Checks) -> Checked:
     k, h = surface[0] - to_degree(plan.degree, potential)[:, None], surface[1]
 
     def errors(k: jax.Array, h: jax.Array, potential: jax.Array) -> jax.Array:
-        floor = _SMALLEST_LAG * abs(potential).max()  # a rigid body has no k to speak of
+        size = jnp.maximum(abs(potential).max(), 1e-300)
+        floor = _SMALLEST_LAG * size  # a rigid body has no k to speak of
         sizes = [abs(x[0]).max() + floor for x in (k, h)]
         # The lag is what a tide's own harmonics lose, and may be far smaller than k.
-        lag = (k * to_degree(plan.degree, potential).conj()).sum((1, 2)).imag / jnp.maximum(
-            abs(potential).max(), 1e-300
-        )
-        pairs = zip((k, h, lag), (*sizes, abs(lag[0]) + _SMALLEST_LAG * sizes[0] + floor), strict=True)
+        lag = (k * to_degree(plan.degree, potential).conj()).sum((1, 2)).imag / size
+        pairs = zip((k, h, lag), (*sizes, abs(lag[0]) + floor), strict=True)
         return jnp.stack([relative_changes(*pair) for pair in pairs]).max(0)
 
-    return checked(plan, (k[:, 0], h[:, 0]), jax.vmap(errors)(k, h, potential), status)
+    return checked(plan, (k[:, 0], h[:, 0]), jax.vmap(errors)(k, h, potential), checks)
 
 
 @partial(jax.jit, static_argnums=0)

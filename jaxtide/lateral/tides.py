@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
+from jaxtide.lateral.grid.elements import POINTS
 from jaxtide.lateral.grid.matter import Matter, sample
 from jaxtide.lateral.grid.mesh import Mesh
+from jaxtide.lateral.grid.sphere import finest_part
 from jaxtide.lateral.system.coupled import Plan, Response, solve
 from jaxtide.model.body import Body
 from jaxtide.model.node import is_traced
@@ -31,8 +34,16 @@ class Reader(NamedTuple):
     """Whether what is read of the tides is added up, or else stacked."""
 
 
-def responses(plan: Plan, reader: Reader, body: Body, tides: Tides, *further: Any) -> tuple[Any, jax.Array]:
-    """What is read of each tide's answer and its two rough ones, and the worst status of the solves."""
+class Checks(NamedTuple):
+    """What the rough solves cannot show."""
+
+    status: jax.Array
+    aliasing: jax.Array
+    """The relative error of sums over the grid, where the losses vary too finely for it."""
+
+
+def responses(plan: Plan, reader: Reader, body: Body, tides: Tides, *further: Any) -> tuple[Any, Checks]:
+    """What is read of each tide's answer and its two rough ones, and the worst of their checks."""
     if is_traced((body, tides, further)):
         return _traced_responses(plan, reader, body, tides, further)
     # Stage by stage, so that Love numbers, powers and maps share one compiled solve.
@@ -43,26 +54,26 @@ def responses(plan: Plan, reader: Reader, body: Body, tides: Tides, *further: An
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _traced_responses(plan: Plan, reader: Reader, *arguments: Any) -> tuple[Any, jax.Array]:
+def _traced_responses(plan: Plan, reader: Reader, *arguments: Any) -> tuple[Any, Checks]:
     """A batch of bodies goes one at a time on a CPU, since each takes tens of megabytes."""
 
     @jax.jit
-    def whole(body: Body, tides: Tides, further: Any) -> tuple[Any, jax.Array]:
+    def whole(body: Body, tides: Tides, further: Any) -> tuple[Any, Checks]:
         one: Callable[..., Any] = partial(_response, plan, reader, body, further)
         if len(tides.frequency) == 1:
-            values, status = one((tides.frequency[0], tides.potential[0]))
-            return (values, status) if reader.adds else _stacked([(values, status)])
+            values, checks = one((tides.frequency[0], tides.potential[0]))
+            return (values, checks) if reader.adds else _stacked([(values, checks)])
         one = jax.checkpoint(one)
         if not reader.adds:
-            values, statuses = jax.lax.map(one, tides)
-            return values, worst_of(statuses)
+            values, checks = jax.lax.map(one, tides)
+            return values, _worst(checks)
         start = jax.tree.map(jnp.zeros_like, jax.eval_shape(one, (tides.frequency[0], tides.potential[0])))
         return jax.lax.scan(lambda total, tide: (_added(total, one(tide)), None), start, tides)[0]
 
     return deferred(whole, whole, jax.eval_shape(whole, *arguments), *arguments, in_turn=True)
 
 
-def _response(plan: Plan, reader: Reader, body: Body, further: Any, tide: Any) -> tuple[Any, jax.Array]:
+def _response(plan: Plan, reader: Reader, body: Body, further: Any, tide: Any) -> tuple[Any, Checks]:
     frequency, potential = tide
     matter = _matter(plan.mesh, plan.degree, body, frequency)
     response = solve(plan, matter, to_degree(plan.degree, potential))
@@ -70,12 +81,28 @@ def _response(plan: Plan, reader: Reader, body: Body, further: Any, tide: Any) -
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _read(
-    plan: Plan, reader: Reader, matter: Matter, response: Response, further: Any
-) -> tuple[Any, jax.Array]:
+def _read(plan: Plan, reader: Reader, matter: Matter, response: Response, further: Any) -> tuple[Any, Checks]:
     status = jnp.where(response.converged, Status.OK.value, Status.NOT_CONVERGED.value)
     status = jnp.where(matter.is_valid, status, Status.INVALID_INPUT.value).astype(jnp.int32)
-    return response.thrice(lambda *x: reader.read(plan, *x, *further), matter), status
+    return response.thrice(lambda *x: reader.read(plan, *x, *further), matter), Checks(
+        status, _aliasing(plan, jax.lax.stop_gradient(matter))
+    )
+
+
+def _aliasing(plan: Plan, matter: Matter) -> jax.Array:
+    """A nearly elastic layer strains alike at any degree, whatever its losses.
+
+    The grid sums twice the degrees that it holds, so its error is the square of the last of those.
+    """
+    layers, shares = np.repeat(np.array(plan.mesh.layer)[plan.varying], POINTS), [jnp.zeros(1)]
+    for mean, deviation in zip(matter.law, matter.deviation, strict=True):
+        if deviation is not None and jnp.iscomplexobj(deviation):
+            finest = finest_part(plan.degree, plan.gap, deviation.imag)
+            size = jax.ops.segment_max(abs(mean.imag[plan.varying, :POINTS].ravel()), layers, layers[-1] + 1)[
+                layers
+            ]
+            shares.append(finest / jnp.where(size == 0, 1, size))
+    return jnp.concatenate(shares).max() ** 2
 
 
 @partial(jax.jit, static_argnums=(0, 1))
@@ -92,11 +119,15 @@ def to_degree(degree: int, harmonics: jax.Array) -> jax.Array:
 
 
 @jax.jit
-def _added(first: tuple[Any, jax.Array], second: tuple[Any, jax.Array]) -> tuple[Any, jax.Array]:
-    return jax.tree.map(jnp.add, first[0], second[0]), worst_of(jnp.stack([first[1], second[1]]))
+def _added(first: tuple[Any, Checks], second: tuple[Any, Checks]) -> tuple[Any, Checks]:
+    return jax.tree.map(jnp.add, first[0], second[0]), _stacked([(None, first[1]), (None, second[1])])[1]
 
 
 @jax.jit
-def _stacked(each: list[tuple[Any, jax.Array]]) -> tuple[Any, jax.Array]:
-    values, statuses = jax.tree.map(lambda *x: jnp.stack(x), *each)
-    return values, worst_of(statuses)
+def _stacked(each: list[tuple[Any, Checks]]) -> tuple[Any, Checks]:
+    values, checks = jax.tree.map(lambda *x: jnp.stack(x), *each)
+    return values, _worst(checks)
+
+
+def _worst(checks: Checks) -> Checks:
+    return Checks(worst_of(checks.status), checks.aliasing.max())

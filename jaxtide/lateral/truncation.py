@@ -13,8 +13,10 @@ from jaxtide.errors import InputError
 from jaxtide.lateral.grid.mesh import mesh_of
 from jaxtide.lateral.grid.sphere import rows_for
 from jaxtide.lateral.system.coupled import Plan
+from jaxtide.lateral.tides import Checks
 from jaxtide.model.body import Body, varying_fields
 from jaxtide.model.graded import nodes_in
+from jaxtide.model.node import is_traced
 from jaxtide.model.span import known
 from jaxtide.model.varying import Varying, factor_at
 from jaxtide.solver.entry import blank_unless_ok
@@ -22,7 +24,7 @@ from jaxtide.solver.options import MAX_LATERAL_DEGREE, Solver, Status
 
 MOST_ELEMENTS = 400
 _MOST_COLUMNS = 1_000_000
-"""Elements times points on the sphere. So many take about 8 GB."""
+"""Elements times points on the sphere. It holds the memory to some gigabytes."""
 _MOST_REFINEMENT = 8
 
 
@@ -35,9 +37,9 @@ class Checked(NamedTuple):
     status: jax.Array
 
 
-def checked(plan: Plan, values: Any, errors: jax.Array, status: jax.Array) -> Checked:
-    """`status` is that of the solves, which may have gone well at too coarse a resolution."""
-    errors = jax.lax.stop_gradient(errors)
+def checked(plan: Plan, values: Any, errors: jax.Array, checks: Checks) -> Checked:
+    """The solves may have gone well, but at too coarse a resolution."""
+    status, errors = checks.status, jax.lax.stop_gradient(errors.at[..., 0].max(checks.aliasing))
     verdict = jnp.select(
         [status != 0, ~jnp.isfinite(errors).all(), *(errors.reshape(-1, 2).max(0) > plan.tolerance)],
         [status, Status.NOT_FINITE.value, Status.TOO_FEW_DEGREES.value, Status.TOO_FEW_ELEMENTS.value],
@@ -53,21 +55,21 @@ def relative_changes(three: jax.Array, size: jax.Array) -> jax.Array:
 
 def until_accurate(
     body: Body, solver: Solver, forcing_degree: int, solve: Callable[[Plan], Checked], refinement: int = 1
-) -> tuple[Plan, Checked]:
+) -> Checked:
     """Solve, and while the estimated error can be read and is too large, solve more finely."""
     plan = first_plan(body, solver, forcing_degree, refinement)
     while True:
         result = solve(plan)
         status, errors = known(result.status), known(result.errors)
         if status is None or errors is None:
-            return plan, result
+            return result
         if not np.isin(status, [Status.TOO_FEW_DEGREES, Status.TOO_FEW_ELEMENTS]).any():
-            return plan, result
+            return result
         needs_degrees, needs_elements = np.nanmax(errors.reshape(-1, 2), 0) > plan.tolerance
         if needs_degrees and solver.lateral_degree is not None:
-            return plan, result
+            return result
         if (finer := _finer(plan, body, needs_degrees, needs_elements)) == plan:
-            return plan, result
+            return result
         plan = finer
 
 
@@ -114,7 +116,9 @@ def _reach(varying: Varying, accuracy: float) -> int:
     values = {index: float(x) for index, c in varying.harmonics.items() if (x := known(c)) is not None}
     if len(values) < len(varying.harmonics):
         return max(12, min(4 * varying.degree, 12 + varying.degree))
-    return _last_wave(tuple(values.items()), varying.log, accuracy)
+    # A derivative feels a harmonic whose coefficient is zero.
+    least = varying.degree if is_traced(varying.harmonics) else 0
+    return max(_last_wave(tuple(values.items()), varying.log, accuracy), least)
 
 
 @lru_cache(256)
@@ -147,4 +151,4 @@ def _finer(plan: Plan, body: Body, needs_degrees: bool, needs_elements: bool) ->
     if degree + needs_degrees > most:
         return plan
     degree = min(2 * ceil(0.7 * degree), most) if needs_degrees else degree
-    return Plan(mesh, degree, degree - _gap(body), plan.tolerance)
+    return Plan(mesh, degree, degree - plan.gap, plan.tolerance)

@@ -46,7 +46,7 @@ def varying_loves(
     }
     rates = [frequencies[place] for (_, place, _), each in potentials.items() for _ in range(len(each))]
     all_tides = Tides(jnp.stack(rates), jnp.concatenate(list(potentials.values())))
-    _, found = until_accurate(body, solver, highest, lambda plan: spectra(plan, body, all_tides))
+    found = until_accurate(body, solver, highest, lambda plan: spectra(plan, body, all_tides))
     starts = dict(zip(potentials, np.cumsum([0, *map(len, potentials.values())]).tolist(), strict=False))
 
     def read(tide: Tide, responses: jax.Array) -> jax.Array:

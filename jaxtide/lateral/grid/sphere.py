@@ -65,6 +65,15 @@ def harmonics_of(degree: int, values: jax.Array) -> jax.Array:
     return jnp.einsum("nmj,...jm->...nm", along, values @ waves(highest, np.deg2rad(sphere.longitude)))
 
 
+def finest_part(degree: int, count: int, values: jax.Array) -> jax.Array:
+    """The largest size of the last `count` degrees that the grid holds of a real scalar."""
+    sphere, harmonics = sphere_of(degree), harmonics_of(degree, values)
+    highest = harmonics.shape[-2] - 1
+    along = legendre(highest, np.deg2rad(90 - sphere.latitude[:, 0]))[0, -count:]
+    by_order = jnp.einsum("...nm,nmj->...jm", harmonics[..., -count:, :], along)
+    return abs(by_order @ waves(highest, np.deg2rad(sphere.longitude)).T).max((-2, -1))
+
+
 def _mixed(pairs: jax.Array) -> jax.Array:
     """The sum and the difference of a pair's members, which transform apart."""
     return pairs[:, :1] + pairs[:, 1:] * np.array([1.0, -1.0])[:, None, None, None]

@@ -45,6 +45,10 @@ class Plan(NamedTuple):
     def varying(self) -> np.ndarray:
         return np.flatnonzero(self.mesh.varies)
 
+    @property
+    def gap(self) -> int:
+        return self.degree - self.rough_degree
+
 
 class Response(NamedTuple):
     motion: jax.Array
