@@ -248,7 +248,7 @@ def settles(inversion: Inversion) -> bool:
 
 
 def varies_laterally(inversion: Inversion) -> bool:
-    """Whether its bodies do, which makes each solve a thousand times as costly."""
+    """Whether its bodies do, which makes each solve far more costly."""
     if inversion.model:
         return inversion.model.body._varies
     with quietly():

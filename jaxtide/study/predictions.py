@@ -1,7 +1,7 @@
 """From parameters to predictions: the one path that fits, samples and sweeps all take."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -113,11 +113,11 @@ def predict(
     loves = {} if love is None else {_OF_ORBIT: love}
     frequencies = [tidal_inputs(body, orbit)[1], *readings.frequencies]
     loves |= _solve(body, orbit, [tide for tide in readings.tides if tide not in loves], frequencies, solver)
-    standard = observables(body, orbit, loves[_OF_ORBIT], rates) | of_melt(interior)
     if heat and body._varies:  # it has a solve and an error of its own
-        loves[_OF_ORBIT] = replace(
-            loves[_OF_ORBIT], status=worst_of(jnp.stack([heat.status, loves[_OF_ORBIT].status]))
-        )
+        own = loves[_OF_ORBIT]
+        status = worst_of(jnp.stack([heat.status, own.status]))
+        loves[_OF_ORBIT] = LoveNumbers(*[*blank_unless_ok(status, (own.k, own.h, own.l)), status])
+    standard = observables(body, orbit, loves[_OF_ORBIT], rates) | of_melt(interior)
     if not readings.entries:
         status = _explained(loves[_OF_ORBIT].status, interior)
         return Prediction(loves[_OF_ORBIT], standard, heat, status, rates)
