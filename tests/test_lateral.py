@@ -225,6 +225,8 @@ def test_a_map_becomes_a_varying():
     values = truth.at(latitude[:, None], longitude)
     found = jt.varying_from_map(latitude, longitude, values, 4, log=False)
     assert found.value == pytest.approx(3e14) and found.harmonics == pytest.approx(truth.harmonics)
+    columns = [x.ravel() for x in (*np.meshgrid(latitude, longitude), values.T)]
+    assert jt.varying_from_map(*columns, 4, log=False).harmonics == pytest.approx(truth.harmonics)
     with pytest.warns(jt.JaxtideWarning, match="degree 2 misses the map"):
         rough = jt.varying_from_map(latitude, longitude, values, 2, log=False)
     assert rough.harmonics[2, -2] == pytest.approx(-0.15)
@@ -252,7 +254,10 @@ def test_gradients_match_finite_differences():
     solver = jt.Solver(lateral_tolerance=1e-3, lateral_degree=8)
 
     def outputs(x):
-        body = tilted_io(x[0], 1e14 * x[1], 300e3 * x[2])
+        # Under an ocean and at the surface, so that the rigid turn of each shell matters.
+        viscosity = jt.Varying(3e14 * x[1], {(1, 1): x[0], (2, 1): x[0] / 2}, log=True)
+        rock = [jt.Solid(r, 3300, jt.Maxwell(60e9, viscosity), 200e9) for r in (1200e3 * x[2], 1820e3)]
+        body = jt.Body([replace(rock[0], density=4500), jt.Liquid(1400e3, 3600), rock[1]])
         flux = jt.heat_flux(body, replace(ORBIT, frequency=FREQUENCY * x[3]), 20.0, -50.0, solver=solver)
         return jnp.stack(
             [flux.total, 1e4 * jt.love_spectrum(body, FREQUENCY, 2, 2, solver=solver).k[3, 1].imag]

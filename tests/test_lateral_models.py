@@ -59,6 +59,7 @@ def test_coefficients_have_paths():
         ("[[1, -1, 0.98]]", "[1, -1, 0.98]", r"asthenosphere.*harmonics: must be a list of \[degree, order"),
         ("[[1, -1, 0.98]]", "[[1, 2, 0.1]]", r"asthenosphere.*viscosity.harmonics .* degree 1 and order 2"),
         ("[[1, -1, 0.98]]", "[[1, 0, 0.1], [1, 0, 0.2]]", "given twice"),
+        ("# To fit", f'[free]\n"{PATH[:-2]}0" = {{ uniform = [0, 1] }}\n#', "list it with the value 0"),
         ("value = 2e14", "value = 14", "viscosity: value: 14 looks like a logarithm"),
         ("density = 3000", 'density = { kind = "varying", value = 3000, harmonics = [] }', "crust.*density"),
         ("# To fit", '[observed]\nk3 = { quantity = "k_real", degree = 3, above = 0 }\n#', "give the order"),

@@ -20,7 +20,7 @@ from jaxtide.model.node import Node, Number, as_float, is_traced, library_of, st
 from jaxtide.numerics.harmonics import orders
 from jaxtide.solver.entry import blank_unless_ok, pose, warn_of_failure
 from jaxtide.solver.love import love_numbers, shown_complex
-from jaxtide.solver.options import DEFAULT_SOLVER, MAX_LATERAL_FORCING, Solver
+from jaxtide.solver.options import DEFAULT_SOLVER, MAX_LATERAL_FORCING, Solver, Status
 from jaxtide.solver.physics.medium import SURFACE_GRAVITY
 from jaxtide.tables import Report, Tabulated, table
 
@@ -34,7 +34,8 @@ class LoveSpectrum(Node, Tabulated):
     """The response in each real harmonic to a unit tide in one, for a time dependence exp(+iωt).
 
     `k[n, m]` and `h[n, m]` are of degree n and order m. A negative m is the sine, and the harmonics are those
-    of `Varying`. They end with a degree of zeros, which JAX also gives for any n beyond.
+    of `Varying`. They end with a degree of zeros, which JAX also gives for any n beyond. In a batch, or
+    for several frequencies, n and m are the last two axes: `k[..., n, m]`.
 
     Attributes:
         k: The potential Love numbers, complex, shape (max_degree + 2, 2 max_degree + 3).
@@ -58,8 +59,15 @@ class LoveSpectrum(Node, Tabulated):
         return self.k.shape[-2] - 2
 
     def _report(self) -> Report | None:
-        if is_traced(self) or not np.iscomplexobj(self.k) or np.ndim(self.k) != 2 or self.status:
+        if is_traced(self) or not np.iscomplexobj(self.k):
             return None
+        if np.ndim(self.k) > 2:
+            failed = np.count_nonzero(self.status)
+            return [
+                f"Spectra of shape {self.k.shape[:-2]}, of which {failed} failed; read them as k[..., n, m]"
+            ]
+        if self.status:
+            return [f"No spectrum. Status {self.status}: {Status(int(self.status)).message}"]
         rows = [(x["degree"], x["order"], *map(shown_complex, (x["k"], x["h"]))) for x in strongest(self)]
         return [
             f"Response to a tide of degree {self.degree} and order {self.order}, solved to degree"

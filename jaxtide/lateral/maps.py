@@ -22,7 +22,8 @@ def varying_from_map(latitude: Any, longitude: Any, values: Any, degree: int, lo
     Args:
         latitude: In degrees, for each row. They may be uneven and in any order, but must cover the body.
         longitude: In degrees east, for each column, likewise. The first may be repeated at the end.
-        values: The number itself in SI, and not its logarithm, shape (latitudes, longitudes).
+        values: The number itself in SI, and not its logarithm, shape (latitudes, longitudes). Or else all
+            three have one shape, with an entry for each point of the grid.
         degree: The highest to keep, at most 24.
         log: Whether to fit the logarithm.
     """
@@ -31,9 +32,10 @@ def varying_from_map(latitude: Any, longitude: Any, values: Any, degree: int, lo
     colatitude, angle = np.deg2rad(90 - latitude), np.deg2rad(longitude) % (2 * np.pi)
     for name, widest in (("latitude", _gaps(np.r_[colatitude, -colatitude])), ("longitude", _gaps(angle))):
         if widest.max() > np.pi / (degree + 0.5) + 1e-9:
+            advice = "lower the degree" if widest.max() < np.pi / 2 else "are the angles in degrees?"
             raise InputError(
                 f"the map has a gap of {np.rad2deg(widest.max()):.3g}° in {name}, but degree {degree} needs a"
-                f" point every {180 / (degree + 0.5):.3g}° all over the body; are the angles in degrees?"
+                f" point every {180 / (degree + 0.5):.3g}° all over the body; {advice}"
             )
     target = np.log(values) if log else values
     around, along = waves(degree, angle), legendre(degree, colatitude)[0]
@@ -68,9 +70,8 @@ def _checked(latitude: Any, longitude: Any, values: Any) -> tuple[np.ndarray, np
         values = np.ma.filled(np.ma.asarray(values, float), np.nan)
     except (TypeError, ValueError):
         raise InputError("latitude, longitude and values must be arrays of real numbers") from None
-    if latitude.shape == longitude.shape == values.shape and values.ndim == 2:  # as meshgrid gives them
-        is_grid = (latitude == latitude[:, :1]).all() and (longitude == longitude[:1]).all()
-        latitude, longitude = (latitude[:, 0], longitude[0]) if is_grid else (latitude, longitude)
+    if latitude.shape == longitude.shape == values.shape:
+        latitude, longitude, values = _as_grid(latitude.ravel(), longitude.ravel(), values.ravel())
     if latitude.ndim != 1 or longitude.ndim != 1 or values.shape != (len(latitude), len(longitude)):
         raise InputError(
             "values must have a row for each latitude and a column for each longitude, but its shape is"
@@ -86,6 +87,16 @@ def _checked(latitude: Any, longitude: Any, values: Any) -> tuple[np.ndarray, np
             f" longitude {longitude[column]:g}; give the number itself, and fill any holes"
         )
     return latitude, longitude, values
+
+
+def _as_grid(latitude: np.ndarray, longitude: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
+    """From a row for each point, as in a table or from `meshgrid`."""
+    (rows, row), (columns, column) = (np.unique(x, return_inverse=True) for x in (latitude, longitude))
+    if not len(values) == len(rows) * len(columns) == len(np.unique(row * len(columns) + column)):
+        raise InputError("the points must form a grid, with each pair of a latitude and a longitude once")
+    grid = np.empty((len(rows), len(columns)))
+    grid[row, column] = values
+    return rows, columns, grid
 
 
 def _gaps(angles: np.ndarray) -> np.ndarray:

@@ -49,7 +49,7 @@ def _varying_rules(name: str, varying: Varying, about: Mapping[str, Any]) -> Ite
     ):
         wanted = (
             "the same all around the body (moduli, viscosities and permeability may vary there, but not"
-            " radii, densities, porosity, melt fraction or a law's exponent)"
+            " radii, densities, porosity, melt fraction or a creep law's exponent)"
         )
         yield Rule(name, varying, False, wanted)
     elif isinstance(varying.value, Rheology) or varies(varying.value):

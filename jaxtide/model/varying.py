@@ -54,6 +54,12 @@ class Varying(Formula):
         enforce(_form_rules(self, ""), "Varying")
         if not is_traced(latitude) and np.any(np.abs(latitude) > 90):
             raise InputError("latitude must be from -90 to 90 degrees; are latitude and longitude swapped?")
+        try:
+            np.broadcast_shapes(*map(np.shape, (latitude, longitude, fraction)))
+        except ValueError:
+            raise InputError(
+                "the angles and the fraction must broadcast; for a grid, give latitude[:, None]"
+            ) from None
         return Scaled(self.value, factor_at(self, latitude, longitude)).value_at(fraction)
 
 
@@ -195,4 +201,4 @@ def _least_factor(varying: Varying) -> tuple[float, float, float]:
             values = factor_at(varying, *near)
             least, latitude, longitude = (np.choose(values.argmin(0), x) for x in (values, *near))
     best = least.argmin()
-    return least[best], latitude[best] + 0.0, longitude[best] + 0.0
+    return least[best], latitude[best] + 0.0, (longitude[best] + 180) % 360 - 180

@@ -28,6 +28,7 @@ from jaxtide.plots.sweep_data import SAME_RATE, Mark
 from jaxtide.study.model import RATE_PATHS
 
 _NO_VALUE = "0.8"
+_FINE_AXIS = 100
 _OUTLINED = [withStroke(linewidth=2.6, foreground="white")]
 _WITHIN_SIGMA = "within observed ± σ"
 BEYOND_LIMIT = "excluded by a limit"
@@ -78,6 +79,10 @@ def mark_map(ax: Axes, x: np.ndarray, y: np.ndarray, z: Any, mark: Mark, paths: 
         return Line2D([], [], color=OBSERVED, **_line_style(value is None, is_met), label=label)
     ranges = [(start, end) for start, end in ranges if start <= z.max() and end >= z.min()]
     hatch = EXCLUDED["hatch"] if value is None else "..."
+    if "log" in (ax.get_xscale(), ax.get_yscale()):
+        x, z = _refined(x, z, ax.get_xscale())
+        y, z = _refined(y, z.T, ax.get_yscale())
+        z = z.T
     for ends in ranges:
         hatched = ax.contourf(x, y, z, ends, colors="none", hatches=[hatch])
         hatched.set(edgecolor=OBSERVED, linewidth=0, gid="datum")
@@ -90,6 +95,16 @@ def mark_map(ax: Axes, x: np.ndarray, y: np.ndarray, z: Any, mark: Mark, paths: 
         if ranges
         else note(f"nowhere {words}")
     )
+
+
+def _refined(places: np.ndarray, z: Any, scale: str) -> tuple[np.ndarray, Any]:
+    """With more columns on a coarse logarithmic axis, on which contours would interpolate linearly."""
+    if scale != "log" or len(places) >= _FINE_AXIS:
+        return places, z
+    steps = np.linspace(0, len(places) - 1, (len(places) - 1) * -(-_FINE_AXIS // len(places)) + 1)
+    along, back = (np.log, np.exp) if spans_decades(z.filled(np.nan)) else (np.asarray, np.asarray)
+    rows = [np.interp(steps, range(len(places)), row) for row in along(z.filled(np.nan))]
+    return np.exp(np.interp(steps, range(len(places)), np.log(places))), np.ma.masked_invalid(back(rows))
 
 
 def _line_style(is_limit: bool, is_met: bool = True) -> dict[str, Any]:

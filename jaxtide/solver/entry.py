@@ -12,7 +12,7 @@ from jaxtide.model.body import Body, warn_if_unsettled, where_it_varies
 from jaxtide.model.cautions import inertia_cautions, warn_of
 from jaxtide.model.graded import Graded
 from jaxtide.model.layers import describe_layer
-from jaxtide.model.node import Number, as_float, is_traced
+from jaxtide.model.node import Node, Number, as_float, is_traced
 from jaxtide.solver.options import Problem, Solver, Status
 
 MAX_DEGREE = 10_000
@@ -41,6 +41,10 @@ def pose(
     if degree == 1 and not load:
         raise InputError(
             "degree 1 is for loads only: a tide of degree 1 moves the whole body, and deforms nothing"
+        )
+    if isinstance(frequency, Node):
+        raise InputError(
+            f"frequency must be a number in rad/s, not {type(frequency).__name__}; try orbit.frequency"
         )
     warn_if_unsettled(body)
     if not is_traced(frequency) and np.ndim(frequency) == 0 and not 0 < abs(frequency) < np.inf:

@@ -69,9 +69,10 @@ def numbers_of(node: Any, keys: tuple[str, ...] = ()) -> Iterator[Parameter]:
     """The numbers of an orbit, a layer or a law, with no `layer`, and with `keys` before their own."""
     for field in dataclasses.fields(node):
         value, inner = getattr(node, field.name), (*keys, field.name)
+        coefficients = []
         if isinstance(value, Varying):
-            for (n, m), c in value.harmonics.items():
-                yield Parameter(None, (*inner, HARMONICS, str(n), str(m)), c, "1", _FINITE)
+            places = {(*inner, HARMONICS, str(n), str(m)): c for (n, m), c in value.harmonics.items()}
+            coefficients = [Parameter(None, place, c, "1", _FINITE) for place, c in places.items()]
             value, inner = value.value, (*inner, "value")
         if isinstance(value, Rheology | Arrhenius):
             yield from numbers_of(value, inner)
@@ -83,6 +84,7 @@ def numbers_of(node: Any, keys: tuple[str, ...] = ()) -> Iterator[Parameter]:
                 None, inner, value, field.metadata.get("unit", ""), field.metadata.get("allowed", ANY)
             )
             yield from _knots(whole) if isinstance(value, Graded) else [whole]
+        yield from coefficients
 
 
 def _knots(whole: Parameter) -> Iterator[Parameter]:

@@ -133,6 +133,9 @@ def _by_path(table: object, model: Model) -> dict[str, Any]:
     pairs = [pair for key, value in as_table(table).items() for pair in flatten((key,), value)]
     if len(dict(pairs)) < len(pairs):
         raise InputError("a path is given twice")
+    for written, _ in pairs:
+        if not spelt_as(written, paths):
+            check_absent_path(written)
     return entries(dict(pairs), paths, what="parameter")
 
 

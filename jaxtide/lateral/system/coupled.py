@@ -113,6 +113,11 @@ def on_grid(degree: int, pairs: Iterable[Pair], amplitudes: jax.Array) -> dict[s
     return dict(zip(names_in(pairs), values.reshape(-1, *values.shape[2:]), strict=True))
 
 
+def _varying_amplitudes(plan: Plan, system: _System, active: Any, motion: jax.Array) -> jax.Array:
+    """A coefficient that is held at zero strains nothing, though an adjoint's forces give it a value."""
+    return amplitudes_of(system.rows, active[:, plan.varying, :, None] * motion)
+
+
 def _coupling(plan: Plan, system: _System, active: Any, amplitudes: jax.Array) -> jax.Array:
     """The forces that the deviation from the spherical mean adds, on the elements that vary."""
     pairs = pairs_of(plan.mesh, plan.mesh.varying_laws)
@@ -143,7 +148,7 @@ def _solve_once(
     unscaled = 1 / jnp.where(system.scale == 0, np.inf, system.scale)
 
     def unknowns_of(motion: jax.Array) -> jax.Array:
-        return system.scale * amplitudes_of(system.rows, motion)
+        return system.scale * _varying_amplitudes(plan, system, active, motion)
 
     def pull_of(unknowns: jax.Array) -> jax.Array:
         return _coupling(plan, system, active, unscaled * unknowns)
@@ -198,7 +203,7 @@ def _as_linear_solve(plan: Plan, system: _System, force: jax.Array) -> jax.Array
 
     def resisting(whole: jax.Array) -> jax.Array:
         motion = to_local(element, whole)
-        amplitudes = amplitudes_of(system.rows, (active[..., None] * motion)[:, plan.varying])
+        amplitudes = _varying_amplitudes(plan, system, active, motion[:, plan.varying])
         spherical = with_only(element, system.matrices, active) @ motion
         return to_whole(
             element, spherical.at[:, plan.varying].add(_coupling(plan, system, active, amplitudes))
