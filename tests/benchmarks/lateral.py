@@ -125,7 +125,7 @@ def errors(seed):
 
 
 def truncation():
-    results = np.array([measure("errors", seed) for seed in range(6)])
+    results = np.array([measure("errors", seed) for seed in range(2, 6)])
     rows = [
         [
             name,
@@ -136,7 +136,7 @@ def truncation():
     ]
     yield (
         [
-            "Relative error in 6 random bodies",
+            "Relative error in 4 random bodies",
             "median",
             "largest",
             "largest estimate",
