@@ -79,7 +79,7 @@ def _count_cells(layer: Layer, parts: int, refinement: int) -> int:
 
 def _count_levels(layer: Layer, refinement: int) -> int:
     """Of the elements that shrink toward each end of a porous layer, where the pore pressure diffuses."""
-    return 2 * refinement if layer.phase == "porous" else 0
+    return 2 * refinement + 1 if layer.phase == "porous" else 0
 
 
 def diffusion_rate(material: Material, frequency: Any) -> jax.Array:
@@ -110,8 +110,8 @@ def edges_of(mesh: Mesh, layer: Layer, inner: Any, rates: jax.Array | None) -> j
     rates = rates * (layer.radius - inner) + 1e-3
     room = 0.4 * jnp.stack([edges[1], 1 - edges[-2]])
     levels = _count_levels(layer, mesh.refinement)
-    widest = jnp.clip(20 / rates.min(1), 4 * _THINNEST_LAYER, room)
-    narrowest = jnp.clip(15 / levels / rates.max(1), _THINNEST_LAYER, widest / levels)
+    widest = jnp.clip(22 / rates.min(1), 4 * _THINNEST_LAYER, room)
+    narrowest = jnp.clip(13 / levels / rates.max(1), _THINNEST_LAYER, widest / levels)
     bottom, top = jax.lax.stop_gradient(
         narrowest * (widest / narrowest) ** np.linspace(0, 1, levels)[:, None]
     ).T
