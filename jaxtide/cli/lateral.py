@@ -11,7 +11,7 @@ from jaxtide.heat.power import Heat
 from jaxtide.lateral.forcing import orbit_shares
 from jaxtide.lateral.heat import heating
 from jaxtide.lateral.love import LoveSpectrum, solve_spectrum, strongest
-from jaxtide.model.body import Body, varying_fields, where_it_varies
+from jaxtide.model.body import Body, varying_paths, where_it_varies
 from jaxtide.model.orbit import AnyOrbit, KeplerOrbit
 from jaxtide.model.summary import varying_table
 from jaxtide.numerics.harmonics import orders
@@ -88,7 +88,7 @@ def lateral_text(body: Body, lateral: dict[str, Any], arguments: Namespace) -> s
         for order, x in crossed[:most]
     ]
     rows += [(f"({len(crossed) - most} more in --json)", "", "", "")] if len(crossed) > most else []
-    parts = varying_table([(f"{body.names[i]}.{field}", x) for i, field, x in varying_fields(body)])
+    parts = varying_table(varying_paths(body))
     parts.append(table(own, ["tide (n, m)", "its own k", "its own h"]))
     if rows:
         parts.append(table(rows, ["tide (n, m)", "response (n, m)", "k", "h"]))

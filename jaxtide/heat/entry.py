@@ -1,7 +1,6 @@
 """What every function of a body and its orbit does first."""
 
 from types import ModuleType
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,10 +10,10 @@ from jaxtide.errors import InputError, is_quiet
 from jaxtide.model.body import Body
 from jaxtide.model.cautions import warn_of
 from jaxtide.model.graded import is_plain
-from jaxtide.model.node import is_traced
 from jaxtide.model.orbit import AnyOrbit, Orbit, is_possible, main_frequency, orbit_rules, span_of
 from jaxtide.model.proximity import check_solvable, distance_cautions
 from jaxtide.model.rules import all_hold
+from jaxtide.model.rules import check_latitude as check_latitude
 from jaxtide.solver.entry import as_inputs, pose
 from jaxtide.solver.options import Problem, Solver
 
@@ -41,11 +40,6 @@ def lateral_heat(body: Body) -> ModuleType | None:
     from jaxtide.lateral import heat
 
     return heat
-
-
-def check_latitude(latitude: Any) -> None:
-    if not is_traced(latitude) and np.any(np.abs(latitude) > 90):
-        raise InputError("latitude must be from -90 to 90 degrees; are latitude and longitude swapped?")
 
 
 def tidal_inputs(body: Body, orbit: AnyOrbit) -> tuple[Body, jax.Array]:

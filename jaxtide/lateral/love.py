@@ -1,6 +1,5 @@
 """Love numbers in every harmonic."""
 
-import numbers
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -110,8 +109,7 @@ def solve_spectrum(body: Body, frequency: Number, degree: int, order: int, solve
     if is_traced((degree, order)):
         raise InputError("degree and order must be static: name them in jax.jit's static_argnames")
     check_count("degree", degree, 2, MAX_LATERAL_FORCING)
-    if isinstance(order, bool) or not (isinstance(order, numbers.Integral) and abs(order) <= degree):
-        raise InputError(f"order must be an integer from {-degree} to {degree}, the degree, not {order!r}")
+    check_count("order", order, -degree, degree)
     pose(body, frequency, degree, False, solver, lateral=True)
     degree, order, frequency = int(degree), int(order), as_float(frequency)
     potential = unit_tide(degree, order)

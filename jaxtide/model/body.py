@@ -136,7 +136,7 @@ class Body(Node, Tabulated):
             f"Body of {count} layer{'s' * (count != 1)}{', with inertia' * bool(self.dynamic)}{before}:"
             f" mass {plain.mass:.5g} kg, moment of inertia {plain.moment_of_inertia:.5f} MR^2",
             layer_table(plain.layers, self.names),
-            *varying_table([(f"{self.names[i]}.{field}", x) for i, field, x in varying_fields(plain)]),
+            *varying_table(varying_paths(plain)),
         ]
 
     def is_valid(self) -> jax.Array:
@@ -159,6 +159,10 @@ def varying_fields(body: Body) -> Iterator[tuple[int, str, Varying]]:
         for path, leaf in jax.tree.leaves_with_path(layer, is_leaf=lambda x: isinstance(x, Varying)):
             if isinstance(leaf, Varying):
                 yield index, jax.tree_util.keystr(path, simple=True, separator="."), leaf
+
+
+def varying_paths(body: Body) -> dict[str, tuple[int, str, Varying]]:
+    return {f"{body.names[index]}.{field}": (index, field, x) for index, field, x in varying_fields(body)}
 
 
 def where_it_varies(body: Body) -> str:

@@ -46,3 +46,8 @@ def _shown(value: Any) -> str:
         text = ", ".join(f"{x:g}" for x in np.ravel(value)[:12]) + (", ..." if np.size(value) > 12 else "")
         return f"[{text}]" if np.ndim(value) else text
     return getattr(value, "in_words", None) or repr(value)[:60]
+
+
+def check_latitude(latitude: Any) -> None:
+    if not is_traced(latitude) and np.any(np.abs(latitude) > 90):
+        raise InputError("latitude must be from -90 to 90 degrees; are latitude and longitude swapped?")

@@ -1,7 +1,7 @@
 """A body as a short table, and its mean gravity, from plain numbers and without compiling."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -44,8 +44,9 @@ def layer_table(layers: Sequence[Layer], names: Sequence[str]) -> Table:
     return filled_table(rows, headers, 6)
 
 
-def varying_table(found: Sequence[tuple[str, Varying]]) -> list[Table]:
+def varying_table(paths: Mapping[str, tuple[int, str, Varying]]) -> list[Table]:
     """Of the numbers that vary laterally, by path; none if there are none."""
+    found = [(path, varying) for path, (*_, varying) in paths.items()]
     rows = [
         [LEFT_OUT, "", ""]
         if i is None

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtide.errors import InputError
 from jaxtide.model.graded import Arrhenius, Formula, Graded, Tree, at_fraction, nodes_in
 from jaxtide.model.node import Number, is_real, is_traced, library_of, on_host, static, without_integers
-from jaxtide.model.rules import Rule, enforce
+from jaxtide.model.rules import Rule, check_latitude, enforce
 from jaxtide.numerics.harmonics import sum_at
 
 MAX_STRUCTURE_DEGREE = 24
@@ -52,8 +52,7 @@ class Varying(Formula):
     def at(self, latitude: Any, longitude: Any, fraction: Number = 0.5) -> Number:
         """The number at angles in degrees, and a `fraction` of the way up the layer. All three broadcast."""
         enforce(_form_rules(self, ""), "Varying")
-        if not is_traced(latitude) and np.any(np.abs(latitude) > 90):
-            raise InputError("latitude must be from -90 to 90 degrees; are latitude and longitude swapped?")
+        check_latitude(latitude)
         try:
             np.broadcast_shapes(*map(np.shape, (latitude, longitude, fraction)))
         except ValueError:

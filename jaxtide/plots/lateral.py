@@ -5,18 +5,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
 from jaxtide.errors import InputError, suggest
-from jaxtide.model.body import Body, varying_fields
-from jaxtide.model.varying import Varying
+from jaxtide.model.body import Body, varying_paths
 from jaxtide.plots.bodies import checked_body, finish_map
 from jaxtide.plots.drawing.labels import path_words
 from jaxtide.plots.drawing.style import finite, is_constant, new_axes, range_about, say_instead, spans_decades
 from jaxtide.study.parameters import numbers_of
 
 _LATITUDE, _LONGITUDE = np.linspace(-90, 90, 91), np.linspace(-180, 180, 181)
-
-
-def varying_paths(body: Body) -> dict[str, tuple[int, str, Varying]]:
-    return {f"{body.names[index]}.{field}": (index, field, x) for index, field, x in varying_fields(body)}
 
 
 def plot_varying(body: Body, path: str | None = None, ax: Axes | None = None, fraction: float = 0.5) -> Axes:

@@ -16,7 +16,7 @@ from jaxtide.equilibrium.states import MeltStates
 from jaxtide.errors import InputError
 from jaxtide.heat.power import Heat
 from jaxtide.heat.terms import MECHANISMS
-from jaxtide.model.body import Body
+from jaxtide.model.body import Body, varying_paths
 from jaxtide.model.orbit import AnyOrbit, KeplerOrbit
 from jaxtide.plots.bodies import (
     interior_height,
@@ -30,7 +30,7 @@ from jaxtide.plots.drawing.labels import mechanism_words, path_words
 from jaxtide.plots.drawing.layout import legend_above
 from jaxtide.plots.drawing.style import grid_shape, is_constant, thinned
 from jaxtide.plots.drawing.ticks import label_axis
-from jaxtide.plots.lateral import plot_varying, varying_paths
+from jaxtide.plots.lateral import plot_varying
 from jaxtide.plots.melt import plot_melt_states
 from jaxtide.plots.properties import graded_spans
 from jaxtide.plots.sweep_data import MEAN_MELT, has_settled, repeats
