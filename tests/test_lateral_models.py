@@ -83,6 +83,15 @@ def test_data_must_suit_the_body():
         quick_model(observed={"Q": jt.Observation(10, 1)})
 
 
+def test_a_datum_of_another_period_needs_its_order_whatever_builds_the_body():
+    model, observed = quick_model(), {"slow": jt.Observation(0.05, 0.01, "k_real", period=1e6)}
+    with pytest.raises(jt.InputError, match=r"slow: .* give the order"):
+        replace(model, observed=observed)
+    inversion = jt.Inversion(lambda _: model.body, model.orbit, {"x": jt.Uniform(0, 1)}, observed)
+    with pytest.raises(jt.InputError, match=r"slow: .* give the order"):
+        jax.eval_shape(inversion.predict, {"x": 0.5})
+
+
 def test_a_study_takes_a_degree_that_covers_its_priors():
     model = replace(quick_model(observed={"cross": CROSS}), solver=jt.Solver())
     narrow, wide = (

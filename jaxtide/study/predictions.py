@@ -158,7 +158,8 @@ def _check_readings(body: Body, orbit: AnyOrbit, readings: Readings) -> None:
         )
     for name, quantity, tide in readings.entries:
         with located(f"observed: {name}"):
-            check_harmonics(Meaning(quantity, tide.degree, None, tide.harmonics), body)
+            # The frequency may be traced, so its place stands for it: only the orbit's needs no order.
+            check_harmonics(Meaning(quantity, tide.degree, tide.frequency or None, tide.harmonics), body)
 
 
 def of_melt(interior: Interior) -> dict[str, jax.Array]:
