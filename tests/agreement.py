@@ -1,10 +1,10 @@
 """Love numbers at Io's frequency, and the accuracy that they are held to."""
 
 import numpy as np
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from tests.bodies import ORBIT
+from tests.comparisons import assert_allclose
 
 
 def love(body, frequency=ORBIT.frequency, **options):

@@ -4,7 +4,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
-from numpy.testing import assert_allclose
+
+from tests.comparisons import assert_allclose
 
 
 def scaled(function, body):

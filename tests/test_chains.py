@@ -7,7 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import xarray as xr
-from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import ndtr, ndtri
 
@@ -20,6 +19,7 @@ from jaxtide.inversion.sample.mixture import Mixture
 from jaxtide.inversion.sample.ridges import fit_ridges
 from jaxtide.inversion.sample.survey import Survey
 from jaxtide.storage.versions import running_version
+from tests.comparisons import assert_allclose
 
 FLAT = np.array([True, True, False])
 

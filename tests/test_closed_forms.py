@@ -4,11 +4,11 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from jaxtide.model import melt
 from tests.bodies import ORBIT, sphere, sphere_k2, sphere_love_numbers
+from tests.comparisons import assert_allclose
 
 FREQUENCIES = np.array([1e-15, 1e-10, 4.1e-5, 1e-2])
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 import xarray as xr
 from matplotlib.image import imread
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from jaxtide.presets import PRESETS
 from jaxtide.storage.atomic import writing
 from tests.bodies import sphere_k2
+from tests.comparisons import assert_allclose
 from tests.paths import FIXTURES, LIQUID, SPHERE
 
 

@@ -8,12 +8,12 @@ import jax
 import numpy as np
 import pytest
 import xarray as xr
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from jaxtide.files.models.reader import parse_model
 from jaxtide.study import predictions
 from tests.bodies import ORBIT, sphere, sphere_love_numbers
+from tests.comparisons import assert_allclose
 from tests.paths import LIQUID, SPHERE
 
 MONTH = 2.4e6

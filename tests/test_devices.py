@@ -13,6 +13,7 @@ import jax, numpy as np, jaxtide as jt
 from jax.sharding import NamedSharding, PartitionSpec
 from jaxtide.heat.power import power_from_k2
 from tests.bodies import ORBIT, sphere, sphere_k2
+from tests.comparisons import assert_allclose
 
 mesh, split = jax.make_mesh((2,), ("bodies",)), PartitionSpec("bodies")
 viscosity = np.geomspace(1e12, 1e18, 6)
@@ -27,7 +28,7 @@ def check(function, exact):
         compiled = jax.jit(mapped).lower(on_mesh).compile()
         result = compiled(on_mesh)
         assert result.sharding.spec == split and "all-gather" not in compiled.as_text()
-        np.testing.assert_allclose(result, jax.vmap(exact)(viscosity), rtol=1e-4)
+        assert_allclose(result, jax.vmap(exact)(viscosity), rtol=1e-4)
 
 def check_shared_slope(function, exact):
     def total(f, modulus, x):
@@ -38,7 +39,7 @@ def check_shared_slope(function, exact):
     expected = jax.grad(total, 1)(exact, 50e9, viscosity)
     with jax.set_mesh(mesh):
         for summed in (by_parts, lambda *x: total(function, *x)):
-            np.testing.assert_allclose(jax.jit(jax.grad(summed))(50e9, on_mesh), expected, rtol=1e-4)
+            assert_allclose(jax.jit(jax.grad(summed))(50e9, on_mesh), expected, rtol=1e-4)
 """
 
 

@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy.integrate import cumulative_simpson
 
 import jaxtide as jt
@@ -15,6 +14,7 @@ from jaxtide.numerics.fixed_points import as_fixed_point
 from jaxtide.numerics.relaxation import Verdict, relax
 from jaxtide.plots import plot_melt_states
 from tests.bodies import MELT, ORBIT, molten_io
+from tests.comparisons import assert_allclose
 from tests.slopes import assert_slopes_agree
 
 G = 6.6743e-11

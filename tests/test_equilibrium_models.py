@@ -9,7 +9,6 @@ import jax
 import numpy as np
 import pytest
 import xarray as xr
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from jaxtide.equilibrium.settings import ONE_STATE
@@ -21,6 +20,7 @@ from jaxtide.plots.sweep_data import axis_words
 from jaxtide.presets import PRESETS
 from jaxtide.sweep.parts import fingerprint
 from jaxtide.sweep.points import make_points
+from tests.comparisons import assert_allclose
 
 TEXT = PRESETS["io-equilibrium"].read_text()
 IO = jt.load_model("io-equilibrium")

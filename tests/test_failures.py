@@ -8,13 +8,13 @@ import jax
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from numpy.testing import assert_allclose
 from numpyro.infer.util import log_density
 from scipy import stats
 
 import jaxtide as jt
 from jaxtide.inversion.sample.target import Target
 from tests.bodies import ORBIT, solid_io
+from tests.comparisons import assert_allclose
 from tests.paths import LIQUID
 
 pytestmark = pytest.mark.usefixtures("optimised")

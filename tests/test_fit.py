@@ -5,12 +5,12 @@ import jax
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from numpy.testing import assert_allclose
 from numpyro.infer.util import log_density
 from scipy import optimize, stats
 
 import jaxtide as jt
 from tests.bodies import sphere_k2
+from tests.comparisons import assert_allclose
 from tests.paths import LIQUID, SPHERE
 
 

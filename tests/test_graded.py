@@ -11,13 +11,13 @@ import jax.numpy as jnp
 import mpmath as mp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy.integrate import quad, simpson, solve_ivp
 
 import jaxtide as jt
 from tests import exact, peer
 from tests.agreement import assert_agree, love
 from tests.bodies import ORBIT, io, porous_io, solid_io
+from tests.comparisons import assert_allclose
 
 
 def softening_io(viscosity=(1e17, 1e13), at=None, density=3300.0):

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from jaxtide.files.models.reader import parse_model
@@ -19,6 +18,7 @@ from jaxtide.study.cautions import cautions_of
 from jaxtide.sweep.parts import fingerprint
 from jaxtide.sweep.points import make_points
 from tests.bodies import ORBIT, porous_io
+from tests.comparisons import assert_allclose
 from tests.paths import FIXTURES, LIQUID
 
 TEXT = (FIXTURES / "model-2.toml").read_text()

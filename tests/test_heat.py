@@ -5,11 +5,11 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from tests import exact
 from tests.bodies import ORBIT, porous_io, sphere
+from tests.comparisons import assert_allclose
 
 MECHANISMS = ("shear", "compaction", "darcy")
 BODY = porous_io(permeability=1e-7)

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from tests import peer
 from tests.agreement import assert_agree, love
 from tests.bodies import porous_io, sphere
+from tests.comparisons import assert_allclose
 
 ICY = jt.Body(
     [

@@ -9,7 +9,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 import jaxtide as jt
@@ -17,6 +16,7 @@ from jaxtide.errors import quietly
 from jaxtide.heat.terms import MECHANISMS
 from jaxtide.numerics.harmonics import orders, sum_at
 from tests.bodies import ORBIT, io, porous_io, solid_io
+from tests.comparisons import assert_allclose
 from tests.random_bodies import random_graded_body, varied
 
 FREQUENCY = ORBIT.frequency
@@ -51,7 +51,7 @@ def degree_two(body, solver=COARSE):
 def assert_same_heat(found, expected, tolerance):
     for name in (*MECHANISMS, "total"):
         values = np.asarray(getattr(expected, name))
-        assert_allclose(getattr(found, name), values, atol=tolerance * values.max(), rtol=0, equal_nan=False)
+        assert_allclose(getattr(found, name), values, atol=tolerance * values.max(), rtol=0)
 
 
 def test_the_harmonics_are_real_of_mean_square_one_and_without_condon_shortley():
@@ -334,4 +334,4 @@ def test_shells_of_one_material_are_one_layer():
     found, expected = (
         jt.love_spectrum(x, FREQUENCY, solver=solver).k for x in (jt.Body([core, *shells, crust]), whole)
     )
-    assert_allclose(found, expected, atol=1e-8, rtol=0, equal_nan=False)
+    assert_allclose(found, expected, atol=1e-8, rtol=0)

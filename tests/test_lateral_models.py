@@ -8,7 +8,6 @@ import jax
 import numpy as np
 import pytest
 import xarray as xr
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from jaxtide import plots
@@ -17,6 +16,7 @@ from jaxtide.inversion.sample.data_groups import data_groups, read_data
 from jaxtide.presets import PRESETS
 from jaxtide.sweep.parts import fingerprint
 from jaxtide.sweep.points import make_points
+from tests.comparisons import assert_allclose
 from tests.paths import FIXTURES
 
 TEXT = PRESETS["io-hemisphere"].read_text()

@@ -8,7 +8,6 @@ import jax
 import numpy as np
 import pytest
 import xarray as xr
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from jaxtide.study.model import builder_of
@@ -16,6 +15,7 @@ from jaxtide.study.spans import values_of_priors
 from jaxtide.sweep.job import Job
 from jaxtide.sweep.parts import fingerprint
 from jaxtide.sweep.points import make_points
+from tests.comparisons import assert_allclose
 
 BODY = """
 [[layer]]

@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 from scipy.integrate import quad
 from scipy.optimize import newton
 
@@ -17,6 +16,7 @@ from jaxtide.heat.kepler.hansen import hansen_excess
 from jaxtide.model.span import suffices, width_for
 from tests import peer
 from tests.bodies import ORBIT, porous_io, solid_io, sphere, sphere_love_numbers
+from tests.comparisons import assert_allclose
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*inertia is left out", "ignore:.*Biot")
 

@@ -3,11 +3,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from jaxtide.paper import PrintedCore
 from tests.bodies import ORBIT, solid_io
+from tests.comparisons import assert_allclose
 
 
 def curve(figure, name, panel="a"):

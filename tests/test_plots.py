@@ -11,7 +11,6 @@ import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imread
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from jaxtide import plots
@@ -20,6 +19,7 @@ from jaxtide.plots.drawing.labels import path_words
 from jaxtide.plots.pages import map_page, sweep_page
 from jaxtide.study.description import describe
 from jaxtide.sweep.kernel import variables
+from tests.comparisons import assert_allclose
 from tests.paths import FIXTURES
 
 DAY, COUNT = 86400.0, 2000

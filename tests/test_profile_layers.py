@@ -6,9 +6,9 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
+from tests.comparisons import assert_allclose
 from tests.profile_samples import STEEP, finely_graded, rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxtide.JaxtideWarning")

@@ -7,9 +7,9 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
+from tests.comparisons import assert_allclose
 from tests.fuzz import fuzz
 from tests.profile_samples import ALMA, BODY, FILES, NODES, OBLIQUA, STEEP, in_km, rows
 

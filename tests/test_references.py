@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from jaxtide.numerics.linalg import multiply
@@ -15,6 +14,7 @@ from jaxtide.numerics.steps import METHODS
 from tests import exact, peer
 from tests.agreement import assert_agree, love
 from tests.bodies import ORBIT, porous_io, shelled_io, solid_io, sphere, sphere_k2
+from tests.comparisons import assert_allclose
 
 MOON = jt.Body(
     [

@@ -10,7 +10,6 @@ import matplotlib.pyplot as plt
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxtide as jt
@@ -19,6 +18,7 @@ from inference.moon import BEST_FIT, MOON
 from jaxtide.inversion.sample import target
 from jaxtide.inversion.sample.effort import USUAL
 from tests.bodies import sphere_k2
+from tests.comparisons import assert_allclose
 from tests.paths import FIXTURES, LIQUID, RIDGE, SPHERE
 
 pytestmark = pytest.mark.usefixtures("optimised")

@@ -17,6 +17,7 @@ from jaxtide.files.models.reader import parse_model
 from jaxtide.study.description import describe, model_text
 from jaxtide.sweep.job import Job
 from jaxtide.sweep.points import make_points
+from tests.comparisons import assert_allclose
 from tests.paths import FIXTURES
 
 SPHERE = """[orbit]
@@ -148,8 +149,8 @@ def test_a_normal_prior():
     with warned("2.28% of the normal prior is cut off"):
         prior = jt.Inversion.from_model(model).free["rock.density"]
     shares = np.array([0.01, 0.5, 0.99])
-    np.testing.assert_allclose(prior.quantile(shares), stats.truncnorm(-2, np.inf, 1000, 500).ppf(shares))
-    np.testing.assert_allclose(jt.Normal(3, 2).quantile(shares), stats.norm(3, 2).ppf(shares))
+    assert_allclose(prior.quantile(shares), stats.truncnorm(-2, np.inf, 1000, 500).ppf(shares))
+    assert_allclose(jt.Normal(3, 2).quantile(shares), stats.norm(3, 2).ppf(shares))
     for old, new, message in [
         ('"0.5 g/cc"', "0.5", "give sigma one too"),
         ("normal", "lognormal", "no log-"),

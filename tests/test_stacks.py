@@ -6,12 +6,12 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from jaxtide.heat.entry import pose_tide
 from jaxtide.heat.power import love_and_heat, power_from_k2
 from tests.bodies import ORBIT
+from tests.comparisons import assert_allclose
 from tests.random_bodies import random_body, random_graded_body, random_kinds
 from tests.slopes import assert_slopes_agree, differences, scaled
 

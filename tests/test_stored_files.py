@@ -6,10 +6,10 @@ import jax
 import numpy as np
 import pytest
 import xarray as xr
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from jaxtide.storage.netcdf import kind_of
+from tests.comparisons import assert_allclose, assert_datasets_close
 from tests.paths import FIXTURES, LIQUID
 
 SWEEP = [
@@ -116,7 +116,7 @@ def test_unfinished_sweep_resumes_and_says_that_versions_mix(command, version, m
     shutil.copytree(FIXTURES / f"sweep-{version}.parts", "grid.nc.parts")
     printed = command(*SWEEP, "--output", "grid.nc").err
     assert "resuming" in printed and "mixes versions" in printed
-    xr.testing.assert_allclose(xr.load_dataset("grid.nc"), xr.load_dataset(FIXTURES / "sweep-1.nc"))
+    assert_datasets_close(xr.load_dataset("grid.nc"), xr.load_dataset(FIXTURES / "sweep-1.nc"))
 
 
 @pytest.mark.parametrize(

@@ -10,11 +10,11 @@ import jax
 import numpy as np
 import pytest
 import xarray as xr
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from jaxtide.sweep.points import Points
 from tests.bodies import ORBIT, sphere_k2
+from tests.comparisons import assert_allclose, assert_datasets_close, assert_datasets_identical
 from tests.paths import LIQUID, SPHERE
 
 GRID = ["--vary", "rock.shear.viscosity=log:1e12:1e18:101", "--vary", "rock.shear.modulus=lin:10GPa:80GPa:41"]
@@ -66,7 +66,7 @@ def test_two_devices_and_two_processes_give_the_same_numbers(whole):
     finally:
         processes[1].kill()
     for name in ("devices.nc", "processes.nc"):
-        xr.testing.assert_allclose(xr.load_dataset(name), whole, rtol=1e-11, atol=1e-15)
+        assert_datasets_close(xr.load_dataset(name), whole, rtol=1e-11, atol=1e-15)
     assert sorted(path.name for path in Path().iterdir()) == ["devices.nc", "processes.nc"]
 
 
@@ -98,7 +98,7 @@ def test_a_killed_sweep_resumes_without_recomputing(whole, command, monkeypatch)
     monkeypatch.setattr(Points, "between", lambda *arguments: solved.append(1) or between(*arguments))
     command(*SWEEP, "cut.nc")
     assert len(solved) == 66 - finished
-    xr.testing.assert_identical(xr.load_dataset("cut.nc"), whole)
+    assert_datasets_identical(xr.load_dataset("cut.nc"), whole)
 
 
 def test_a_full_disk_leaves_no_output_and_loses_no_chunk(whole, command):
@@ -110,7 +110,7 @@ def test_a_full_disk_leaves_no_output_and_loses_no_chunk(whole, command):
     assert "full.nc: could not be written" in finish(process, code=1)
     assert not Path("full.nc").exists() and len(list(Path("full.nc.parts").iterdir())) == 67
     command(*SWEEP, "full.nc")
-    xr.testing.assert_identical(xr.load_dataset("full.nc"), whole)
+    assert_datasets_identical(xr.load_dataset("full.nc"), whole)
 
 
 def test_samples_with_derivatives_and_a_bad_point():

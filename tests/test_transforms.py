@@ -11,13 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from jaxtide.heat.entry import pose_tide
 from jaxtide.heat.power import love_and_heat, power_from_k2
 from jaxtide.numerics.fusing import as_one_kernel
 from tests.bodies import ORBIT, porous_io, shelled_io, solid_io, sphere, sphere_k2
+from tests.comparisons import assert_allclose
 from tests.slopes import assert_slopes_agree, differences, scaled
 
 

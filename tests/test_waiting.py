@@ -14,12 +14,12 @@ import jax
 import numpy as np
 import pytest
 import xarray as xr
-from numpy.testing import assert_allclose
 
 import jaxtide as jt
 from jaxtide.storage import programs
 from jaxtide.study.model import builder_of
 from tests.bodies import ORBIT
+from tests.comparisons import assert_allclose
 from tests.paths import LIQUID, SPHERE
 
 # Every number here has a decimal point, so that `write_model` changes it.
