@@ -21,7 +21,7 @@ def read_samples(path: PathLike) -> dict[str, np.ndarray]:
         draws = Posterior.load(path).draws
         return {path_of(name): values.ravel() for name, values in draws.items()}
     with located(path):
-        table = read_table(read_text(path, _MAX_BYTES).text, 1, _MAX_ROWS)
+        table = read_table(read_text(path, _MAX_BYTES), 1, _MAX_ROWS)
         names = table.names()
         if not names or len(set(names)) < len(names) or table.labels:
             raise InputError("needs one line with a different path for each column, and then only numbers")

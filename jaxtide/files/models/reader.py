@@ -11,7 +11,7 @@ from jaxtide.files.models.data_reader import read_correlations, read_observed
 from jaxtide.files.models.layer_reader import read_body, read_orbit
 from jaxtide.files.models.quantities import to_si, written_unit
 from jaxtide.files.models.toml_text import parse_toml
-from jaxtide.files.text import noting, read_text
+from jaxtide.files.text import read_text
 from jaxtide.files.toml_tables import as_table, as_tables, choose, entries, lookup, spelt_as
 from jaxtide.model.body import Body
 from jaxtide.model.cautions import warn_of
@@ -42,11 +42,7 @@ _DEEPEST_PATH = 8
 def load_model(source: PathLike) -> Model:
     """The model in a TOML file, or the preset of that name if there is no such file."""
     with located(source):
-        text, guess = read_text(_file_of(source))
-        with noting(guess):
-            model = parse_model(text)
-    if guess and not all(name.isascii() for name in (*model.body.names, *model.observed)):
-        warn(f"{source}: {guess}")
+        model = parse_model(read_text(_file_of(source)))
     if not is_quiet():
         warn_of([*interior_cautions(model.body, model.orbit), *slips_of(model)], f"{source}: ")
     return model

@@ -16,7 +16,7 @@ from jaxtide.files.profiles.formats.alma import ALMA3, ALMA4, read_alma
 from jaxtide.files.profiles.formats.obliqua import obliqua
 from jaxtide.files.profiles.profile import MAX_ROWS, Choices, Conversion, Profile
 from jaxtide.files.profiles.recognition import HEADERLESS, recognise
-from jaxtide.files.text import noting, read_text
+from jaxtide.files.text import read_text
 from jaxtide.files.toml_tables import choose
 from jaxtide.model.body import Body
 from jaxtide.model.node import POSITIVE, Range, is_real
@@ -79,10 +79,9 @@ def convert_profile(
         _check(choices)
         with located("columns"):
             titles = None if columns is None else stated_titles(columns)
-        text, guess = read_text(path, _MAX_BYTES)
-        with noting(guess):
-            name, (body, notes) = _convert_text(text, Path(path).suffix.lower(), name, titles, choices)
-    return Conversion(body, [f"read as {name}", *notes, *([f"the file {guess}"] if guess else [])])
+        text = read_text(path, _MAX_BYTES)
+        name, (body, notes) = _convert_text(text, Path(path).suffix.lower(), name, titles, choices)
+    return Conversion(body, [f"read as {name}", *notes])
 
 
 def _check(choices: Choices) -> None:
