@@ -14,7 +14,10 @@ NUMBER = r"[+-]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[ed][+-]?[0-9]+)?|inf(?:in
 _WHOLE_NUMBER = re.compile(NUMBER, re.IGNORECASE | re.ASCII)
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_be", "utf_16_le", "utf_32", "utf_32_be", "utf_32_le", "cp1252"]
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_LOOK_ALIKES = str.maketrans({"\N{NO-BREAK SPACE}": " ", "\N{MINUS SIGN}": "-", "\ufeff": None})
+_LOOK_ALIKES = str.maketrans(
+    dict.fromkeys("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
+    | {"\N{MINUS SIGN}": "-", "\ufeff": ""}
+)
 
 
 def read_text(path: PathLike, limit: int = MAX_BYTES) -> str:
@@ -30,8 +33,13 @@ def read_text(path: PathLike, limit: int = MAX_BYTES) -> str:
         raise InputError(f"is larger than the limit of {limit // 2**20} MiB")
     if data.startswith(_WORKBOOKS):
         raise InputError("is a workbook or an archive, not a text file; save it as CSV")
-    if (decoded := charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS).best()) is None:
-        raise InputError("is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")
+    # The usual threshold takes a dense table of numbers for garbled text, and a comment that names an
+    # encoding may be older than the file's last saving.
+    found = charset_normalizer.from_bytes(
+        data, threshold=10, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+    )
+    if (decoded := found.best()) is None:
+        raise InputError("is not text in UTF-8, UTF-16, UTF-32 or Windows-1252; save it as UTF-8")
     text = re.sub(r"\r+\n?", "\n", str(decoded)).translate(_LOOK_ALIKES).rstrip("\x1a")
     if "\0" in text:
         raise InputError("is not a text file")

@@ -1,5 +1,6 @@
 """Checked access to the tables of a parsed TOML file. Keys and words match in any letter case."""
 
+import unicodedata
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -7,7 +8,8 @@ from jaxtide.errors import InputError, suggest
 
 
 def _folded(word: str) -> str:
-    return word.strip().lower().replace("-", "_").replace(" ", "_")
+    # An é may be one character or two, which look the same.
+    return unicodedata.normalize("NFC", word).strip().lower().replace("-", "_").replace(" ", "_")
 
 
 def spelt_as(word: str, choices: Collection[str]) -> str | None:
