@@ -85,17 +85,17 @@ def test_slips_are_named(old, new, message):
         edited(old, new)
 
 
-def test_only_a_model_that_needs_it_is_written_as_version_2():
+def test_inertia_advection_and_tables_are_written():
     plain = porous_io()
     bodies = [
         replace(plain, dynamic=True),
         porous_io(advection="skeleton"),
         porous_io(jt.Graded([1e14, 1e15])),
     ]
-    for version, body in [(1, plain), *((2, body) for body in bodies)]:
+    for body in [plain, *bodies]:
         jt.save_model(jt.Model(body, ORBIT), "my.toml", overwrite=True)
         text = Path("my.toml").read_text()
-        assert text.startswith(f"format_version = {version}\n") and jt.load_model("my.toml").body == body
+        assert text.startswith("format_version = 8\n") and jt.load_model("my.toml").body == body
         assert ("advection" in text) == (body.layers[2].advection == "skeleton")
 
 

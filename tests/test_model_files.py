@@ -1,5 +1,6 @@
 import dataclasses
 import math
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -25,16 +26,20 @@ def edited(old, new):
 
 @pytest.mark.parametrize("source", [*PRESETS, *sorted(FIXTURES.glob("model-*.toml"))])
 def test_round_trip(source):
-    model = jt.load_model(source)
-    jt.save_model(dataclasses.replace(model), "new.toml")
-    again = jt.load_model("new.toml")
-    assert again == model
+    overturns = source == FIXTURES / "model-2.toml"
+    with pytest.warns(jt.JaxtideWarning, match="would overturn") if overturns else nullcontext():
+        model = jt.load_model(source)
+        for saved in (model, dataclasses.replace(model)):
+            jt.save_model(saved, "new.toml", overwrite=True)
+            assert jt.load_model("new.toml") == model
+            assert "format_version = 8\n" in Path("new.toml").read_text(encoding="utf-8")
     with pytest.raises(jt.InputError, match="already exists"):
         jt.save_model(model, "new.toml")
 
 
 def test_a_small_body_with_awkward_names_round_trips():
-    model = jt.Model(jt.Body([jt.Solid(500.0, 20.0, 100.0, name='a "b" \\ $c$ é/=')]), jt.Orbit(0.2))
+    with pytest.warns(jt.JaxtideWarning, match="looks like|too fast"):
+        model = jt.Model(jt.Body([jt.Solid(500.0, 20.0, 100.0, name='a "b" \\ $c$ é/=')]), jt.Orbit(0.2))
     jt.save_model(model, "small.toml")
     assert jt.load_model("small.toml") == model
 
@@ -109,7 +114,7 @@ def test_files_as_people_save_them(content):
         ("sigma = 3.6", "sigma = 0", "observed: Q: sigma must be positive"),
         ('name = "crust"', 'name = "core"', "differ from every other"),
         ("value = 8.92964e22", "value = 1e22", "outweigh"),
-        ("format_version = 1", "format_version = 99", "later jaxtide"),
+        ("format_version = 8", "format_version = 99", "later jaxtide"),
     ],
 )
 def test_bad_input_names_the_file_and_the_place(old, new, message):

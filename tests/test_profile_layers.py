@@ -171,7 +171,6 @@ def test_a_scale_has_a_path():
     with pytest.warns(jt.JaxtideWarning, match="a scale is a factor on the table's values"):
         jt.Model(body, model.orbit, free={"mantle-1.shear.scale": jt.Uniform(3e10, 9e10)})
     jt.save_model(softer, "softer.toml")
-    assert "format_version = 4" in Path("softer.toml").read_text()
     assert jt.load_model("softer.toml").values == pytest.approx(softer.values)
     with pytest.raises(jt.InputError, match=r"melt_fraction.values.2 must be .* multiplied by the scale"):
         jt.load_model("io-pooled-melt").at({"asthenosphere.melt_fraction.scale": 2})

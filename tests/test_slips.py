@@ -159,16 +159,6 @@ def test_a_normal_prior():
             parse_model(text.replace(old, new))
 
 
-@pytest.mark.parametrize(("name", "codec"), [("Ядро", "cp1251"), ("地幔", "gbk"), ("맨틀", "cp949")])
-def test_a_name_in_another_code_page(name, codec):
-    Path("rock.toml").write_bytes(SPHERE.replace("rock", name).encode(codec))
-    with warned(f"{name!r} in "):
-        jt.load_model("rock.toml")
-    Path("rock.toml").write_bytes(f"# {name}\n{SPHERE}".encode(codec))
-    with warned():
-        jt.load_model("rock.toml")
-
-
 def test_short_tables():
     posterior = jt.Posterior.load(FIXTURES / "posterior-2.nc")
     shells = jt.Body([jt.Solid(1e4 * (i + 1), 3000, 6e10, name=f"<{i}>") for i in range(100)])

@@ -24,7 +24,7 @@ from tests.paths import LIQUID, SPHERE
 
 # Every number here has a decimal point, so that `write_model` changes it.
 MODEL = """
-orbit = { frequency = 4.1e-5, eccentricity = 0.004, obliquity = 0.001 }
+orbit = { frequency = 4.1e-5, eccentricity = 0.004, obliquity = "0.001 rad" }
 mass = { value = 9.0e22, solve_for = "core.density" }
 tied = { "lid.shear.modulus" = "mantle.shear.modulus", "lid.bulk" = "mantle.bulk" }
 correlation = [{ between = ["k2_real", "Q"], value = 0.3 }]

@@ -6,6 +6,7 @@ from typing import Any
 
 from jaxtide.equilibrium.settings import SECTION
 from jaxtide.errors import InputError, SolveError, located, warn
+from jaxtide.files.models.bare_numbers import noting_doubts, reading, warn_of_doubts
 from jaxtide.files.models.quantities import to_si
 from jaxtide.files.models.reader import find_path, load_model
 from jaxtide.heat.kepler.rates import NEEDS_KEPLER
@@ -25,13 +26,15 @@ def open_model(arguments: Namespace) -> Model:
     model, values = load_model(arguments.model), {}
     if arguments.locked is False:  # before --set, which may then give any spin
         model = _with_lock(model, False, arguments.model)
-    with located(f"{arguments.model}: --set"):
+    notes: list[str] = []
+    with located(f"{arguments.model}: --set"), noting_doubts(notes):
         for setting in arguments.set:
             path, text = split_setting(model, setting, "PATH=VALUE")
-            with located(path):
+            with reading(path):
                 values[path] = to_si(text, model.unit(path), path)
         model.check_settable(values)
         model = model.at(values) if values else model
+    warn_of_doubts(notes, f"{arguments.model}: --set")
     if arguments.locked:
         model = _with_lock(model, True, arguments.model)
     options = ("method", "resolution", *LATERAL_OPTIONS)

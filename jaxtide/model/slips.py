@@ -1,5 +1,6 @@
 """Numbers that are valid in SI but were far more likely meant in another unit."""
 
+import math
 import re
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -7,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 SMALLEST_RADIUS = 1e4
+_SOFTEST_BARE = 1e6
+"""In Pa. Any rock's or ice's modulus in MPa is under it."""
 _WITHIN_FIELD = re.compile(r"((?<=viscosity)(\.value)?\.reference_viscosity)?(\.value)?(\.values\.\d+)?$")
 """The end of the path of a number that stands for the field before it."""
 
@@ -15,6 +18,8 @@ class Slip(NamedTuple):
     cause: str
     remedy: str
     """In a file or on the command line, where a number may have a unit."""
+    is_sure: bool = True
+    """Whether every version of the model format refuses it."""
 
     def __str__(self) -> str:
         return f"{self.cause}; {self.remedy}"
@@ -34,8 +39,9 @@ def likely_slip(path: str, unit: str, value: float) -> Slip | None:
         return meant_in("km")
     if field == "grain_size" and value >= 1:
         return meant_in("mm")
-    if unit == "Pa" and value < 1e4:
-        return meant_in("GPa")
+    if unit == "Pa" and value < _SOFTEST_BARE:
+        # Ice has 3300 MPa, and the Earth's inner core 1400 GPa.
+        return meant_in("GPa" if value < 1500 else "MPa")._replace(is_sure=value < 1e4)
     if unit == "kg/m^3" and value < 50:
         return meant_in("g/cm^3")
     if unit == "J/mol" and value < 1e3:
@@ -57,12 +63,32 @@ def likely_slip(path: str, unit: str, value: float) -> Slip | None:
         return meant_in("day")
     if field in ("melt_fraction", "porosity") and 1 <= value < 100:
         return Slip(f"{value:g} looks like a percentage", f'write {value / 100:g} or "{value:g} %"')
+    if field == "viscosity" and value < 8:
+        return Slip(
+            f"{value:g} Pa s is the viscosity of a liquid, but this is a solid's",
+            f'make the layer kind = "liquid", which takes no viscosity, or write {if_meant}',
+        )
     if field == "viscosity" and value < 30:
-        return Slip(f"{value:g} looks like a logarithm", f"write 1e{value:.0f}, or {if_meant}")
+        return Slip(f"{value:g} looks like a logarithm", f"write {10**value:.3g}, or {if_meant}")
     if field == "quality" and value < 1:
         return Slip(f"{value:g} looks like 1/Q", f"write {1 / value:g}")
     if field == "frequency" and value > 0.1:
         return Slip(f"{value:g} is too fast for a tide", f"give a period, or {if_meant}")
+    return None
+
+
+def unclear_unit(unit: str, value: float) -> Slip | None:
+    """Why a bare angle, or a small bare modulus, needs its unit wherever one can be written."""
+    if unit == "rad" and abs(value) > 0:
+        return Slip(
+            f"a bare {value:g} is in rad, and so {math.degrees(value):.4g} deg",
+            f'write "{value:.15g} deg" or "{value:.15g} rad"',
+        )
+    if unit == "Pa" and 0 < value < _SOFTEST_BARE:
+        return Slip(
+            f"a bare {value:g} is in Pa, and so only {value / 1e6:g} MPa",
+            f'give its unit, as in "{value:.15g} MPa" or "{value:.15g} Pa"',
+        )
     return None
 
 

@@ -9,20 +9,20 @@ import tomli_w
 
 from jaxtide.equilibrium.settings import SECTION, MeltBalance
 from jaxtide.errors import InputError
-from jaxtide.model.graded import Formula, Graded, nodes_in
+from jaxtide.model.graded import Formula, Graded
 from jaxtide.model.layers import LAYER_KINDS
 from jaxtide.model.orbit import KeplerOrbit
-from jaxtide.model.rheology import RHEOLOGIES, AbsorptionBand, Rheology
-from jaxtide.model.slips import likely_slip
+from jaxtide.model.rheology import RHEOLOGIES, Rheology
+from jaxtide.model.slips import likely_slip, unclear_unit
 from jaxtide.model.varying import FORMULAS, Varying
 from jaxtide.solver.options import DEFAULT_SOLVER, LATERAL_OPTIONS, Solver
-from jaxtide.study.model import Model, is_scale
-from jaxtide.study.observations import Observation, is_plain
-from jaxtide.study.priors import PRIORS, Normal
+from jaxtide.study.model import Model
+from jaxtide.study.observations import Observation
+from jaxtide.study.priors import PRIORS
 from jaxtide.tables import dump
 
-MODEL_FORMAT_VERSION = 7
-"""A model is written as the first version that can hold it. docs/files.md lists what each adds."""
+MODEL_FORMAT_VERSION = 8
+"""The version that is written. docs/files.md lists what each adds."""
 _LIST_WIDTH = 100
 
 
@@ -77,26 +77,7 @@ def _name_in(registry: Mapping[str, type], kind: type) -> str:
 
 
 def _preamble(model: Model) -> str:
-    body, paths = model.body, {*model.free, *model.tied, *model.tied.values()}
-    skeleton = any(getattr(layer, "advection", None) == "skeleton" for layer in body.layers)
-    version = 2 if body.dynamic or skeleton or nodes_in(body, Formula) else 1
-    if "orbit.period" in paths or not all(is_plain(*entry) for entry in model.observed.items()):
-        version = 3
-    if (
-        nodes_in(body, AbsorptionBand)
-        or any(table.scale is not None for table in nodes_in(body, Graded))
-        or any(is_scale(model, path) for path in paths)
-        or any(isinstance(prior, Normal) for prior in model.free.values())
-    ):
-        version = 4
-    if isinstance(model.orbit, KeplerOrbit):
-        version = 5
-    if model.equilibrium:
-        version = 6
-    ordered = any(datum.order is not None for datum in model.observed.values())
-    if body._varies or ordered or _solver(model.solver).keys() & {*LATERAL_OPTIONS}:
-        version = 7
-    return f"format_version = {version}\n" + ("dynamic = true\n" if body.dynamic else "")
+    return f"format_version = {MODEL_FORMAT_VERSION}\n" + ("dynamic = true\n" if model.body.dynamic else "")
 
 
 def _solver(solver: Solver) -> dict[str, Any]:
@@ -176,8 +157,9 @@ def _prior(path: str, unit: str, prior: Any) -> dict[str, list[Any]]:
 
 
 def _quantity(path: str, unit: str, value: float) -> float | str:
-    """A bare number, or one with its unit where a reader would take it for a slip."""
-    return f"{value!r} {unit}" if unit != "1" and likely_slip(path, unit, value) else value
+    """A bare number, or one with its unit where a reader needs that. An SI unit reads back exactly."""
+    needs_unit = unit != "1" and (unclear_unit(unit, value) or likely_slip(path, unit, value))
+    return f"{value!r} {unit}" if needs_unit else value
 
 
 def _section(heading: str, entries: Mapping[str, Any]) -> str:

@@ -4,8 +4,9 @@ import math
 from collections.abc import Collection
 from typing import Any
 
-from jaxtide.errors import InputError, located, warn
-from jaxtide.files.models.quantities import to_si, written_unit
+from jaxtide.errors import InputError, located
+from jaxtide.files.models.bare_numbers import reading
+from jaxtide.files.models.quantities import sigma_to_si, to_si, written_unit
 from jaxtide.files.toml_tables import as_table, as_tables, choose, entries, lookup, spelt_as
 from jaxtide.study.observations import SHORTEST_PERIOD, Observation, meaning_of
 from jaxtide.study.quantities import OBSERVABLES, QUANTITIES
@@ -16,7 +17,7 @@ _UNITS_OF_TIDE = {"period": "s", "frequency": "rad/s"}
 def read_observed(table: object) -> dict[str, Observation]:
     observed: dict[str, Observation] = {}
     for written, datum in as_table(table).items():
-        with located(f"{written:.200}"):
+        with reading(f"{written:.200}"):
             # Beside a quantity a name is free, and keeps its spelling.
             is_free = lookup(datum, "quantity") is not None
             name = written if is_free else spelt_as(written, {**OBSERVABLES, **QUANTITIES}) or written
@@ -30,19 +31,16 @@ def _datum(name: str, given: dict[str, Any]) -> Observation:
     if "quantity" in given:
         given["quantity"] = choose(given["quantity"], QUANTITIES, "quantity")
     unit = meaning_of(name, Observation(0, 1, given.get("quantity"))).unit
-    written = {}
-    for key in [key for key in given if key not in ("quantity", "degree", "order", "response")]:
-        with located(key):
-            written[key] = written_unit(given[key])
-            if key == "sigma" and written[key] == "%" and unit != "1":
-                raise InputError(f"is no share of the value; give it in {unit}")
-            given[key] = to_si(given[key], _UNITS_OF_TIDE.get(key, unit), key)
-    if written.get("sigma") == "%" != written.get("value", "%"):
-        warn(
-            f"observed: {name}: a sigma in % is a plain number, {given['sigma']:g}, and no share of the"
-            f" value; for that share, write sigma = {abs(given['sigma'] * given['value']):.6g}"
-        )
-    if written.get("period") and 0 < given["period"] < SHORTEST_PERIOD and "frequency" not in given:
+    written = dict(given)
+    for key in [key for key in given if key not in ("quantity", "degree", "order", "response", "sigma")]:
+        with reading(key):
+            given[key] = to_si(written[key], _UNITS_OF_TIDE.get(key, unit), key)
+    if "sigma" in given:
+        with reading("sigma"):
+            # With no value, `Observation` says what is wrong with a sigma.
+            given["sigma"] = sigma_to_si(written["sigma"], written.get("value", 1), unit)
+    is_short = "period" in given and 0 < given["period"] < SHORTEST_PERIOD
+    if is_short and written_unit(written["period"]) and "frequency" not in given:
         given["frequency"] = 2 * math.pi / given.pop("period")  # with its unit, it is meant
     return Observation(**given)
 

@@ -4,15 +4,17 @@ import dataclasses
 import math
 from typing import Any
 
-from jaxtide.errors import InputError, check_count, located, warn
-from jaxtide.files.models.quantities import to_si
-from jaxtide.files.toml_tables import choose, entries, lookup
+from jaxtide.errors import InputError, check_count, warn
+from jaxtide.files.models.bare_numbers import doubt, reading
+from jaxtide.files.models.quantities import to_si, written_unit
+from jaxtide.files.toml_tables import as_table, choose, entries, lookup, spelt_as
 from jaxtide.model.body import MAX_LAYERS, Body
 from jaxtide.model.graded import Graded
-from jaxtide.model.layers import ADVECTIONS, LAYER_KINDS, Layer, describe_layer, with_shear_law
+from jaxtide.model.layers import ADVECTIONS, LAYER_KINDS, Layer, Liquid, describe_layer, with_shear_law
 from jaxtide.model.node import POSITIVE, required_fields
 from jaxtide.model.orbit import AnyOrbit, KeplerOrbit, Orbit
 from jaxtide.model.rheology import RHEOLOGIES, Rheology
+from jaxtide.model.slips import unclear_unit
 from jaxtide.model.varying import FORMULAS, Varying
 
 _ORBITS = {"kepler": KeplerOrbit, "kepler-orbit": KeplerOrbit, "synchronous": Orbit}
@@ -22,7 +24,7 @@ def read_body(tables: list[Any], dynamic: Any = False) -> Body:
     check_count("the number of layers", len(tables), 1, MAX_LAYERS)
     layers = []
     for index, table in enumerate(tables):
-        with located(describe_layer(lookup(table, "name") if isinstance(table, dict) else None, index)):
+        with reading(describe_layer(lookup(table, "name") if isinstance(table, dict) else None, index)):
             layers.append(_layer(table))
     radii = [layer.radius for layer in layers]
     if len(set(radii)) > 1 and radii == sorted(radii, reverse=True):
@@ -34,7 +36,7 @@ def read_body(tables: list[Any], dynamic: Any = False) -> Body:
 
 
 def read_orbit(table: object) -> AnyOrbit:
-    with located("orbit"):
+    with reading("orbit"):
         given = entries(table, ["kind", *_fields(KeplerOrbit), "period", "rotation_period"])
         kind = _kind_of_orbit(given)
         if ("period" in given) == ("frequency" in given):
@@ -68,7 +70,7 @@ def _kind_of_orbit(given: dict[str, Any]) -> type[AnyOrbit]:
 
 def _rate(given: dict[str, Any], key: str) -> float:
     """In rad/s, of the period that it takes out of `given`."""
-    with located(key):
+    with reading(key):
         period = to_si(given.pop(key), "s", key)
         if not POSITIVE.holds(period):
             advice = "; a retrograde spin has an obliquity above 90 deg" * (key == "rotation_period")
@@ -90,18 +92,31 @@ def _layer(table: object) -> Layer:
     kind = _kind_in(LAYER_KINDS, table, "kind")
     if "shear" in _fields(kind) and lookup(table, "viscosity"):
         raise InputError('a viscosity needs its law: rheology = { kind = "maxwell", viscosity = 1e21 }')
-    arguments = _arguments(_fields(kind), table, "kind", "rheology")
+    for key in ("viscosity", "rheology", "shear") if kind is Liquid else ():
+        if lookup(table, key) is not None:
+            raise InputError(
+                f"a liquid is inviscid and has no shear modulus, so it takes no {key}; leave that out, or"
+                ' make the layer kind = "solid"'
+            )
+    # The message for an unknown key offers the others, so only a kind that takes a rheology lists it.
+    others = ("kind", "rheology") if "shear" in _fields(kind) else ("kind",)
+    own = {
+        key: x
+        for key, x in as_table(table).items()
+        if "rheology" in others or not spelt_as(key, ["rheology"])
+    }
+    arguments = _arguments(_fields(kind), own, *others)
     if "shear_rheology" in arguments:
         law = _fields(arguments["shear_rheology"])
         extra = {name: field for name, field in law.items() if name not in ("modulus", "viscosity")}
-        with located("shear_parameters"):
+        with reading("shear_parameters"):
             arguments["shear_parameters"] = _arguments(extra, arguments.get("shear_parameters", {}))
     elif "shear_parameters" in arguments:
         raise InputError('shear_parameters needs a shear_rheology, such as "andrade"')
     layer = kind(**arguments)
     if (rheology := lookup(table, "rheology")) is None:
         return layer
-    with located("rheology"):
+    with reading("rheology"):
         return with_shear_law(layer, *read_rheology(rheology))
 
 
@@ -123,7 +138,7 @@ def _arguments(
     arguments = {}
     for name, value in entries(table, [*fields, *others], required).items():
         if name in fields:
-            with located(name):
+            with reading(name):
                 arguments[name] = _value(fields[name], value, within + name)
     return arguments
 
@@ -160,17 +175,22 @@ def _number(field: dataclasses.Field[Any], value: Any, path: str) -> Any:
     kind = _kind_in(FORMULAS, value, "kind")
     if kind is Varying:
         given = entries(value, ["kind", *_fields(Varying)], ["value", "harmonics"])
-        with located("value"):
+        with reading("value"):
             central = _number(field, given["value"], path)
-        with located("harmonics"):
+        with reading("harmonics"):
             return Varying(central, _harmonics(given["harmonics"]), given.get("log", False))
     if kind is not Graded:
         return kind(**_arguments(_fields(kind), value, "kind", within=f"{path}."))
     given = entries(value, ["kind", *_fields(Graded)], ["values"])
-    with located("scale"):
+    with reading("scale"):
         scale = to_si(given["scale"], "1") if "scale" in given else None
     # Beside a large scale, the values may be a shape alone.
-    values = _numbers(given["values"], "values", unit, "" if scale and scale > 100 else path)
+    is_shape = scale is not None and scale > 100
+    values = _numbers(given["values"], "values", unit, "" if is_shape else path)
+    for index, (number, written) in enumerate(zip(values, given["values"], strict=True)):
+        if scale and is_shape and not written_unit(written) and (slip := unclear_unit(unit, scale * number)):
+            with reading(f"scale times values.{index}"):
+                doubt(slip)
     at = _numbers(given["at"], "at", "1") if "at" in given else None
     return Graded(values, at, given.get("log", False), scale)
 
@@ -186,7 +206,7 @@ def _harmonics(rows: object) -> dict[tuple[int, int], float]:
         n, m, coefficient = row
         if (n, m) in harmonics:
             raise InputError(f"degree {n} and order {m} are given twice")
-        with located(f"{n}.{m}"):
+        with reading(f"{n}.{m}"):
             harmonics[n, m] = to_si(coefficient, "1")
     return harmonics
 
@@ -196,6 +216,6 @@ def _numbers(written: object, key: str, unit: str, path: str = "") -> list[float
         raise InputError(f"{key} must be a list in square brackets, not {written!r:.60}")
     numbers = []
     for index, entry in enumerate(written):
-        with located(f"{key}.{index}"):
+        with reading(f"{key}.{index}"):
             numbers.append(to_si(entry, unit, path))
     return numbers

@@ -7,9 +7,16 @@ from typing import Any
 
 from jaxtide.equilibrium.settings import SECTION, MeltBalance
 from jaxtide.errors import InputError, is_quiet, located, quietly, suggest, warn
+from jaxtide.files.models.bare_numbers import (
+    FIRST_STRICT_VERSION,
+    noting_doubts,
+    reading,
+    warn_of_doubts,
+)
 from jaxtide.files.models.data_reader import read_correlations, read_observed
 from jaxtide.files.models.layer_reader import read_body, read_orbit
-from jaxtide.files.models.quantities import to_si, written_unit
+from jaxtide.files.models.prior_reader import read_prior
+from jaxtide.files.models.quantities import to_si
 from jaxtide.files.models.toml_text import parse_toml
 from jaxtide.files.text import read_text
 from jaxtide.files.toml_tables import as_table, as_tables, choose, entries, lookup, spelt_as
@@ -21,7 +28,7 @@ from jaxtide.storage.atomic import PathLike
 from jaxtide.study.cautions import interior_cautions, slips_of
 from jaxtide.study.description import MODEL_FORMAT_VERSION
 from jaxtide.study.model import Model, check_absent_path
-from jaxtide.study.priors import PRIORS, Prior
+from jaxtide.study.priors import PRIORS
 
 _SECTIONS = (
     "format_version",
@@ -41,8 +48,10 @@ _DEEPEST_PATH = 8
 
 def load_model(source: PathLike) -> Model:
     """The model in a TOML file, or the preset of that name if there is no such file."""
+    notes: list[str] = []
     with located(source):
-        model = parse_model(read_text(_file_of(source)))
+        model = parse_model(read_text(_file_of(source)), notes)
+    warn_of_doubts(notes, source)
     if not is_quiet():
         warn_of([*interior_cautions(model.body, model.orbit), *slips_of(model)], f"{source}: ")
     return model
@@ -57,26 +66,33 @@ def _file_of(source: PathLike) -> PathLike:
 
 
 @quietly()
-def parse_model(text: str) -> Model:
+def parse_model(text: str, notes: list[str] | None = None) -> Model:
+    """The model in a file's text. If its format is an old one, `notes` gains how bare numbers were read."""
     document = parse_toml(text)
-    _check_version(lookup(document, "format_version"))
+    is_strict = _version(lookup(document, "format_version")) >= FIRST_STRICT_VERSION
+    with noting_doubts(None if is_strict else [] if notes is None else notes):
+        model = _model(document)
+    vars(model)["_source"] = text
+    return model
+
+
+def _model(document: dict[str, Any]) -> Model:
     sections = entries(document, _SECTIONS, ["orbit", "layer"], "section")
     _check_place_of_dynamic(sections)
     body = read_body(as_tables(sections["layer"], "layer"), sections.get("dynamic", False))
     equilibrium = _equilibrium(sections[SECTION], body) if SECTION in sections else None
     plain = Model(body, read_orbit(sections["orbit"]), equilibrium=equilibrium)
     readers = {"mass": _mass, "tied": _tied, "free": _free, "solver": _solver}
-    with located("observed"):
+    with reading("observed"):
         observed = read_observed(sections.get("observed", {}))
     correlations = read_correlations(sections.get("correlation", []), observed)
     settings: dict[str, Any] = {"observed": observed, "correlations": correlations}
     for name, reader in readers.items():
         if name in sections:
-            with located(name):
+            with reading(name):
                 settings.update(reader(sections[name], plain))
     model = dataclasses.replace(plain, **settings)
     _warn_of_overruled(sections["layer"], plain, model)
-    vars(model)["_source"] = text
     return model
 
 
@@ -98,11 +114,14 @@ def find_path(model: Model, written: object) -> str:
     return choose(written, model.values, "parameter")
 
 
-def _check_version(version: object) -> None:
-    if version is not None and (type(version) is not int or version < 1):
+def _version(version: object) -> int:
+    if version is None:
+        return 1
+    if type(version) is not int or version < 1:
         raise InputError(f"format_version must be a whole number from 1, not {version!r:.60}")
-    if isinstance(version, int) and version > MODEL_FORMAT_VERSION:
+    if version > MODEL_FORMAT_VERSION:
         raise InputError(f"has format_version {version}, from a later jaxtide; upgrade to read it")
+    return version
 
 
 def _check_place_of_dynamic(sections: dict[str, Any]) -> None:
@@ -164,35 +183,9 @@ def _tied(table: object, model: Model) -> dict[str, Any]:
 def _free(table: object, model: Model) -> dict[str, Any]:
     free = {}
     for path, prior in _by_path(table, model).items():
-        with located(path):
-            free[path] = _prior(prior, model.unit(path), path)
+        with reading(path):
+            free[path] = read_prior(prior, model.unit(path), path)
     return {"free": free}
-
-
-def _prior(table: object, unit: str, path: str) -> Prior:
-    if not (isinstance(table, dict) and len(table) == 1):
-        raise InputError(
-            f"give one prior, such as {{ uniform = [low, high] }}; there are {', '.join(PRIORS)}"
-        )
-    [(written, numbers)] = table.items()
-    if spelt_as(written, ("log_normal", "lognormal")):
-        raise InputError("a file has no log-normal prior; use log_uniform, or numpyro's LogNormal in Python")
-    name = "normal" if spelt_as(written, ("gaussian", "gauss")) else choose(written, PRIORS, "prior")
-    keys = list(PRIORS[name].__match_args__)  # type: ignore[attr-defined]
-    if isinstance(numbers, list):
-        if len(numbers) != len(keys):
-            cause = "; write decimal points, not commas" * (len(numbers) > len(keys))
-            raise InputError(f"{name} takes [{', '.join(keys)}], not {len(numbers)} numbers{cause}")
-        numbers = dict(zip(keys, numbers, strict=True))
-    # A lower bound or a sigma may rightly be tiny, so they betray no slip.
-    given, telling = entries(numbers, keys, keys), "mean" if name == "normal" else "high"
-    if (
-        name == "normal"
-        and written_unit(given["mean"]) not in ("", unit, "%")
-        and not written_unit(given["sigma"])
-    ):
-        raise InputError(f"the mean has a unit, so give sigma one too; a bare number is in {unit}")
-    return PRIORS[name](**{key: to_si(x, unit, path if key == telling else "") for key, x in given.items()})
 
 
 def _solver(table: object, _: Model) -> dict[str, Any]:

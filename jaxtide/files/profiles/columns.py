@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxtide.errors import InputError
 from jaxtide.files.delimited import Table
-from jaxtide.files.models.quantities import factor_to_si
+from jaxtide.files.models.units import factor_to_si
 from jaxtide.files.profiles.materials import GEOMETRIC
 from jaxtide.files.profiles.profile import Profile
 
