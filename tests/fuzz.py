@@ -1,4 +1,4 @@
-"""Damaged profiles and model files must give a body or an InputError: `python -m tests.fuzz 10000`."""
+"""Damaged profiles, model files and samples are read or give an InputError: `python -m tests.fuzz 10000`."""
 
 import math
 import random
@@ -11,6 +11,7 @@ from collections import Counter
 from pathlib import Path
 
 import jaxtide as jt
+from jaxtide.files.samples import read_samples
 from jaxtide.presets import PRESETS
 from tests.paths import FIXTURES
 from tests.profile_samples import ALMA, FILES, OBLIQUA, STEEP, rows
@@ -23,11 +24,13 @@ ODD = [
     *b"% ; , \" ' # [ ] { } = .".split(),
     *(b"", b" ", b"\n", b"\t", b"\r", b"\0", b"\xff", b"\xd1\xff", b"9" * 400, b"[" * 2000, b"/*", b"null"),
     *(b"mantle", b"log10", b"eta", b"COLUMNS", b"UNITS km", b"scale = 2,", b"normal", b'"1 mD"'),
+    *b'"20%" 5% 1.050 "1,050" "2deg" "3myr" 65000'.split(),
 ]
 VISCOUS = "radius,density,vpv,vph,vsv,vsh,eta,log10 visc,Qmu,name\nm,kg/m3\n" + rows(
     lambda r, rho, p, s: (r, rho - r / 1e4, p, p, s, s * 1.1, 0.9, 15 + r / 1e6, 80), separator=","
 ).replace("\n", ",rock\n")
 PROFILES = [*FILES.items(), ("alma3", ALMA), ("obliqua", OBLIQUA), ("taup", STEEP), ("nodes", VISCOUS)]
+SAMPLES = b'# draws\nice.radius [km],orbit.eccentricity,orbit.obliquity\n1561,0.9%,0\n"1562.5",1e-2,2 deg\n'
 OPTIONS = {
     "graded": (0.5, [True]),
     "core_density": (0.1, [8000]),
@@ -66,6 +69,11 @@ def attempt(path, seed, models):
     if seed % 3 == 0:
         path.write_bytes(damaged(generator.choice(models), generator))
         return jt.load_model(path).body
+    if seed % 10 == 1:
+        model = jt.Model(jt.Body([jt.Solid(1.5e6, 920, 3e9, name="ice")]), jt.Orbit(2e-5))
+        path.write_bytes(damaged(SAMPLES.replace(b",", generator.choice([b",", b";", b" "])), generator))
+        assert len({len(column) for column in read_samples(path, model).values()}) == 1
+        return model.body
     name, text = generator.choice(PROFILES)
     path.write_bytes(damaged(text.encode(), generator))
     options = {key: generator.choice(x) for key, (share, x) in OPTIONS.items() if generator.random() < share}

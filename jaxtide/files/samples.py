@@ -1,28 +1,148 @@
 """Lists of parameter values for a sweep."""
 
+import re
+from collections.abc import Collection
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxtide.errors import InputError, located
-from jaxtide.files.delimited import read_table
-from jaxtide.files.text import read_text
+from jaxtide.files.delimited import Row
+from jaxtide.files.delimited.headed import read_headed
+from jaxtide.files.delimited.marks import EITHER_WAY, decimal_marks, seems_grouped
+from jaxtide.files.models.bare_numbers import warn_of_bare
+from jaxtide.files.models.quantities import to_si
+from jaxtide.files.models.reader import find_path
+from jaxtide.files.text import parse_number, read_text
+from jaxtide.files.toml_tables import spelt_as
 from jaxtide.inversion.sample.posterior import Posterior
+from jaxtide.model.slips import likely_slip
 from jaxtide.storage.atomic import PathLike
 from jaxtide.storage.netcdf import path_of
+from jaxtide.study.model import Model
 
 _MAX_BYTES = 256 * 2**20
 _MAX_ROWS = 2_000_000
+_WITH_UNIT = re.compile(r"(.*\S)\s*[(\[]\s*([^()\[\]]+?)\s*[)\]]")
+_NUMBER = re.compile(r"[-+]?[\d.,]*(?:[eEdD][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?\d+(?:['’_\s]|[.,]\d{2,3}[.,])\d")
 
 
-def read_samples(path: PathLike) -> dict[str, np.ndarray]:
-    """Columns in SI under a line of paths, or the draws in a posterior file."""
+class _Column(NamedTuple):
+    path: str
+    unit: str
+    """The path's SI unit."""
+    title_unit: str
+    """The unit that the title gives to bare numbers; it may be empty."""
+    lines: list[int]
+    cells: list[str]
+
+    @property
+    def numbers(self) -> list[str]:
+        """The number with which each cell starts, as it is written."""
+        return [match[0] if (match := _NUMBER.match(cell)) else "" for cell in self.cells]
+
+
+def read_samples(path: PathLike, model: Model) -> dict[str, np.ndarray]:
+    """Values in SI by the paths of `model`, from columns under a line of paths or from a posterior file."""
     if Path(path).suffix.lower() == ".nc":
         draws = Posterior.load(path).draws
-        return {path_of(name): values.ravel() for name, values in draws.items()}
+        with located(path):
+            return {find_path(model, path_of(name)): values.ravel() for name, values in draws.items()}
     with located(path):
-        table = read_table(read_text(path, _MAX_BYTES), 1, _MAX_ROWS)
-        names = table.names()
-        if not names or len(set(names)) < len(names) or table.labels:
-            raise InputError("needs one line with a different path for each column, and then only numbers")
-        return dict(zip(names, table.numbers(len(names), range(len(names))), strict=True))
+        paths = model.values
+        titles, rows, delimiter = read_headed(
+            read_text(path, _MAX_BYTES),
+            lambda x: bool(spelt_as(_name_and_unit(x, paths)[0], paths)),
+            _MAX_ROWS,
+        )
+        columns = _columns(model, titles, rows)
+        # Semicolons are the sign of a country in which a point may separate thousands.
+        usual = set() if delimiter == ";" else {"."}
+        marks = decimal_marks(x for column in columns for x in column.numbers) or usual
+        values = {}
+        for column in columns:
+            with located(column.path):
+                _check_marks(column, marks)
+                values[column.path] = _values(column)
+    for column in [x for x in columns if not x.title_unit]:
+        is_bare = [parse_number(cell.replace(",", ".")) is not None for cell in column.cells]
+        warn_of_bare(values[column.path][is_bare], column.unit, column.path, path)
+    return values
+
+
+def _name_and_unit(title: str, paths: Collection[str]) -> tuple[str, str]:
+    match = None if title in paths else _WITH_UNIT.fullmatch(title[:400])
+    return (match[1], match[2]) if match else (title, "")
+
+
+def _columns(model: Model, titles: list[str], rows: list[Row]) -> list[_Column]:
+    paths = model.values
+    named = {place: _name_and_unit(title, paths) for place, title in enumerate(titles) if title}
+    found = {place: find_path(model, name) for place, (name, _) in named.items()}
+    for path in [path for path in found.values() if list(found.values()).count(path) > 1]:
+        raise InputError(f"{path} heads two columns; each needs a different path")
+    is_pure = model.unit(found[max(found)]) == "1"
+    table = [_checked_cells(row, titles, is_pure) for row in rows]
+    lines = [row.line for row in rows]
+    return [
+        _Column(path, model.unit(path), named[place][1], lines, [cells[place] for cells in table])
+        for place, path in found.items()
+    ]
+
+
+def _checked_cells(row: Row, titles: list[str], ends_in_pure_number: bool) -> list[str]:
+    """A row's cells, one for each title, without a comment that % starts."""
+    cells, width = row.cells, len(titles)
+    last, _, comment = "".join(cells[width - 1 : width]).partition("%")
+    if comment.strip() and ends_in_pure_number:
+        raise InputError(f"line {row.line}: % may be a percent sign or start a comment; start one with #")
+    if comment.strip():
+        cells = [*cells[: width - 1], last.strip()]
+    if len(cells) != width:
+        cause = "; a decimal comma or a thousands separator would split a number" * (len(cells) > width)
+        raise InputError(f"line {row.line} has {len(cells)} columns, where {width} are expected{cause}")
+    for title, cell in zip(titles, cells, strict=True):
+        if cell and not title:
+            raise InputError(f"line {row.line}: {cell!r:.60} has no path above it; remove that column")
+        if title and not cell:
+            raise InputError(f"line {row.line}: a cell is empty")
+    return cells
+
+
+def _check_marks(column: _Column, marks_of_file: set[str]) -> None:
+    """Refuse thousands separators, and a number such as 1,050 unless its mark is surely a decimal one."""
+    for line, cell in zip(column.lines, column.cells, strict=True):
+        if _GROUPED.match(cell):
+            raise InputError(f"line {line}: {cell!r:.60} seems to have a thousands separator; remove those")
+    numbers = column.numbers
+    own_marks, is_grouped = decimal_marks(numbers), seems_grouped(numbers)
+    for line, number, cell in zip(column.lines, numbers, column.cells, strict=True):
+        if not EITHER_WAY.fullmatch(number) or own_marks == (mark := {number[-4]}):
+            continue
+        if (own_marks or marks_of_file) != mark or is_grouped or _is_too_small(column, line, cell):
+            decimal = number.replace(",", ".")
+            raise InputError(
+                f"line {line}: {number} may be {decimal} or {decimal.replace('.', '')}; remove the thousands"
+                f" separators, or write {number}0 if it is a decimal"
+            )
+
+
+def _is_too_small(column: _Column, line: int, cell: str) -> bool:
+    """Whether the number is only plausible in thousands, as a density of 3.300 is."""
+    value = _value(column, line, cell)
+    slip, slip_in_thousands = (likely_slip(column.path, column.unit, x) for x in (value, 1000 * value))
+    return slip is not None and slip_in_thousands is None
+
+
+def _values(column: _Column) -> np.ndarray:
+    return np.array([_value(column, *place) for place in zip(column.lines, column.cells, strict=True)])
+
+
+def _value(column: _Column, line: int, cell: str) -> float:
+    text = cell.replace(",", ".")
+    if (bare := parse_number(text)) is not None and not column.title_unit:
+        return bare
+    with located(f"line {line}"):
+        return to_si(text if bare is None else f"{bare!r} {column.title_unit}", column.unit)

@@ -1,11 +1,11 @@
 """jaxtide sweep."""
 
 import math
+import re
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,12 +13,12 @@ from jaxtide.cli.cluster import set_up_devices
 from jaxtide.cli.models import open_model, split_setting
 from jaxtide.cli.report import report
 from jaxtide.equilibrium.settings import ONE_STATE
-from jaxtide.errors import InputError, SolveError, check_count, located, warn
-from jaxtide.files.models.quantities import to_si
+from jaxtide.errors import InputError, SolveError, check_count, located
+from jaxtide.files.models.bare_numbers import warn_of_bare
+from jaxtide.files.models.quantities import to_si, written_unit
 from jaxtide.files.models.reader import find_path
 from jaxtide.files.samples import read_samples
 from jaxtide.files.text import parse_number
-from jaxtide.model.slips import slip_in_range
 from jaxtide.solver.options import Status
 from jaxtide.study.model import Model
 from jaxtide.sweep.job import NO_OVERWRITING, Job
@@ -52,12 +52,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _samples(model: Model, path: str) -> Points:
-    columns = read_samples(path)
-    with located(path):
-        values = {find_path(model, name): x for name, x in columns.items()}
-    for name, column in values.items():
-        _warn_of_slip(model, name, column)
-    return make_points(values, is_grid=False)
+    return make_points(read_samples(path, model), is_grid=False)
 
 
 def _grid(model: Model, settings: list[str]) -> Points:
@@ -80,10 +75,14 @@ def _axis(model: Model, path: str, text: str) -> tuple[int, Callable[[], np.ndar
     spacing, *parts = text.split(":")
     if parts and not (spacing.lower() in _SPACINGS and len(parts) == 3):
         raise InputError(f"{text!r} must have the form {_FORM}")
+    if not parts and re.search(r"\d,0\d", text):
+        raise InputError(
+            f"commas separate the values, but {text!r} seems to have a decimal comma or a thousands separator"
+        )
     written = parts[:2] or text.split(",")
     values = [to_si(x, model.unit(path)) for x in written]
-    bare = [value for value, x in zip(values, written, strict=True) if parse_number(x.strip()) is not None]
-    _warn_of_slip(model, path, bare)
+    bare = [value for value, x in zip(values, written, strict=True) if not written_unit(x)]
+    warn_of_bare(bare, model.unit(path), path, "--vary")
     if not parts:
         return len(values), partial(np.array, values)
     count = parse_number(parts[2]) or 0.0
@@ -92,8 +91,3 @@ def _axis(model: Model, path: str, text: str) -> tuple[int, Callable[[], np.ndar
     if not np.isfinite(values).all() or (spacing.lower() == "log" and min(values) <= 0):
         raise InputError("LO and HI must be finite, and positive for log")
     return int(count), partial(_SPACINGS[spacing.lower()], *values, int(count))
-
-
-def _warn_of_slip(model: Model, path: str, bare: Any) -> None:
-    if slip := slip_in_range(path, model.unit(path), bare):
-        warn(f"{path}: {slip}")

@@ -5,6 +5,8 @@ import re
 from jaxtide.files.text import NUMBER, parse_number
 
 _COMMENT = re.compile(r"[#!%]|//")
+_PERCENT_SIGN = re.compile(r'(?<=\d)%(?=\s*$|\s+[-+.\d#!])|(?:(?<=\d)|(?<=\d ))%(?=[,;"]|\t[-+.\d])')
+"""A % that ends a cell's number. Any other starts a comment."""
 _SEPARATED = re.compile(r"(?<![\d.])[1-9]\d{0,2}(?:([., ])\d{3}(?:\1\d{3}|\.\d)|['’\s]\d{3})(?!\d{2})")
 _WITH_UNIT = re.compile(r"(?i)\d ?(?:k?m|k?g|[gmk]?pa)(?![a-z])")
 _QUANTITY = re.compile(
@@ -24,7 +26,8 @@ _NAMES = [
 
 
 def without_comment(line: str) -> str:
-    return _COMMENT.split(line, 1)[0].strip()
+    marks = (x.start() for x in _COMMENT.finditer(line) if not _PERCENT_SIGN.match(line, x.start()))
+    return re.sub(r"(?<=\d) %", "%", line[: next(marks, None)]).strip()
 
 
 def starts_with_numbers(cells: list[str], count: int) -> bool:
@@ -79,6 +82,8 @@ def cause_in(cells: list[str]) -> str:
     """Why cells that were meant as numbers are none, as the end of a message."""
     if any(parse_number(cell) is None and _SEPARATED.search(cell) for cell in cells):
         return "; remove the thousands separators"
+    if any(re.fullmatch(r"[-+.\d]+%", cell) for cell in cells):
+        return "; write it as a plain number, without the %"
     if _WITH_UNIT.search(" ".join(cells)):
         return "; a unit belongs in the header, and not in the cells"
     return ""

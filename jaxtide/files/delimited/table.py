@@ -18,10 +18,10 @@ from jaxtide.files.delimited.cells import (
     without_comment,
 )
 from jaxtide.files.delimited.headers import header_in
+from jaxtide.files.delimited.marks import EITHER_WAY, decimal_marks, seems_grouped, whole_numbers
 from jaxtide.files.text import parse_number
 
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)")
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _SUMMARY = re.compile(r"(?i)(?:grand )?(?:totals?|sum|mean|average):?")
 _LONGEST_LINE = 100_000
 
@@ -66,6 +66,10 @@ class Table(NamedTuple):
             return math.nan if not cell and place in optional else numbers_in(row, [cell])[0]
 
         places = list(places)
+        for column in map(self.column, places):
+            # Whoever groups digits leaves no 6371 ungrouped, so a depth of 3.125 beside that is a decimal.
+            if seems_grouped(column) and max(whole_numbers(column)) < 1000:
+                raise _may_be_thousands(self.rows, column)
         return np.array([[number(row, place) for place in places] for row in self.rows]).T
 
     def names(self, is_header: Callable[[list[str]], bool] = lambda _: False) -> list[str]:
@@ -74,7 +78,7 @@ class Table(NamedTuple):
     def may_be_grouped(self) -> bool:
         """Whether every decimal mark could as well be a thousands separator."""
         marked = [cell for row in self.rows for cell in row.cells if "." in cell]
-        return sum(map(bool, map(_GROUPED.fullmatch, marked))) > 0.6 * len(marked)
+        return sum(map(bool, map(EITHER_WAY.fullmatch, marked))) > 0.6 * len(marked)
 
 
 def numbers_in(row: Row, cells: list[str]) -> list[float]:
@@ -91,19 +95,33 @@ def too_many_rows(limit: int) -> InputError:
     return InputError(f"has more than the limit of {limit:,} rows")
 
 
-def read_table(text: str, leading_numbers: int, most_rows: int, spare: int = 0) -> Table:
-    """A row is a line that starts with `leading_numbers` numbers. Or all rows have a name before those."""
+def _may_be_thousands(rows: list[Row], cells: list[str]) -> InputError:
+    line, cell = next((row.line, x) for row, x in zip(rows, cells, strict=True) if EITHER_WAY.fullmatch(x))
+    return InputError(
+        f"line {line}: {cell} may stand for {cell.replace('.', '')}; remove the thousands separators, or"
+        f" write {cell}0 if it is a decimal"
+    )
+
+
+def lines_of(text: str) -> list[str]:
+    """The lines of a table, with any /* comments */ blanked."""
     lines = re.sub(r"(?s)(?<!\S)/\*.{0,2000}?\*/", lambda x: "\n" * x[0].count("\n"), text).split("\n")
     for number, line in enumerate(lines, 1):
         if len(line) > _LONGEST_LINE:
             raise InputError(f"line {number} is longer than the limit of {_LONGEST_LINE:,} characters")
+        if error := _SPREADSHEET_ERROR.search(line):  # which would pass for a comment
+            raise InputError(f"line {number}: {error[0]} is a spreadsheet's error, not a number")
+    return lines
+
+
+def read_table(text: str, leading_numbers: int, most_rows: int, spare: int = 0) -> Table:
+    """A row is a line that starts with `leading_numbers` numbers. Or all rows have a name before those."""
+    lines = lines_of(text)
     is_named = leading_numbers > 1 and not any(
         starts_with_numbers(cells_of(without_comment(line)), leading_numbers) for line in lines
     )
-    table, decimal_marks = Table([], [], {}), set()
+    table, marks = Table([], [], {}), set()
     for number, line in enumerate(lines, 1):
-        if error := _SPREADSHEET_ERROR.search(line):
-            raise InputError(f"line {number}: {error[0]} is a spreadsheet's error, not a number")
         *name, content = (is_named and name_and_rest(line, leading_numbers)) or [without_comment(line)]
         if name and _SUMMARY.fullmatch(name[0]):
             raise InputError(f"line {number}: {name[0]!r} seems to sum up the other rows; remove it")
@@ -113,7 +131,7 @@ def read_table(text: str, leading_numbers: int, most_rows: int, spare: int = 0) 
                 Row(number, [*name, *cells], content.endswith((",", ";")) or line.endswith("\t"))
             )
             points = content.count(".")
-            decimal_marks |= {
+            marks |= {
                 mark for mark, found in ((".", points), (",", "".join(cells).count(".") - points)) if found
             }
         else:
@@ -122,12 +140,22 @@ def read_table(text: str, leading_numbers: int, most_rows: int, spare: int = 0) 
             raise too_many_rows(most_rows)
     if not table.rows:
         raise InputError("holds no rows of numbers")
-    for row in table.rows if len(decimal_marks) > 1 else ():
-        if any(map(_GROUPED.fullmatch, row.cells)):
+    for row in table.rows if len(marks) > 1 else ():
+        if any(map(EITHER_WAY.fullmatch, row.cells)):
             raise InputError(
                 f"line {row.line}: the file mixes commas and points; remove any thousands separators"
             )
+    if marks == {","} and not decimal_marks(cell for row in table.rows for cell in row.cells):
+        _refuse_quoted_thousands(lines, table.rows)
     return table
+
+
+def _refuse_quoted_thousands(lines: list[str], rows: list[Row]) -> None:
+    """A spreadsheet writes "1,050" between commas, where nothing else shows a comma to be decimal."""
+    for row in rows:
+        line = without_comment(lines[row.line - 1])
+        for cell in filter(EITHER_WAY.fullmatch, () if ";" in line else re.findall(r'"([^"]*)"', line)):
+            raise InputError(f"line {row.line}: {cell} seems to have a thousands separator; remove those")
 
 
 def _add_words(table: Table, number: int, line: str, cells: list[str]) -> None:
