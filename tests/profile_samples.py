@@ -1,10 +1,15 @@
 """One small planet, written in each tool's format."""
 
 import json
+from dataclasses import replace
+from pathlib import Path
 
+import jax
 import numpy as np
+import pytest
 
 import jaxtide as jt
+from tests.comparisons import assert_allclose
 
 NODES = [(0, 7000, 5000, 0), (800e3, 7000, 5000, 0), (800e3, 3300, 8000, 4000), (1800e3, 3300, 8000, 4000)]
 """Radius, density, Vp and Vs."""
@@ -67,6 +72,30 @@ outer-core
 3400 5.7 0 7.1 57822 0
 """
 """A TauP model with few nodes."""
+
+
+def read(content, format=None, **options):
+    """The body in a file of this content, and the notes of its one warning."""
+    Path("body.txt").write_bytes(content.encode() if isinstance(content, str) else content)
+    with pytest.warns(jt.JaxtideWarning, match="body.txt: read as") as caught:
+        body = jt.read_profile("body.txt", format, **options)
+    assert len(caught) == 1
+    return body, str(caught[0].message)
+
+
+def refusal(text, **options):
+    """The message with which a file of this text is refused."""
+    Path("body.txt").write_text(text)
+    with pytest.raises(jt.InputError, match=r"body\.txt: ") as caught:
+        jt.read_profile("body.txt", **options)
+    return str(caught.value)
+
+
+def assert_same(body, expected):
+    """The layers' names may differ."""
+    found, expected = ([replace(layer, name=None) for layer in x.layers] for x in (body, expected))
+    assert jax.tree.structure(found) == jax.tree.structure(expected)
+    assert_allclose(jax.tree.leaves(found), jax.tree.leaves(expected), rtol=1e-12)
 
 
 def finely_graded(nodes):

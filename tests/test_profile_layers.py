@@ -1,6 +1,9 @@
 """From a profile to layers that are right, and that a study can start from."""
 
 import json
+import re
+import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import jax
@@ -8,11 +11,13 @@ import numpy as np
 import pytest
 
 import jaxtide as jt
+from tests import profile_samples
 from tests.comparisons import assert_allclose
-from tests.profile_samples import STEEP, finely_graded, rows
+from tests.paths import ROOT
+from tests.profile_samples import ALMA, BODY, FILES, STEEP, assert_same, finely_graded, rows
 
-pytestmark = pytest.mark.filterwarnings("ignore::jaxtide.JaxtideWarning")
 FREQUENCY = 3e-5
+SAMPLES = ROOT / "tests" / "profile_files"
 SMALL_AND_VISCOUS = [
     (0, 9000, 5000, 0, 0),
     (250e3, 6000, 5000, 0, 0),
@@ -23,34 +28,99 @@ SMALL_AND_VISCOUS = [
 
 def read(text, **options):
     Path("body.nd").write_text(text)
-    return jt.read_profile("body.nd", **options)
+    with pytest.warns(jt.JaxtideWarning, match="body.nd: read as"):
+        return jt.read_profile("body.nd", **options)
 
 
-def test_shells_and_graded_layers_follow_the_linear_profile():
-    """A layered liquid in a stiff body is the hardest case for shells."""
-    text = "radius density vp vs log10_viscosity\n" + rows(nodes=SMALL_AND_VISCOUS)
+def static_love(body, frequency=FREQUENCY, **options):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*inertia is left out", jt.JaxtideWarning)
+        return jt.love_numbers(replace(body, dynamic=False), frequency, **options)
+
+
+def test_graded_layers_follow_the_linear_profile():
+    body = read("radius density vp vs log10_viscosity\n" + rows(nodes=SMALL_AND_VISCOUS))
     exact = finely_graded(SMALL_AND_VISCOUS)
-    k = complex(jt.love_numbers(exact, FREQUENCY).k)
-    for body in (read(text), read(text, graded=True)):
-        found = complex(jt.love_numbers(body, FREQUENCY).k)
-        assert_allclose([found.real, found.imag, body.mass], [k.real, k.imag, exact.mass], rtol=5e-4)
+    found, k = (complex(static_love(x).k) for x in (body, exact))
+    assert_allclose([found.real, found.imag, body.mass], [k.real, k.imag, exact.mass], rtol=2e-4)
 
 
-def test_a_fine_profile_keeps_one_shell_for_each_interval():
-    nodes = np.linspace((0, 4000, 8000, 4400), (2e6, 3500, 7500, 4200), 101)
-    assert_allclose(read(rows(nodes=nodes), format="nodes").radii, nodes[1:, 0])
+def test_load_numbers_over_a_graded_liquid_core():
+    """The values are from an independent solver, by collocation."""
+    body = read((SAMPLES / "graded-core.txt").read_text(), format="loaddef")
+    found = [static_love(body, 1.4e-4, degree=n, load=True).h for n in (1, 2)]
+    assert_allclose(found, [-0.29719905, -1.06305407], rtol=1e-4)
 
 
-def test_shells_that_would_be_too_many_say_so():
-    nodes = [(i * 200, 3000 + 900 * (i % 2), 8000, 4000) for i in range(5000)]
-    with pytest.warns(jt.JaxtideWarning, match="k may be off by over 1e-3"):
-        assert len(read(rows(nodes=nodes), format="nodes").layers) <= 10_000
+def test_the_tide_of_a_deck_whose_shear_q_comes_first():
+    """The value is from an independent solver, by collocation."""
+    columns = ["radius", "density", "vp", "vs", "Qmu", "Qkappa"]
+    k = static_love(read((SAMPLES / "q-swapped.deck").read_text(), columns=columns, q_exponent=0), 1.4e-4).k
+    assert_allclose([k.real, k.imag], [0.14993722, -0.00089926], rtol=2e-4)
+
+
+def test_nodes_are_graded_unasked_and_layers_stay_as_they_are():
+    assert read(STEEP) == read(STEEP, graded=True)
+    shells = rows(nodes=np.linspace((1e5, 4000, 8000, 4400), (2e6, 3500, 7500, 4200), 30))
+    assert len(read(shells, format="lov3d").layers) == 30
+    assert read(shells, format="lov3d", graded=True).names == ("mantle",)
+
+
+def test_a_liquid_of_many_rows_has_no_steps_to_resonate():
+    ocean = np.linspace((1402e3, 1100, 1500, 0), (1500e3, 1050, 1500, 0), 50)
+    body = read(rows(nodes=[(1400e3, 3300, 8000, 4000), *ocean, (1520e3, 920, 4000, 2000)]), format="lov3d")
+    assert body.radii.tolist() == [1400e3, 1500e3, 1520e3]
+    assert_allclose(body.layers[1].density.value_at((ocean[:, 0] - 1401e3) / 100e3), ocean[:, 1], rtol=1e-4)
+
+
+UNDER_WATER = "0 1.45 0 1.02\n3 1.45 0 1.02\n3 8 4 3.3\n1003 8 4 3.3\n1003 5 0 7\n1803 5 0 7\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        UNDER_WATER,
+        UNDER_WATER.replace("3 1.45 0 1.02", "1 1.45 0 1.02\n1 1.5 0 1.1\n3 1.5 0 1.1"),
+        UNDER_WATER.replace("1.45 0", "1.45 0.0001"),
+        FILES["lov3d"] + "1803e3 1020 1450 0\n",
+        "2 1803e3 1020 0 2e9 1e-3 newton\n" + FILES["alma4"].partition("\n")[2],
+        "2 1803e3 1020 1e9 2e9 1e-3 maxwell\n" + FILES["alma4"].partition("\n")[2],
+    ],
+    ids=range(6),
+)
+def test_an_ocean_at_the_surface_is_named_and_can_be_dropped(text):
+    body, notes = profile_samples.read(text)
+    assert body.radius == 1803e3 and re.search("ENDS IN AN OCEAN.* 3 km deep.*drop_ocean", notes)
+    body, notes = profile_samples.read(text, drop_ocean=True)
+    assert_same(body, BODY)
+    assert "the radius becomes 1800 km" in notes and "ENDS" not in notes
+
+
+def test_only_an_ocean_on_top_of_a_solid_counts():
+    for text, cause in [(ALMA, "has a solid surface"), ("1e6 1000 1500 0\n", "is liquid throughout")]:
+        assert "OCEAN" not in profile_samples.read(text)[1]
+        with pytest.raises(jt.InputError, match=f"body.txt: {cause}"):
+            jt.read_profile("body.txt", drop_ocean=True)
+
+
+def test_the_command_drops_an_ocean(command):
+    Path("body.nd").write_text(UNDER_WATER)
+    assert "--drop-ocean" in command("convert", "body.nd", "--period", "1 day").out
+    assert "ENDS IN AN OCEAN" in Path("body.toml").read_text()
+    command("convert", "body.nd", "--period", "1 day", "--drop-ocean", "--force")
+    assert_same(jt.load_model("body.toml").body, BODY)
+
+
+def test_a_rheology_names_a_table_of_layers(command):
+    Path("body.dat").write_text(FILES["lov3d"])
+    command("convert", "body.dat", "--period", "1 day", "--rheology", "mantle=maxwell:1e19")
+    assert jt.load_model("body.toml").values["mantle.shear.viscosity"] == 1e19
 
 
 def test_names():
-    assert read(STEEP, graded=True).names == ("outer-core", "mantle-1", "mantle-2", "crust")
+    assert read(STEEP).names == ("outer-core", "mantle-1", "mantle-2", "crust")
     unlabelled = STEEP.replace("outer-core\n", "")
-    assert read(unlabelled, graded=True).names == ("core", "mantle-1", "mantle-2", "crust")
+    assert read(unlabelled).names == ("core", "mantle-1", "mantle-2", "crust")
     own = "layer,radius,density,vp,vs\n" + "".join(
         f"{name},{r},{rho},8000,4000\n"
         for name, r, rho in [
@@ -60,7 +130,7 @@ def test_names():
             ("lid", 2e6, 3e3),
         ]
     )
-    assert read(own, graded=True).names == ("deep-rock", "lid")
+    assert read(own).names == ("deep-rock", "lid")
 
 
 @pytest.mark.parametrize("format", ["nodes", "layers"])
@@ -77,8 +147,8 @@ def test_a_long_table_becomes_a_few_short_ones(format):
 
 
 def test_seismic_q_becomes_dissipation():
-    mantle = read(STEEP, graded=True, q_exponent=0.2, q_period=10).layers[1]
-    elastic = read(STEEP, graded=True).layers[1]
+    mantle = read(STEEP, q_exponent=0.2, q_period=10).layers[1]
+    elastic = read(STEEP).layers[1]
     assert mantle.shear == jt.AbsorptionBand(elastic.shear, 300, 0.2, 10)
     deck = "A deck\n0 200. 1\n2 0 0\n0 3000 8000 4000 500 80\n1e6 3000 8000 4000 500 80\n"
     [layer] = read(deck, q_exponent=0, format="mineos").layers
@@ -105,7 +175,7 @@ def test_an_absorption_band_is_causal(exponent):
 
 
 def test_one_line_gives_a_rheology(command):
-    body = read(STEEP, graded=True)
+    body = read(STEEP)
     viscous = body.with_rheology("mantle", jt.Andrade, viscosity=1e19)
     assert [x.shear for x in viscous.layers[1:]] == [
         *(jt.Andrade(x.shear, 1e19) for x in body.layers[1:3]),
@@ -116,7 +186,7 @@ def test_one_line_gives_a_rheology(command):
         with pytest.raises(jt.InputError, match=message):
             body.with_rheology(layer, jt.Maxwell)
 
-    convert = ["convert", "body.nd", "--graded", "--period", "12 h", "--force"]
+    convert = ["convert", "body.nd", "--period", "12 h", "--force"]
     assert json.loads(command(*convert, "--rheology", "mantle=andrade:1e19 Pas", "--json").out)["layers"] == 4
     model = jt.load_model("body.toml")
     assert model.body == viscous and model.tied == {"mantle-2.shear.viscosity": "mantle-1.shear.viscosity"}
@@ -138,7 +208,8 @@ def test_the_command_takes_columns_and_a_core(command):
     arguments = ["convert", "mantle.txt", "--period", "1 day", "--columns", "vs km/s, depth km, density g/cc"]
     assert "short of the centre" in command(*arguments, "--radius", "1800 km", code=2).err
     command(*arguments, "--radius", "1800 km", "--core-density", "7 g/cc")
-    assert jt.load_model("mantle.toml").body.layers == (jt.Liquid(8e5, 7e3), jt.Solid(18e5, 3300, 52.8e9))
+    expected = (jt.Liquid(8e5, 7e3, name="core"), jt.Solid(18e5, 3300, 52.8e9, name="mantle"))
+    assert jt.load_model("mantle.toml").body.layers == expected
 
 
 def scaled(factor, as_scale):
@@ -163,7 +234,7 @@ def test_a_scale_multiplies_a_whole_table():
 
 
 def test_a_scale_has_a_path():
-    body = read(STEEP, graded=True)
+    body = read(STEEP)
     model = jt.Model(body, jt.Orbit(1e-4), mass=7e23, solve_for="outer-core.density.scale")
     assert model.body.mass == pytest.approx(7e23, rel=1e-10) and model.values["mantle-1.shear.scale"] == 1
     softer = model.at({"mantle-1.shear.scale": 0.5}).at({"mantle-1.shear.scale": 0.5})
@@ -178,9 +249,9 @@ def test_a_scale_has_a_path():
 
 @pytest.mark.slow
 def test_from_a_seismic_model_to_a_fitted_viscosity(command, optimised):
-    body = read(STEEP, graded=True).with_rheology("mantle", jt.Andrade, viscosity=3e19)
-    love = jt.love_numbers(body, 2 * np.pi / 43200)
-    command("convert", "body.nd", "--graded", "--period", "12 h", "--rheology", "mantle=andrade:1e21")
+    body = read(STEEP).with_rheology("mantle", jt.Andrade, viscosity=3e19)
+    love = static_love(body, 2 * np.pi / 43200)
+    command("convert", "body.nd", "--period", "12 h", "--rheology", "mantle=andrade:1e21")
     with Path("body.toml").open("a") as file:
         file.write(
             '[free]\n"mantle-1.shear.viscosity" = { log_uniform = [1e17, 1e24] }\n'
@@ -188,5 +259,5 @@ def test_from_a_seismic_model_to_a_fitted_viscosity(command, optimised):
             f"[observed]\nQ = {{ value = {love.Q}, sigma = 1 }}\n"
             f"k2_real = {{ value = {love.k.real}, sigma = 1e-4 }}\n"
         )
-    found = json.loads(command("fit", "body.toml", "--json", "--starts", 8).out)["parameters"]
+    found = json.loads(command("fit", "body.toml", "--json", "--starts", 8, "--no-dynamic").out)["parameters"]
     assert_allclose(list(found.values()), [3e19, 1], rtol=1e-3)

@@ -4,29 +4,29 @@ import math
 import re
 from pathlib import Path
 
-import jax
 import numpy as np
 import pytest
 
 import jaxtide as jt
 from tests.comparisons import assert_allclose
 from tests.fuzz import fuzz
-from tests.profile_samples import ALMA, BODY, FILES, NODES, OBLIQUA, STEEP, in_km, rows
+from tests.profile_samples import (
+    ALMA,
+    BODY,
+    FILES,
+    NODES,
+    OBLIQUA,
+    STEEP,
+    assert_same,
+    in_km,
+    read,
+    refusal,
+    rows,
+)
 
 SHELL = "inner radius,outer radius,density,vp,vs\n8e5,18e5,3300,8000,4000\n"
-
-
-def read(content, format=None, **options):
-    Path("body.txt").write_bytes(content.encode() if isinstance(content, str) else content)
-    with pytest.warns(jt.JaxtideWarning, match="body.txt: read as") as caught:
-        body = jt.read_profile("body.txt", format, **options)
-    assert len(caught) == 1
-    return body, str(caught[0].message)
-
-
-def assert_same(body, expected):
-    assert jax.tree.structure(body) == jax.tree.structure(expected)
-    assert_allclose(jax.tree.leaves(body), jax.tree.leaves(expected), rtol=1e-12)
+HEADER = "radius (m),density,vp,vs\n"
+PLANETPROFILE_Q = FILES["planetprofile"].replace("k (W/m/K)", "QS").replace(" 4 140.8", " 100 140.8")
 
 
 def as_spreadsheet(text, separator, decimal="."):
@@ -202,6 +202,41 @@ def test_pyalma4_rheologies():
     )
 
 
+@pytest.mark.parametrize("zero", ["0", "0.0", "0.e0"])
+def test_pyalma4_reads_a_zeta_of_0_as_1(zero):
+    text = (
+        f"2 2e6 3000 3e10 4e10 1e20 andrade 0.2 {zero}\n1 1e6 4e3 6e10 5e10 1e18 sundberg 2 0.5 0.25 {zero}"
+    )
+    body, notes = read(text)
+    assert [layer.shear for layer in body.layers] == [
+        jt.SundbergCooper(6e10, 1e18, 12e10, 5e17, 0.25, 1),
+        jt.Andrade(3e10, 1e20, 0.2, 1),
+    ]
+    assert "a zeta of 0 is read as 1" in notes
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (PLANETPROFILE_Q, {}),
+        (PLANETPROFILE_Q, {"format": "layers"}),
+        (PLANETPROFILE_Q, {"columns": ["outer radius", "-", "rho", "Qmu", "K GPa", "mu GPa"]}),
+        ("# Created with PlanetProfile v2.5.0:\n" + FILES["axisem"], {}),
+    ],
+    ids=range(4),
+)
+def test_planetprofiles_q_holds_at_one_radian_a_second(text, options):
+    law = read(text, q_exponent=0.2, **options)[0].layers[1].shear
+    assert_allclose(law.compliance(1.0), (1 - 1j / 100) / 52.8e9, rtol=1e-12)
+    assert read(text, q_exponent=0.2, q_period=3, **options)[0].layers[1].shear.reference_period == 3
+
+
+def test_stated_columns_keep_the_files_reference_period():
+    columns = ["depth", "vs", "Qmu", "vp", "Qkappa", "rho"]
+    body, _ = read("REFERENCE_FREQUENCY 0.05\n" + FILES["axisem"], columns=columns, q_exponent=0)
+    assert body.layers[1].shear.reference_period == 20
+
+
 def test_a_mantle_takes_a_core():
     body, notes = read(OBLIQUA.replace("\n", "\r\n").encode("utf-16"), core_density=7000)
     mantle = jt.Solid(1700e3, 3300, jt.Maxwell(6e10, 1e19), 2e11)
@@ -246,7 +281,50 @@ def test_a_liquid_ends_halfway_between_nodes():
     body, notes = read(
         "radius,density,mu,K\n0,8000,0,1e11\n6e5,8000,0,1e11\n8e5,4000,4e10,1e11\n1e6,4000,4e10,1e11"
     )
-    assert body.radii.tolist() == [6e5, 7e5, 8e5, 1e6] and "halfway" in notes
+    assert body.radii.tolist() == [7e5, 1e6] and "between 600 and 800 km it is put halfway" in notes
+
+
+@pytest.mark.parametrize(
+    ("liquid", "solid", "boundary"),
+    [
+        ([0, 300, 600], [800, 850, 1800], 800),
+        ([0, 600, 800], [1000, 1400, 1800], 800),
+        ([0, 300, 600], [900, 1200, 1500], 750),
+        ([0, 300, 600], [800, 900, 1000], 700),
+    ],
+)
+def test_a_node_that_breaks_an_even_spacing_marks_the_boundary(liquid, solid, boundary):
+    nodes = [(r * 1e3, 7000, 5000, 0) for r in liquid] + [(r * 1e3, 3300, 8000, 4000) for r in solid]
+    assert read(HEADER + rows(nodes=nodes))[0].radii.tolist() == [boundary * 1e3, solid[-1] * 1e3]
+
+
+@pytest.mark.parametrize("count", [400, 777, 3000])
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_fine_grid_needs_no_row_at_the_centre(count, direction):
+    radii = np.linspace(0, 1800e3, count + 1)[1:].round()
+    nodes = [(r, *NODES[0 if r < 800e3 else 2][1:]) for r in radii[::direction]]
+    body, _ = read(HEADER + rows(nodes=nodes))
+    assert_allclose(body.radii, BODY.radii, rtol=0, atol=0.501 * 1800e3 / count)
+
+
+def test_a_row_just_off_the_centre_is_a_node():
+    nodes = [(1, *NODES[0][1:]), (799e3, *NODES[1][1:]), (801e3, *NODES[2][1:]), NODES[3]]
+    assert_same(read(HEADER + rows(nodes=nodes))[0], BODY)
+
+
+@pytest.mark.parametrize(
+    "phases", [("Fe liquid (A)", "Si upper (B)"), ("iron", "upper mantle"), ("Fe liquid", "phase 7")]
+)
+def test_earth_radii_and_phases_of_several_words(phases):
+    text = "Index\t Radius (earth)\t Density (g cm^-3)\t Vp\t Vs\t Phase\n" + "".join(
+        f"{i}\t {r / 6371e3!r}\t {rho / 1e3}\t {p}\t {s}\t {phases[i // 2]}\n"
+        for i, (r, rho, p, s) in enumerate(NODES)
+    )
+    body, notes = read(text)
+    assert_same(body, BODY)
+    assert "Earth radii of 6371 km" in notes
+    assert_same(read(text, columns=["-", "radius R_earth", "rho g/cc", "vp", "vs", "-"])[0], BODY)
+    assert "gives no rigidity" in refusal(text.replace("Vs", "T"))
 
 
 def test_an_ambiguous_table_needs_its_format():
@@ -257,7 +335,6 @@ def test_an_ambiguous_table_needs_its_format():
     assert read(text, "loaddef")[0].layers[0].shear == read(text, "taup")[0].layers[1].shear
 
 
-HEADER = "radius (m),density,vp,vs\n"
 CRUST = "0 5.5 3.1 2.6\n17 5.5 3.1 2.6\n17 6.7 3.8 2.9\n44 6.7 3.8 2.9\n"
 MANTLE = (
     "0 5.8 3.2 2.6\n24 6.8 3.9 2.9\n24 8.1 4.5 3.4\n670 10.3 5.6 4\n670 10.8 5.9 4.4\n2891 13.7 7.3 5.6\n"
@@ -290,7 +367,20 @@ BAD = [
     ("radius density vp vs viscosity\n" + rows(lambda *node: (*node, 19.5)), {}, "looks like a logarithm"),
     ("radius,density,vp,vs,viscosity (K)\n" + rows(lambda *node: (*node, 1e9)), {}, "unit that is unknown"),
     ("1 2 3 4\n" * 20_001, {"graded": True}, "limit of 20,000 rows"),
-    (rows(nodes=[(i * 100, 3e3, 8e3, 4e3) for i in range(10_002)]), {}, "10,000 layers; ask for graded"),
+    (rows(nodes=[(i * 100, 3e3, 8e3, 4e3) for i in range(1, 10_002)]), {}, "10,000 layers; ask for graded"),
+    (HEADER + rows(nodes=[(i * 2e4, 3e3, 8e3, 4e3) for i in range(1, 100)]), {}, "nodes or uniform layers"),
+    (SHELL.replace("vs", "vs,rheology").replace("4000", "4000,Andrade"), {}, "line 2: .*law 'Andrade'"),
+    (FILES["taup"].replace(" 1000 100", ""), {"format": "loaddef"}, "depth and radius confused"),
+    # A wrong unit, or none.
+    ("#r(km) #rho(kg/cm^3) #vp(km/s) #vs(km/s)\n" + rows(in_km), {}, "kg/cm.*state the columns"),
+    ("r(km) rho(kg/m^3) vp(km/s) vs(km/s)\n" + rows(in_km), {}, r"'rho\(kg/m\^3\)'.*mend the header"),
+    ("r(km) rho(g/cc) vp(kmm/s) vs(km/s)\n" + rows(in_km), {}, "unit that is unknown"),
+    ("r rho mu(GPa)\n0 3000 6e10\n1e6 3000 6e10\n", {}, r"shear reaches 6e\+19 Pa"),
+    ("r rho mu K(MPa)\n0 3000 6e10 1e11\n1e6 3000 6e10 1e11\n", {}, r"bulk reaches 1e\+17 Pa"),
+    ("r rho mu\n0 3000 60000\n1e6 3000 60000\n", {}, "is it in GPa or MPa"),
+    ("r rho mu kappa\n0 3000 6e10 1e5\n1e6 3000 6e10 1e5\n", {}, "is it in GPa or MPa"),
+    ("r rho mu\n0 15000 3e11\n11000 4000 8e10\n", {}, "is the radius in km"),
+    ("r(km) rho mu\n0 1600 4e9\n252000 1600 4e9\n", {}, "is it in m"),
     (b"PK\x03\x04 and so on", {}, "workbook.*save it as CSV"),
     (rows(in_km), {}, "state the columns"),
     ("0 8000 4400 3400\n1e6 7900 4300 3300\n", {}, "unlikely to be radius, density, Vp and Vs"),

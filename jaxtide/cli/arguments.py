@@ -221,8 +221,9 @@ def _convert(command: ArgumentParser) -> None:
         " planetprofile or taup; or for any table, nodes (or tidalpy) or layers",
     )
     command.add_argument(
-        "--graded", action="store_true", help="give a few named, graded layers, and not uniform shells"
+        "--graded", action="store_true", help="name a table of layers too, and merge it if it is long"
     )
+    command.add_argument("--drop-ocean", action="store_true", help="end the body at its sea floor")
     command.add_argument(
         "--columns", nargs="+", metavar="NAMES", help='such as "radius km, vp km/s, vs km/s, density g/cm^3"'
     )
@@ -233,7 +234,7 @@ def _convert(command: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="LAYER=LAW:VISCOSITY",
-        help="with --graded, such as mantle=andrade:1e21; repeatable",
+        help="such as mantle=andrade:1e21; repeatable",
     )
     command.add_argument(
         "--q-exponent", metavar="A", help="dissipate by the seismic Q, times frequency^A (0 keeps Q constant)"

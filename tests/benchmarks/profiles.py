@@ -2,6 +2,7 @@
 
 import tempfile
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import jax
@@ -26,19 +27,17 @@ def random_nodes(random, is_viscous):
 
 
 def profiles():
-    random, errors = np.random.default_rng(0), {"shells": [], "graded": []}
+    random, errors = np.random.default_rng(0), []
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         for index in range(60):
             nodes, path = random_nodes(random, index % 2), Path(folder, "body.txt")
             path.write_text("radius density vp vs log10_viscosity\n" + rows(nodes=nodes))
-            exact = complex(jt.love_numbers(finely_graded(nodes), FREQUENCY).k)
-            for name, found in errors.items():
-                k = complex(jt.love_numbers(jt.read_profile(path, graded=name == "graded"), FREQUENCY).k)
-                found.append([abs(k / exact - 1), abs(k.imag / exact.imag - 1)])
+            bodies = (replace(x, dynamic=False) for x in (finely_graded(nodes), jt.read_profile(path)))
+            exact, k = (complex(jt.love_numbers(body, FREQUENCY).k) for body in bodies)
+            errors.append([abs(k / exact - 1), abs(k.imag / exact.imag - 1)])
             jax.clear_caches()  # every body has programs of its own
     table = [
-        [f"{name}, {part}", f"{np.median(values):.0e}", f"{values.max():.0e}"]
-        for name, found in errors.items()
-        for part, values in zip(("k2", "Im k2"), np.transpose(found), strict=True)
+        [part, f"{np.median(values):.0e}", f"{values.max():.0e}"]
+        for part, values in zip(("k2", "Im k2"), np.transpose(errors), strict=True)
     ]
     yield ["Relative error", "median", "largest"], table

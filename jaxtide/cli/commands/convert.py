@@ -37,7 +37,7 @@ def run(arguments: Namespace) -> None:
     comments = [part for line in printable for part in textwrap.wrap(line, 100, subsequent_indent="  ")]
     heading = "".join(f"# {line}\n" for line in [*comments, *_HINT])
     write_text(output, heading + model_text(Model(body, orbit, tied=tied)), arguments.force)
-    layers = f"\n{body}\n" if arguments.graded else "For a few named layers instead, pass --graded"
+    layers = f"\n{body}\n" if _is_named(body) else "For a few named layers instead, pass --graded"
     plural = "" if len(body.layers) == 1 else "s"
     text = "\n".join([*printable, layers, f"Wrote {output}, with {len(body.layers)} layer{plural}"])
     report(arguments, text, {"layers": len(body.layers), "notes": notes, "written": [output]})
@@ -49,7 +49,13 @@ def _choices(arguments: Namespace) -> Choices:
         if (text := getattr(arguments, name)) is not None:
             with located(f"--{name.replace('_', '-')}"):
                 numbers[name] = to_si(text, unit, name)
-    return Choices(arguments.graded, **numbers)
+    # A rheology finds its layers by their names.
+    graded = arguments.graded or bool(arguments.rheology)
+    return Choices(graded, drop_ocean=arguments.drop_ocean, **numbers)
+
+
+def _is_named(body: Body) -> bool:
+    return body.layers[0].name is not None
 
 
 def _with_rheologies(body: Body, arguments: Namespace) -> tuple[Body, dict[str, str], list[str]]:
@@ -58,8 +64,6 @@ def _with_rheologies(body: Body, arguments: Namespace) -> tuple[Body, dict[str, 
     givers: dict[str, str] = {}
     for setting in arguments.rheology:
         with located(f"{arguments.profile}: --rheology"):
-            if not arguments.graded:
-                raise InputError("needs --graded, which names the layers")
             layer, equals, rest = (x.strip() for x in setting.partition("="))
             if not equals:
                 raise InputError(f"{setting!r} must be LAYER=LAW:VISCOSITY, such as mantle=andrade:1e21")
@@ -69,7 +73,7 @@ def _with_rheologies(body: Body, arguments: Namespace) -> tuple[Body, dict[str, 
         names = [body.names[index] for index in find_layers(body.names, layer)]
         notes.append(f"then {', '.join(names)} became {law.__name__} in shear")
         givers |= {f"{name}.shear.viscosity": setting for name in names if viscosity}
-    if arguments.graded and arguments.q_exponent is not None:
+    if _is_named(body) and arguments.q_exponent is not None:
         by_name = sorted(
             zip(body.names, body.layers, strict=True), key=lambda x: not x[0].startswith("mantle")
         )

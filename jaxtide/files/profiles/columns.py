@@ -36,8 +36,9 @@ QUANTITIES = {
     "q_bulk": ("q(?:kappa|bulk|ka|k)", "1"),
 }
 """Each one's names, in lower case and without punctuation, and its SI unit."""
+_EARTH_RADIUS = 6371e3
 _UNITS = {
-    "m": {"m": 1.0, "km": 1e3},
+    "m": {"m": 1.0, "km": 1e3} | dict.fromkeys(("earth", "earthradii", "rearth", "re"), _EARTH_RADIUS),
     "m/s": {"ms": 1.0, "ms1": 1.0, "mps": 1.0, "kms": 1e3, "kms1": 1e3, "kmps": 1e3},
     "kg/m^3": {"kgm3": 1.0, "gcm3": 1e3, "gcc": 1e3},
     "Pa": {"pa": 1.0, "mpa": 1e6, "gpa": 1e9, "kbar": 1e8},
@@ -62,6 +63,11 @@ _LOGARITHM = re.compile(r"(?:^|(?<![a-z]))(log\s*10|log|lg|ln)")
 _SKIPPED = ("", "-", "_", "skip")
 _PLAIN_NAMES = ("radius", "depth", "density", "viscosity", "rigidity", "shear", "bulk")
 _LARGEST_ANISOTROPY = 2.0
+_NEEDED = {
+    "position": ("radius", "depth"),
+    "density": ("density",),
+    "rigidity": ("shear", "vs", "vsv", "vsh"),
+}
 
 
 class Column(NamedTuple):
@@ -93,9 +99,12 @@ def _with_any_unit(title: str) -> Column | None:
         return column._replace(factor=factor_to_si(match[2] or match[3], QUANTITIES[column.quantity][1]))
     if match[1].lower() == "eta":
         return Column("anisotropy", 1.0, "")
-    if match[2] and len(match[1]) > 5 and not column.quantity.startswith("q_"):
+    # A short name may mean something else, as k (W/m/K) does. To drop a sure one would change the body.
+    is_sure = len(match[1]) > 5 or match[1].lower().startswith(("v", "bulk"))
+    if match[2] and is_sure and not column.quantity.startswith("q_"):
         raise InputError(
-            f"the column {title!r:.60} has a unit that is unknown, or not that of a {column.quantity}"
+            f"the column {title!r:.60} has a unit that is unknown, or not that of a {column.quantity};"
+            " mend the header, or state the columns"
         )
     return None
 
@@ -130,11 +139,11 @@ def read_columns(table: Table, titles: Sequence[str], has_nodes: bool) -> Profil
         if column := identify(title):
             column = _settle_eta(table, len(titles), place, column) if _is_bare_eta(title) else column
             found.setdefault(column.quantity, (place, column))
-    for needed in (("radius", "depth"), ("density",), ("shear", "vs", "vsv", "vsh")):
+    for what, needed in _NEEDED.items():
         if not found.keys() & needed:
             raise InputError(
-                f"no column is named {' or '.join(needed[:2])}, in a known unit, among {list(titles)!s:.200};"
-                " rename them, or state the columns"
+                f"gives no {what}, which a tide needs: no column is named {' or '.join(needed[:2])}, in a"
+                f" known unit, among {list(titles)!s:.200}; add one, rename it, or state the columns"
             )
     for name in _spare(set(found)) | (found.keys() & {"inner_radius"} if has_nodes else set()):
         del found[name]
@@ -148,6 +157,8 @@ def read_columns(table: Table, titles: Sequence[str], has_nodes: bool) -> Profil
             notes.append(f"{titles[place]} is the logarithm to base {base} of the {name}")
         elif name == "viscosity" and _is_bare_eta(titles[place]):
             notes.append(f"{titles[place]} is taken as a viscosity in Pa s, since its values are large")
+        elif column.factor == _EARTH_RADIUS:
+            notes.append(f"{titles[place]} is in Earth radii of {_EARTH_RADIUS / 1e3:g} km")
         columns[name] = values * column.factor
     used = {place: name for name, (place, _) in found.items()}
     dropped = [

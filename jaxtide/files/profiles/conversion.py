@@ -14,13 +14,15 @@ from jaxtide.files.profiles.extent import (
     lacks_core,
     outward,
     refuse_fragment,
+    refuse_wrong_size,
     to_the_centre,
 )
 from jaxtide.files.profiles.layering import stretches
 from jaxtide.files.profiles.layering.intervals import with_liquid_boundaries
 from jaxtide.files.profiles.layering.naming import named
-from jaxtide.files.profiles.layering.shells import TOO_MANY, as_shells
+from jaxtide.files.profiles.layering.ocean import settle_ocean
 from jaxtide.files.profiles.materials import (
+    GEOMETRIC,
     assumptions,
     check_columns,
     materials_of,
@@ -42,11 +44,17 @@ def checked(profile: Profile, radius: float | None = None) -> Profile:
         notes += (note,)
     elif radius is not None:
         raise InputError("radius (--radius) is for a table of depths, and this one has radii")
-    check_columns(columns)
+    check_columns(columns, profile.titles)
     columns = outward({"region": np.zeros(len(columns["line"])), **columns})
+    refuse_wrong_size(columns)
     notes += tuple(doubts_of_size(columns))
     if is_top_heavy(columns, profile.has_nodes):
-        notes += ("the body is denser outside than inside, so check the format and the order of the rows",)
+        if profile.has_nodes:  # which read as well from either end
+            raise InputError(
+                "the body would be denser outside than inside; are depth and radius confused? Check the"
+                " format, or state the columns"
+            )
+        notes += ("the body is denser outside than inside, so check the densities",)
     return replace(profile, columns=columns, notes=notes)
 
 
@@ -58,6 +66,7 @@ def convert(profile: Profile, choices: Choices) -> Conversion:
     if ends_unknown:
         refuse_fragment(columns)
     if profile.has_nodes:
+        choices = choices._replace(graded=True)
         layers, labels, floor, of_rows = _from_nodes(columns, profile.regions, choices)
     else:
         layers, labels, floor, of_rows = _from_layers(columns, profile, choices)
@@ -72,6 +81,8 @@ def _with_one_source_of_loss(profile: Profile, choices: Choices) -> tuple[Profil
     if choices.q_exponent is not None:
         if "q_shear" not in profile.columns:
             raise InputError(f"has no column of shear Q in use, which {Q_OPTION} needs")
+        if profile.doubt_of_q:
+            raise InputError(profile.doubt_of_q)
         choices = choices._replace(q_period=choices.q_period or profile.seismic_period or 1.0)
         # A viscosity still says what is molten.
         unused = []
@@ -93,14 +104,12 @@ def _from_nodes(
     nodes, of_liquids = with_liquid_boundaries(nodes)
     if choices.q_exponent is not None:
         nodes.pop("viscosity", None)
-    if choices.graded:
-        layers, labels = _labelled(stretches.from_nodes(nodes, choices), regions)
-        notes = [
-            "the profile is linear between nodes, or geometric for viscosity and Q, and the graded numbers"
-            f" follow it to {2 * stretches.TOLERANCE:g}"
-        ]
-    else:
-        (layers, notes), labels = as_shells(nodes, choices), []
+    layers, labels = _labelled(stretches.from_nodes(nodes, choices), regions)
+    geometric = ", or geometric for viscosity and Q" if nodes.keys() & GEOMETRIC else ""
+    notes = [
+        f"the profile is linear between nodes{geometric}, and the graded numbers follow it to"
+        f" {2 * stretches.TOLERANCE:g}"
+    ]
     lossless = np.isinf(nodes.get("viscosity", nodes["radius"]))
     if ((lossless[1:] != lossless[:-1]) & (np.diff(nodes["radius"]) > 0)).any():
         notes.append("a solid is elastic all the way from a node with no finite viscosity to the next node")
@@ -129,7 +138,10 @@ def merged(
     if not profile.floor:
         notes[0] += f", and the innermost fills the {layers[0].radius / 1e3:g} km to the centre"
     if not choices.graded:
-        return layers, [], notes
+        fewer = stretches.with_smooth_liquids(layers, profile.floor)
+        if len(fewer) < len(layers):
+            notes.append("a liquid of many rows is graded, since waves on its steps would resonate falsely")
+        return fewer, [], notes
     fewer, labels = _labelled(stretches.from_layers(layers, regions, profile.floor), profile.regions)
     if len(fewer) < len(layers):
         notes.append("between its jumps, the profile is taken as linear from one row's mid-depth to the next")
@@ -143,7 +155,7 @@ def _labelled(found: list[stretches.Stretch], regions: Sequence[str]) -> tuple[l
 def assemble(
     layers: list[Layer], labels: list[str], floor: float, choices: Choices, notes: list[str]
 ) -> Conversion:
-    """With a core below `floor`, and with names if the layers are graded."""
+    """The body, with a core below `floor`, with or without its ocean, and with names if it is graded."""
     if floor > 0 and choices.core_density is None:
         raise InputError(lacks_core(floor))
     if choices.core_density is not None:
@@ -154,12 +166,13 @@ def assemble(
             )
         notes = [*notes, f"the core is a uniform liquid of {choices.core_density:g} kg/m^3, as given"]
         layers, labels = [Liquid(float(floor), float(choices.core_density)), *layers], ["core", *labels]
+    count, of_ocean = settle_ocean(layers, choices.drop_ocean)
+    layers, labels = layers[:count], labels[:count]
     if len(layers) > MAX_LAYERS:
-        raise InputError(
-            f"would make {TOO_MANY}" + ("" if choices.graded else "; ask for graded ones (--graded)")
-        )
+        remedy = "" if choices.graded else "; ask for graded ones (--graded)"
+        raise InputError(f"would make more than the limit of {MAX_LAYERS:,} layers{remedy}")
     if choices.graded:
         if not all(labels):
             notes = [*notes, "the names that the file does not give are guessed from the densities"]
         layers = named(layers, labels)
-    return Conversion(Body(layers), notes)
+    return Conversion(Body(layers), [*of_ocean, *notes])

@@ -12,6 +12,10 @@ from jaxtide.model.node import G
 CORE_OPTION = "core_density (--core-density)"
 _LARGEST_INERTIA = 0.41
 """Well above a uniform sphere's 0.4."""
+_DENSEST_UNCOMPRESSED = 9000
+"""In kg/m³. Iron has 7,900."""
+_LARGEST_SOLID = 1e8
+"""In m, which is more than Jupiter's radius."""
 _SMALL_GAP, _SMALL_LIQUID_GAP = 0.1, 0.3
 """Of the radius. So small a centre weighs a thousandth of the body; a liquid one has no strength to guess."""
 
@@ -46,6 +50,21 @@ def is_top_heavy(columns: Columns, has_nodes: bool) -> bool:
         density = np.r_[density[0], (density[1:] + density[:-1]) / 2]
     mass, inertia = (density @ np.diff(radius**power, prepend=0) for power in (3, 5))
     return 0.4 * inertia / mass > _LARGEST_INERTIA
+
+
+def refuse_wrong_size(columns: Columns) -> None:
+    """A radius in the wrong unit may still be that of some body, but not of one with this material."""
+    radius, density = columns["radius"][-1], columns["density"].max()
+    if radius < 100e3 and density > _DENSEST_UNCOMPRESSED:
+        raise InputError(
+            f"a body of {radius / 1e3:g} km cannot compress anything to {density:g} kg/m^3; is the radius"
+            " in km? Give its unit in the header, or state the columns"
+        )
+    if radius > _LARGEST_SOLID and not is_liquid(columns)[-1]:
+        raise InputError(
+            f"a radius of {radius / 1e3:g} km is too large for a body with a solid surface; is it in m? Give"
+            " its unit in the header, or state the columns"
+        )
 
 
 def doubts_of_size(columns: Columns) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """From the columns of a profile to moduli, and from those to a layer."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -13,21 +14,26 @@ from jaxtide.model.rheology import AbsorptionBand, Maxwell
 
 GEOMETRIC = ("viscosity", "q_shear", "q_bulk")
 """Between nodes it is their logarithm that is linear. Infinity means no loss."""
+_MODULI = ("bulk", "shear", "lambda")
 _PLAUSIBLE = {
     "radius": (1e4, 1e9, "m", "km"),
     "density": (50, 1e5, "kg/m^3", "g/cm^3"),
     **dict.fromkeys(("vp", "vpv", "vph", "vs", "vsv", "vsh"), (50, 1e5, "m/s", "km/s")),
-    **dict.fromkeys(("bulk", "shear", "lambda"), (1e4, math.inf, "Pa", "GPa")),
+    **dict.fromkeys(_MODULI, (1e4, math.inf, "Pa", "GPa")),
     "anisotropy": (0, 10, "", ""),
 }
 """The range of each column's largest value, its unit, and the unit that a small one is likely in."""
 _LOGARITHMS = (5, 100)
 """Rock with a rigidity and a greatest viscosity in this range has the logarithm of one."""
 _RIGID = 1e8
+_SMALLEST_BARE_MODULUS, _LARGEST_MODULUS = 1e6, 1e14
+"""In Pa. Rock in MPa falls below the first, and rock in Pa under a heading of MPa exceeds the second."""
+_LARGEST_ANISOTROPY = 0.3
+"""The share by which a horizontal speed may differ from the vertical one. Vs and Vp differ by more."""
 _OF_RIGIDITY = ("shear", "vs", "vsv", "vsh")
 
 
-def check_columns(columns: Columns) -> None:
+def check_columns(columns: Columns, titles: Mapping[str, str]) -> None:
     molten = columns.get("viscosity", np.inf) <= INVISCID
     for name, values in columns.items():
         bad = ~(values >= 0) | (np.isinf(values) & (name not in ("bulk", "lambda", *GEOMETRIC)))
@@ -37,16 +43,40 @@ def check_columns(columns: Columns) -> None:
             bad |= values <= np.max(values, initial=0, where=~bad) / 500
         if bad.any():
             raise InputError(f"line {columns['line'][bad][0]:.0f}: {name} cannot be {values[bad][0]:g}")
-        low, high, unit, likely = _PLAUSIBLE.get(name, (0, math.inf, "", ""))
-        if unit == "Pa":  # a melt's moduli are never used, and may be tiny
-            values = np.where(molten, 0, values)
-        if values.max() > high or 0 < values.max() < low:
-            cause = f"; is it in {likely}?" if values.max() < low else ""
-            raise InputError(f"{name} reaches {values.max():g} {unit}, which is not plausible{cause}")
+        # A melt's moduli are never used, and may be tiny.
+        _check_unit(name, np.where(molten, 0, values) if name in _MODULI else values, titles.get(name, ""))
+    _check_horizontal_speeds(columns)
     if (bad := ~(materials_of(columns)["bulk"] > 0) & ~is_liquid(columns)).any():
         raise InputError(
             f"line {columns['line'][bad][0]:.0f}: the bulk modulus is not positive; are Vp and Vs swapped?"
         )
+
+
+def _check_unit(name: str, values: np.ndarray, title: str) -> None:
+    low, high, unit, likely = _PLAUSIBLE.get(name, (0, math.inf, "", ""))
+    largest, smallest = values.max(), np.min(values, initial=np.inf, where=values > 0)
+    if name in _MODULI and title and not re.search("(?i)pa(?![a-z])|pascal|bar", title.replace("kappa", "")):
+        low, likely = _SMALLEST_BARE_MODULUS, "GPa or MPa"
+    elif name in _MODULI and re.search("(?i)[gm]pa|bar", title) and _LARGEST_MODULUS < smallest < np.inf:
+        high = _LARGEST_MODULUS
+    if largest > high or 0 < largest < low:
+        cause = f"; is it in {likely}?" if largest < low else "."
+        source = f" It is read as {title!r:.60}; if that is wrong, mend the header or state the columns"
+        message = f"{name} reaches {largest:g} {unit}".rstrip() + f", which is not plausible{cause}"
+        raise InputError(message + source if title else message.rstrip("."))
+
+
+def _check_horizontal_speeds(columns: Columns) -> None:
+    for vertical, horizontal in (("vpv", "vph"), ("vsv", "vsh"), ("vp", "vph"), ("vs", "vsh")):
+        if vertical not in columns or horizontal not in columns:
+            continue
+        up, across = columns[vertical], columns[horizontal]
+        if (bad := abs(up - across) > _LARGEST_ANISOTROPY * np.maximum(up, across)).any():
+            raise InputError(
+                f"line {columns['line'][bad][0]:.0f}: {horizontal} is {across[bad][0]:g} m/s where {vertical}"
+                f" is {up[bad][0]:g}, which is no anisotropy of rock; if the horizontal speeds are swapped,"
+                " state the columns in their true order (--columns)"
+            )
 
 
 def is_liquid(columns: Columns) -> np.ndarray:

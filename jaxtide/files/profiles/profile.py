@@ -23,11 +23,12 @@ class Profile:
         has_nodes: Whether a row is a sample of a profile that is linear between samples, with a repeated
             radius at each jump. Otherwise it is a uniform layer with its outer radius.
         notes: What was assumed so far.
-        titles: The file's own name for each of the `columns`.
+        titles: The name of each of the `columns`, with any unit, as the header or the format gives it.
         dropped: The names of the file's other columns.
         regions: The file's name for each value of the column `region`; empty where it has none.
         floor: The radius in m at which the innermost of uniform layers begins.
         seismic_period: In s, if the file says where its moduli and Q hold.
+        doubt_of_q: Why the columns of Q cannot be trusted, which matters only if they are used.
     """
 
     columns: Columns
@@ -38,6 +39,7 @@ class Profile:
     regions: tuple[str, ...] = ()
     floor: float = 0.0
     seismic_period: float | None = None
+    doubt_of_q: str = ""
 
 
 class Choices(NamedTuple):
@@ -48,6 +50,7 @@ class Choices(NamedTuple):
     radius: float | None = None
     q_exponent: float | None = None
     q_period: float | None = None
+    drop_ocean: bool = False
 
 
 class Conversion(NamedTuple):

@@ -11,7 +11,7 @@ from jaxtide.errors import InputError, located, quietly, warn
 from jaxtide.files.delimited import Table, read_table, too_many_rows
 from jaxtide.files.profiles.columns import has_position, stated_titles
 from jaxtide.files.profiles.conversion import Q_OPTION, convert
-from jaxtide.files.profiles.formats import seismic, tables
+from jaxtide.files.profiles.formats import mineos, seismic, tables
 from jaxtide.files.profiles.formats.alma import ALMA3, ALMA4, read_alma
 from jaxtide.files.profiles.formats.obliqua import obliqua
 from jaxtide.files.profiles.profile import MAX_ROWS, Choices, Conversion, Profile
@@ -45,23 +45,28 @@ def read_profile(
     radius: float | None = None,
     q_exponent: float | None = None,
     q_period: float | None = None,
+    drop_ocean: bool = False,
 ) -> Body:
     """The body in a profile. One `JaxtideWarning` says what the conversion assumed or dropped.
+
+    A table of nodes gives one named, graded layer for each stretch between its jumps. A table of layers gives
+    one uniform layer for each row.
 
     Args:
         path: The file.
         format: "alma3", "alma4", "axisem", "loaddef", "lov3d", "mineos", "obliqua", "planetprofile" or
             "taup"; or for any other table "nodes" (or "tidalpy") or "layers". It is needed only if the
             file's content fits more than one.
-        graded: Whether to give a named, graded layer for each stretch between jumps, and not uniform shells.
+        graded: Whether a table of layers is named too, and merged into graded ones if it has over 20 rows.
         columns: The name and unit of each column, as in ["radius km", "vp km/s", "-", ...], where "-" drops
             one. They replace any header.
         core_density: In kg/m³, of a liquid core to put under a profile that stops short of the centre.
         radius: Of the surface in m, for a table of depths. By default it is the greatest depth.
         q_exponent: Turns the seismic Q into an `AbsorptionBand`, with Q ∝ frequency^q_exponent.
         q_period: The period in s at which the file's speeds and Q hold; by default its own, or 1.
+        drop_ocean: Whether to remove the liquid at the surface, so that the body ends at the sea floor.
     """
-    choices = Choices(graded, core_density, radius, q_exponent, q_period)
+    choices = Choices(graded, core_density, radius, q_exponent, q_period, drop_ocean)
     body, notes = convert_profile(path, format, columns, choices)
     warn(f"{path}: " + "; ".join(notes))
     return body
@@ -85,8 +90,9 @@ def convert_profile(
 
 
 def _check(choices: Choices) -> None:
-    if not isinstance(choices.graded, bool | np.bool_):
-        raise InputError(f"graded must be True or False, not {choices.graded!r:.60}")
+    for name in ("graded", "drop_ocean"):
+        if not isinstance(flag := getattr(choices, name), bool | np.bool_):
+            raise InputError(f"{name} must be True or False, not {flag!r:.60}")
     for name, allowed in _RANGES.items():
         value = getattr(choices, name)
         if value is not None and not (is_real(value) and np.ndim(value) == 0 and allowed.holds(value)):
@@ -98,7 +104,7 @@ def _check(choices: Choices) -> None:
 def _convert_text(
     text: str, suffix: str, name: str | None, titles: list[str] | None, choices: Choices
 ) -> tuple[str, Conversion]:
-    if titles is not None and name not in (None, *_OF_NODES, *_OF_LAYERS):
+    if titles is not None and name not in (None, "mineos", *_OF_NODES, *_OF_LAYERS):
         raise InputError(f"the format {name} has columns of its own; give the format or the columns")
     if name == "obliqua" or (name is None and (suffix == ".json" or re.search(r'(?m)^\s{0,80}\{\s*"', text))):
         try:
@@ -106,27 +112,41 @@ def _convert_text(
         except InputError as error:
             raise InputError(re.sub(r"^line (?=\d+:)", "shell ", str(error))) from None
     keywords = seismic.axisem_keywords(text) if name in (None, "axisem") and titles is None else {}
-    table = read_table(seismic.with_deck_fields_apart(text), 3, MAX_ROWS, spare=2)
-    if len(table.rows) > MAX_ROWS and not seismic.is_mineos(table):  # whose header has two rows of numbers
+    table = read_table(mineos.with_fields_apart(text), 3, MAX_ROWS, spare=2)
+    if len(table.rows) > MAX_ROWS and not mineos.is_deck(table):  # whose header has two rows of numbers
         raise too_many_rows(MAX_ROWS)
     try:
         if titles is not None:
             name, profile = _as_stated(table, name, titles, choices)
-            return name, convert(profile, choices)
-        name = name or ("axisem" if keywords else recognise(table, suffix, choices.core_density is not None))
-        if name in ("alma3", "alma4"):
-            return name, read_alma(ALMA3 if name == "alma3" else ALMA4, table, choices)
-        name, profile = _in_format(table, name, keywords, choices)
-        return name, convert(profile, choices)
+        else:
+            has_core = choices.core_density is not None
+            name = name or ("axisem" if keywords else recognise(table, suffix, has_core))
+            if name in ("alma3", "alma4"):
+                return name, read_alma(ALMA3 if name == "alma3" else ALMA4, table, choices)
+            name, profile = _in_format(table, name, keywords, choices)
+        return name, convert(_with_period(profile, table, text), choices)
     except InputError as error:
         if table.may_be_grouped() and re.search("plausible|cannot be|order|swapped", str(error)):
             raise InputError(f"{error}\nIf its numbers have thousands separators, remove those") from None
         raise
 
 
+def _with_period(profile: Profile, table: Table, text: str) -> Profile:
+    """The file's reference period holds whichever format or columns it is read with."""
+    period = profile.seismic_period or seismic.axisem_period(text)
+    if period is None and tables.has_planetprofile_q(table):
+        period = tables.PLANETPROFILE_PERIOD
+    return replace(profile, seismic_period=period)
+
+
 def _as_stated(table: Table, name: str | None, titles: list[str], choices: Choices) -> tuple[str, Profile]:
-    if len(titles) != table.width:
-        raise InputError(f"has {table.width} columns, but {len(titles)} are stated")
+    is_deck = name == "mineos" or (name not in _OF_LAYERS and mineos.is_deck(table))
+    if not is_deck:
+        table = tables.with_phrases_joined(table, len(titles))
+    if len(titles) != (width := (mineos.rows_in(table) if is_deck else table).width):
+        raise InputError(f"has {width} columns, but {len(titles)} are stated")
+    if is_deck:
+        return f"mineos ({', '.join(titles)})", mineos.mineos(table, titles)
     has_core = choices.core_density is not None
     has_nodes = name in _OF_NODES if name else tables.has_nodes(table, titles, has_core)
     described = f"{'nodes' if has_nodes else 'layers'} ({', '.join(titles)})"
@@ -138,13 +158,14 @@ def _in_format(
 ) -> tuple[str, Profile]:
     """The format in words, and the profile."""
     if name == "mineos":
-        return name, seismic.mineos(table)
+        return name, mineos.mineos(table)
     if name == "axisem":
         profile = seismic.axisem(table, keywords)
         return name, seismic.to_axisem_centre(profile) if choices.core_density is None else profile
     if name in HEADERLESS:
         read, columns = HEADERLESS[name]
         return f"{name} ({columns})", read(table)
+    table = tables.with_phrases_joined(table)
     titles = tables.titles_of(table)
     if name == "planetprofile":
         return name, tables.planetprofile(table, titles)

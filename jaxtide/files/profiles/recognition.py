@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from jaxtide.files.delimited import Table
 from jaxtide.files.profiles.columns import has_position, identify
 from jaxtide.files.profiles.conversion import checked
 from jaxtide.files.profiles.extent import is_top_heavy
-from jaxtide.files.profiles.formats import seismic, tables
+from jaxtide.files.profiles.formats import mineos, seismic, tables
 from jaxtide.files.profiles.formats.alma import ALMA3, ALMA4
 from jaxtide.files.profiles.profile import Columns, Profile
 from jaxtide.files.text import parse_number
@@ -28,10 +29,12 @@ def recognise(table: Table, suffix: str, has_core: bool) -> str:
     for name, dialect in {"alma3": ALMA3, "alma4": ALMA4}.items():
         if dialect.fits(table, titles):
             return name
-    if any("nheadlines" in line.lower() for line in table.preamble):
+    if tables.is_planetprofile(table):
         return "planetprofile"
-    if seismic.is_mineos(table):
+    if mineos.is_deck(table):
         return "mineos"
+    table = tables.with_phrases_joined(table)
+    titles = table.names(has_position)
     is_taup = suffix in (".nd", ".tvel") or any(
         x.lower() in seismic.TAUP_LABELS for x in table.labels.values()
     )
@@ -53,6 +56,8 @@ def _only_possible(table: Table, has_core: bool) -> str:
     header = re.split("[,;]", table.preamble[-1].lower()) if table.preamble else []
     is_header = len(header) > 3 and any(name.strip().startswith("radius") for name in header)
     table.numbers(len(header) if is_header else table.width, [])
+    if table.width == 9 and not is_header:
+        return _bare_deck(table)
     possible, faults = {}, []
     for name, (read, columns) in HEADERLESS.items():
         try:
@@ -69,7 +74,20 @@ def _only_possible(table: Table, has_core: bool) -> str:
     if possible:
         choices = " or ".join(f"{name} ({HEADERLESS[name][1]})" for name in possible)
         raise InputError(f"has no header, and its columns are ambiguous; give the format: {choices}")
+    if table.width == 6:  # nothing in a deck's rows shows that the last two columns are Q
+        faults.append("\n  if it is radius, density, Vp, Vs, Qkappa and Qmu in SI, give the format mineos")
     raise InputError(f"fits no known format; mend it, or {_STATE_THEM}" + "".join(faults))
+
+
+def _bare_deck(table: Table) -> str:
+    """Nine columns are Mineos's if the horizontal speeds resemble the vertical ones, which is checked."""
+    try:
+        _possible(mineos.mineos(table))
+    except InputError as error:
+        raise InputError(
+            f"has nine columns and no header, but does not fit the format mineos: {error}\n{_STATE_THEM}"
+        ) from None
+    return "mineos"
 
 
 def _in_si(columns: Columns, has_core: bool) -> str:
@@ -82,7 +100,7 @@ def _in_si(columns: Columns, has_core: bool) -> str:
 
 
 def _possible(profile: Profile) -> Columns:
-    columns = checked(profile).columns
+    columns = checked(replace(profile, titles={})).columns  # there is no header to blame
     if is_top_heavy(columns, profile.has_nodes):
         raise InputError("the body would be denser outside than inside")
     return columns

@@ -66,17 +66,18 @@ def read_alma(dialect: Dialect, table: Table, choices: Choices) -> Conversion:
     layers: list[Layer] = []
     for line in profile.columns["line"].astype(int):
         with located(f"line {line}"):
-            layer, note = _layer(dialect, rows[line])
+            layer, assumed = _layer(dialect, rows[line])
         if layers and layer.radius == layers[-1].radius:
             raise InputError(f"line {line}: two layers have the same radius")
         layers.append(layer)
-        notes += [f"line {line}: {note}"] if note and not any(note in x for x in notes) else []
+        notes += [f"line {line}: {note}" for note in assumed if not any(note in x for x in notes)]
     notes.append("dropped: what a rheology has no use for, such as an elastic layer's viscosity")
     layers, labels, of_rows = merged(layers, np.zeros(len(layers), int), profile, choices)
     return assemble(layers, labels, 0.0, choices, [*profile.notes, *of_rows, *notes])
 
 
-def _layer(dialect: Dialect, row: Row) -> tuple[Layer, str]:
+def _layer(dialect: Dialect, row: Row) -> tuple[Layer, list[str]]:
+    """The layer on one row, and notes of what was assumed."""
     width = len(dialect.columns)
     given = dict(zip(dialect.columns, numbers_in(row, row.cells[:width]), strict=True))
     word = dialect.word_in(row) or choose(row.cells[width], dialect.parameters, "rheology")
@@ -86,11 +87,14 @@ def _layer(dialect: Dialect, row: Row) -> tuple[Layer, str]:
     extra = [x for x in map(parse_number, row.cells[width + 1 :][:most]) if x is not None]
     if len(extra) < fewest:
         raise InputError(f"{word} must be followed by {fewest} of its parameters")
+    has_no_zeta = word in ("andrade", "sundberg") and len(extra) > fewest and extra[-1] == 0
+    if has_no_zeta:
+        extra[-1] = 1.0
     radius, density, rigidity, viscosity = (given[x] for x in ALMA3.columns)
     if word == "fluid":
-        return Liquid(radius, density), ""
+        return Liquid(radius, density), []
     if word == "newton" and 0 <= viscosity <= INVISCID:
-        return Liquid(radius, density), f"a newton layer of at most {INVISCID:g} Pa s becomes a liquid"
+        return Liquid(radius, density), [f"a newton layer of at most {INVISCID:g} Pa s becomes a liquid"]
     laws = {
         "elastic": lambda: rigidity,
         "maxwell": lambda: Maxwell(rigidity, viscosity),
@@ -102,10 +106,13 @@ def _layer(dialect: Dialect, row: Row) -> tuple[Layer, str]:
             rigidity, viscosity, rigidity * extra[0], viscosity * extra[1], *extra[2:]
         ),
     }
-    note = f"{word} becomes a law whose missing elements are infinite" if word in ("newton", "kelvin") else ""
+    notes = ["a zeta of 0 is read as 1, as pyALMA4 reads Andrade's"] if has_no_zeta else []
+    if word in ("newton", "kelvin"):
+        notes.append(f"{word} becomes a law whose missing elements are infinite")
     lame = given.get("lambda", math.inf)
     if lame == 0:
-        lame, note = math.inf, "a lambda of 0 is taken as incompressible"
+        lame = math.inf
+        notes.append("a lambda of 0 is taken as incompressible")
     layer = Solid(radius, density, laws[word](), lame + 2 / 3 * rigidity)
     enforce(layer.rules(), word)
-    return layer, note
+    return layer, notes

@@ -36,8 +36,7 @@ def obliqua(text: str) -> Profile:
         raise InputError("radius must rise or fall steadily, and cannot be negative")
     columns |= {"radius": np.maximum(edges[:-1], edges[1:]), "line": np.arange(1.0, len(edges))}
     dropped = tuple(key[:60] for key in document if key.lower() not in ("radius", *_KEYS))
-    titles = {name: key for key, name in _KEYS.items()}
-    return Profile(columns, False, titles=titles, dropped=dropped, floor=float(edges.min()))
+    return Profile(columns, False, dropped=dropped, floor=float(edges.min()))
 
 
 def _numbers(given: dict[str, Any], key: str) -> np.ndarray:

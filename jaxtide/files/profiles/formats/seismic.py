@@ -1,14 +1,14 @@
-"""Seismologists' models: TauP, LoadDef, Mineos and AxiSEM."""
+"""Seismologists' models: TauP, LoadDef and AxiSEM."""
 
 import re
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
 from jaxtide.errors import InputError
-from jaxtide.files.delimited import Row, Table, numbers_in
+from jaxtide.files.delimited import Row, Table
 from jaxtide.files.profiles.columns import has_position, identify, read_columns
+from jaxtide.files.profiles.materials import is_liquid
 from jaxtide.files.profiles.profile import Profile
 from jaxtide.files.text import parse_number
 
@@ -19,8 +19,8 @@ TAUP_LABELS = {
     **{"seabed": "crust", "ice-crust": "crust", "ice-ocean": "ocean"},
 }
 """The region below each named boundary."""
-_DECK = ("radius", "density", "vpv", "vsv", "Qkappa", "Qmu", "vph", "vsh", "anisotropy")
-_DECK_FIELDS = (0, 8, 17, 26, 35, 44, 53, 62, 71, 80)
+HORIZONTAL = ("vph", "vsh", "anisotropy")
+"""The columns that an isotropic model has no use for."""
 _KEYWORD = re.compile(
     r'(?im)^[ \t"]*(ANELASTIC|ANISOTROPIC|UNITS|COLUMNS|MODEL_TYPE|REFERENCE_FREQUENCY)\b([^#\n]*)'
 )
@@ -30,7 +30,8 @@ _AXISEM_GAP = 0.4
 
 def loaddef(table: Table) -> Profile:
     width = min(max(len(table.rows[0].cells), 4), 6)
-    return read_columns(table, ["radius km", *_IN_KILOMETRES, "Qkappa", "Qmu"][:width], has_nodes=True)
+    profile = read_columns(table, ["radius km", *_IN_KILOMETRES, "Qkappa", "Qmu"][:width], has_nodes=True)
+    return with_order_of_q_checked(profile, table, "Qkappa", "Qmu")
 
 
 def taup(table: Table) -> Profile:
@@ -39,7 +40,9 @@ def taup(table: Table) -> Profile:
         raise InputError(f"line {rows[0].line} has no density, which TauP can do without, but a tide cannot")
     for row in table.rows[1:]:
         rows.append(Row(row.line, row.cells + rows[-1].cells[len(row.cells) :]))
-    profile = read_columns(table._replace(rows=rows), ["depth km", *_IN_KILOMETRES, "Qp", "Qs"][:width], True)
+    filled = table._replace(rows=rows)
+    profile = read_columns(filled, ["depth km", *_IN_KILOMETRES, "Qp", "Qs"][:width], has_nodes=True)
+    profile = with_order_of_q_checked(profile, filled, "Qp", "Qs")
     if short := [row.line for row in table.rows if len(row.cells) < width]:
         note = f"short rows, from line {short[0]}, take their last values from the row above, as in TauP"
         profile = replace(profile, notes=(note,))
@@ -49,44 +52,30 @@ def taup(table: Table) -> Profile:
     return replace(profile, columns=profile.columns | {"region": region}, regions=regions)
 
 
-def with_deck_fields_apart(text: str) -> str:
-    """In Mineos's fixed format, a Q of a million touches the number before it."""
+def with_order_of_q_checked(profile: Profile, table: Table, larger: str, shear: str) -> Profile:
+    """Programs differ on whether the shear Q is the fifth column or the sixth, and no header says which.
 
-    def apart(match: re.Match[str]) -> str:
-        fields = [match[0][start:end].strip() for start, end in pairwise(_DECK_FIELDS)]
-        return " ".join(fields) if all(parse_number(x) is not None for x in fields if x) else match[0]
-
-    return re.sub(r"(?m)^(?=[ \d.]{0,70}\.\d+\.)(?:[ \d.]{53}|[ \d.]{80}) *$", apart, text)
-
-
-def is_mineos(table: Table) -> bool:
-    widths = [len(row.cells) for row in table.rows[:3]]
-    if len(widths) < 3:
-        return False
-    has_flags = widths[0] <= 4 and parse_number(table.rows[0].cells[0]) in (0, 1)
-    is_polynomial = widths[0] == 3 and parse_number(table.rows[0].cells[2]) == 0 and widths[1:] == [4, 3]
-    return (widths[0] < 9 and widths[2] == 9) or (
-        has_flags and (is_polynomial or (widths[0] == 3 and widths[1] < 6 and widths[2] == 6))
+    Rock loses more in shear than in compression, so the fifth should be the `larger`.
+    """
+    if "q_shear" not in profile.columns:
+        return profile
+    # A Q of 0 means no loss.
+    fifth, sixth = (np.where(x > 0, x, np.inf) for x in table.numbers(table.width, [4, 5], [4, 5]))
+    solid = ~is_liquid(profile.columns)
+    inverted, usual = solid & (fifth < sixth), solid & (fifth > sixth)
+    is_sheared_liquid = ~solid & np.isinf(fifth) & np.isfinite(sixth)
+    if not inverted.any() or (inverted.sum() < usual.sum() and not is_sheared_liquid.any()):
+        return profile
+    row = table.rows[int(inverted.argmax())]
+    doubt = (
+        f"line {row.line}: columns 5 and 6 should be {larger} and {shear}, but {row.cells[4]:.20} and"
+        f" {row.cells[5]:.20} would lose less in shear than in compression, so they seem swapped; state the"
+        " columns in their true order (--columns)"
     )
+    return replace(profile, doubt_of_q=doubt)
 
 
-def mineos(table: Table) -> Profile:
-    header = [row for row in table.rows[:2] if len(row.cells) < 6]
-    table = table._replace(rows=table.rows[len(header) :])
-    anisotropic, period, is_table = (
-        numbers_in(header[0], header[0].cells[:3]) if len(header) == 2 else (1, 0, 1)
-    )
-    if not is_table:
-        raise InputError("is a Mineos deck of polynomials; only a deck of rows (ifdeck = 1) can be read")
-    if not table.rows or (header and numbers_in(header[-1], header[-1].cells[:1]) != [len(table.rows)]):
-        raise InputError(f"has {len(table.rows)} rows, which is not what its header says; is it cut short?")
-    profile = read_columns(table, _DECK[: 6 if len(table.rows[0].cells) == 6 else 9], has_nodes=True)
-    if not anisotropic or not profile.columns.get("vph", np.zeros(1)).any():
-        profile = _without(profile, ("vph", "vsh", "anisotropy"), "the deck is isotropic")
-    return replace(profile, seismic_period=period if 0 < period < np.inf else None)
-
-
-def _without(profile: Profile, names: tuple[str, ...], reason: str) -> Profile:
+def without_columns(profile: Profile, names: tuple[str, ...], reason: str) -> Profile:
     if not (titles := [profile.titles[name] for name in names if name in profile.columns]):
         return profile
     columns = {name: x for name, x in profile.columns.items() if name not in names}
@@ -114,13 +103,19 @@ def axisem(table: Table, keywords: dict[str, list[str]]) -> Profile:
         raise InputError("needs AxiSEM's COLUMNS line; for a file without one, state the columns")
     profile = _in_si(read_columns(table, titles, has_nodes=True), keywords.get("UNITS"))
     if _flag(keywords, "ANELASTIC") is False:
-        profile = _without(profile, ("q_shear", "q_bulk"), "ANELASTIC is false")
+        profile = without_columns(profile, ("q_shear", "q_bulk"), "ANELASTIC is false")
     if (anisotropic := _flag(keywords, "ANISOTROPIC")) is False and profile.columns.keys() & {"vs", "vsv"}:
-        profile = _without(profile, ("vph", "vsh", "anisotropy"), "ANISOTROPIC is false")
+        profile = without_columns(profile, HORIZONTAL, "ANISOTROPIC is false")
     elif anisotropic and not {"vph", "vsh"} <= {x.quantity for x in map(identify, titles) if x}:
         raise InputError("ANISOTROPIC is true, but COLUMNS lacks vph or vsh")
-    frequency = parse_number("".join(keywords.get("REFERENCE_FREQUENCY", ())))
-    return replace(profile, seismic_period=1 / frequency if frequency and frequency > 0 else None)
+    return profile
+
+
+def axisem_period(text: str) -> float | None:
+    """The period in s of a REFERENCE_FREQUENCY line, which holds even where the columns are stated."""
+    keywords = {name.upper(): rest for name, rest in _KEYWORD.findall(text)}
+    frequency = parse_number(keywords.get("REFERENCE_FREQUENCY", "").strip(' \t,;:="').replace(",", "."))
+    return 1 / frequency if frequency and 0 < frequency < np.inf else None
 
 
 def to_axisem_centre(profile: Profile) -> Profile:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -20,6 +21,13 @@ _PHASES = {0: "ocean", 1: "ice", 2: "ice-II", 3: "ice-III", 5: "ice-V", 6: "ice-
 _PHASES |= dict.fromkeys(range(30, 40), "clathrate") | dict.fromkeys(range(50, 60), "mantle")
 """By PlanetProfile's phase ID, whose sign only says whether the ice is wet."""
 _IRON = 100
+PLANETPROFILE_PERIOD = 2 * np.pi
+"""In s. PlanetProfile's QS is Q / ω^γ, which is Q itself at 1 rad/s."""
+_OTHER_LAWS = ("andrade", "burgers", "kelvin", "voigt", "newton", "sundberg", "sundcoop", "ebm", "zener")
+_FINE_STEP = 0.0025
+"""Of the radius. As nodes or as layers, such rows put a boundary within half of that of the same place."""
+_NEARLY_CENTRAL = 0.01
+"""Of the next radius. Programs that cannot start at 0 start at 1 m or so."""
 
 
 def lov3d(table: Table) -> Profile:
@@ -53,6 +61,13 @@ def _with_floor(profile: Profile) -> Profile:
 
 
 def _with_states(profile: Profile, title: str, words: list[str]) -> Profile:
+    for line, word in zip(profile.columns["line"], words, strict=True):
+        if word.lower().startswith(_OTHER_LAWS):
+            raise InputError(
+                f"line {line:.0f}: only ALMA's formats can give the law {word!r:.60}, and this table's solids"
+                f" would be Maxwell; drop the column {title} with - (--columns), and give the law afterward"
+                " (--rheology, or with_rheology)"
+            )
     kinds = np.array([word[:3].lower() for word in words])
     columns = with_liquid(profile.columns, np.isin(kinds, ("flu", "liq")))
     if "viscosity" in columns:
@@ -70,7 +85,33 @@ def _with_regions(profile: Profile, title: str, words: list[str]) -> Profile:
     regions = {word: index for index, word in enumerate(dict.fromkeys(words))}
     columns = profile.columns | {"region": np.array([regions[word] for word in words], float)}
     named = replace(profile, columns=columns, regions=tuple(regions))
-    return _partly_used(named, title, "the names of graded layers")
+    return _partly_used(named, title, "the names of layers")
+
+
+def with_phrases_joined(table: Table, width: int | None = None) -> Table:
+    """Spaces split a phase such as `Fe liquid` into cells.
+
+    They are joined if only then the rows fit the header, or the `width` that the user has stated.
+    """
+
+    def is_word(cell: str) -> bool:
+        return bool(cell) and parse_number(cell) is None
+
+    def each_phrase(cells: list[str]) -> list[str]:
+        runs = [(words, list(run)) for words, run in groupby(cells, is_word)]
+        return [cell for words, run in runs for cell in ([" ".join(run)] if words else run)]
+
+    def last_phrase(cells: list[str]) -> list[str]:
+        """It may hold a number, as `ice 7` does."""
+        start = next((place for place, cell in enumerate(cells) if place and is_word(cell)), None)
+        return cells if start is None else [*cells[:start], " ".join(cells[start:])]
+
+    for join in (list, each_phrase, last_phrase):
+        joined = table._replace(rows=[row._replace(cells=join(row.cells)) for row in table.rows])
+        is_even = all(len(row.cells) == joined.width or row.ends_blank for row in joined.rows)
+        if is_even and (joined.width == width if width else has_position(joined.names(has_position))):
+            return joined
+    return table
 
 
 def titles_of(table: Table) -> list[str]:
@@ -89,17 +130,31 @@ def has_nodes(table: Table, titles: list[str], has_core: bool) -> bool:
         return False
     if has_core or 0 in radius or len(np.unique(radius)) < len(radius):
         return True
+    radius = np.sort(radius)
+    if len(radius) > 2 and radius[0] < _NEARLY_CENTRAL * radius[1] and radius[0] < _FINE_STEP * radius[-1]:
+        return True
+    if np.diff(radius, prepend=0).max() <= 1.01 * _FINE_STEP * radius[-1]:  # with room for rounding
+        return True
     raise InputError(
         "has no row at the centre and no repeated radius, so its rows may be nodes or uniform layers; give"
         f" the format: nodes, or layers if each has its outer radius. A mantle alone needs the {CORE_OPTION}"
     )
 
 
+def is_planetprofile(table: Table) -> bool:
+    return any("nheadlines" in line.lower() for line in table.preamble)
+
+
+def has_planetprofile_q(table: Table) -> bool:
+    """PlanetProfile also writes its QS, unchanged, into models for AxiSEM."""
+    return is_planetprofile(table) or any("created with planetprofile" in x.lower() for x in table.preamble)
+
+
 def planetprofile(table: Table, titles: list[str]) -> Profile:
     counts = re.findall(r"(?im)^Steps\.n(?:Hydro|Sil|Core)\s*=\s*(\d{1,9})", "\n".join(table.preamble))
     if len(counts) == 3 and len(table.rows) < sum(map(int, counts)):
         raise InputError(f"has {len(table.rows)} rows, fewer than its header's steps; is it cut short?")
-    profile = with_titles(table, titles, has_nodes=False)
+    profile = replace(with_titles(table, titles, has_nodes=False), seismic_period=PLANETPROFILE_PERIOD)
     shear = profile.columns.get("shear", np.ones(1))
     if not shear.any():
         raise InputError("has no rigidity anywhere; did PlanetProfile run without CALC_SEISMIC?")

@@ -1,1 +1,1 @@
-"""From rows to uniform shells, or to a few named and graded layers."""
+"""From rows to a few named and graded layers."""

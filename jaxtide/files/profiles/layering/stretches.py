@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 import jax
@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxtide.files.profiles.layering.intervals import Intervals, change
 from jaxtide.files.profiles.materials import GEOMETRIC, layer_of
-from jaxtide.files.profiles.profile import MAX_ROWS, Choices, Columns, rows_of
+from jaxtide.files.profiles.profile import Choices, Columns, rows_of
 from jaxtide.model.graded import Graded, is_graded
 from jaxtide.model.layers import Layer
 from jaxtide.model.rheology import Rheology
@@ -34,7 +34,7 @@ Stretch = tuple[Layer, int]
 
 def from_nodes(nodes: Columns, choices: Choices) -> list[Stretch]:
     coarse = Intervals.between(nodes)
-    fine = coarse.refined(_parts_needed, 4 * MAX_ROWS) or coarse
+    fine = coarse.refined(_parts_needed)
     bottom, top, regions = fine.at(0), fine.at(1), nodes["region"][fine.below].astype(int)
     differs = [change(top[name][:-1], bottom[name][1:]) > TOLERANCE for name in top]
     is_cut = np.any(differs, 0) | (np.diff(regions) != 0)
@@ -54,6 +54,7 @@ def _parts_needed(intervals: Intervals) -> np.ndarray:
     """Where speeds and density are linear, moduli are not."""
     bottom, middle, top = map(intervals.at, (0, 0.5, 1))
     errors = [change(middle[x], (bottom[x] + top[x]) / 2) for x in middle if x not in GEOMETRIC]
+    # Thin intervals stay whole, which also bounds the number of knots.
     counts = top["radius"] - bottom["radius"] > TOLERANCE * top["radius"][-1]
     return counts * np.sqrt(np.max(errors, 0) / TOLERANCE)
 
@@ -93,6 +94,21 @@ def from_layers(layers: Sequence[Layer], regions: np.ndarray, floor: float) -> l
             radius = np.r_[bounds[0], (bounds[:-1] + bounds[1:]) / 2, bounds[-1]]
             stretches.append((_graded(across, radius), regions[start]))
     return stretches
+
+
+def with_smooth_liquids(layers: Sequence[Layer], floor: float) -> list[Layer]:
+    """The layers, with each long run of liquid ones merged as samples of a profile.
+
+    With inertia, every step between two liquids carries waves, which a smooth ocean does not have.
+    """
+    result: list[Layer] = []
+    for is_liquid, group in groupby(layers, lambda layer: layer.phase == "liquid"):
+        run = list(group)
+        if is_liquid:
+            bottom = result[-1].radius if result else floor
+            run = [layer for layer, _ in from_layers(run, np.zeros(len(run), int), bottom)]
+        result += run
+    return result
 
 
 def _jumps(run: Layer, thickness: np.ndarray) -> np.ndarray:
