@@ -260,6 +260,18 @@ def test_no_name_loses_its_row(name, separator):
     assert_same(body, BODY.with_rheology(1, jt.Maxwell, viscosity=1e18))
 
 
+@pytest.mark.parametrize("empty", [",remark", ",remark,source"])
+def test_empty_columns_at_the_end_hide_no_other(empty):
+    header = f"radius (m),density (kg/m3),vp (m/s),vs (m/s),visc{empty}\n"
+    text = rows(lambda *node: (*node, 1e18), separator=",").replace("\n", "," * empty.count(",") + "\n")
+    assert_same(read(header + text)[0], BODY.with_rheology(1, jt.Maxwell, viscosity=1e18))
+
+
+def test_a_viscosity_that_is_blank_throughout_is_elastic():
+    body, notes = read("radius,density,mu,K,visc\n0,3000,6e10,1e11,\n1e6,3000,6e10,1e11,\n")
+    assert body.layers[0].shear == jt.Maxwell(6e10, math.inf) and "viscosity of NaN: elastic" in notes
+
+
 def test_names_before_decimal_commas():
     text = "name r_top/km rho/gcc mu/GPa K/GPa\nliquid core 800,0 7,0 0 1\nmantle 1800,0 3,3 52,8 140,8\n"
     assert_same(read(text)[0], BODY)
@@ -359,11 +371,7 @@ BAD = [
     (FILES["axisem"].replace("ANISOTROPIC F", "ANISOTROPIC T"), {}, "lacks vph or vsh"),
     (FILES["axisem"].replace("UNITS m", "UNITS ft"), {}, "UNITS must be m or km"),
     (FILES["tidalpy"].replace("\n4000,800", "\n#N/A,800"), {}, "line 5: #N/A is a spreadsheet's error"),
-    (
-        "radius,density,mu,K,visc\n0,3000,6e10,1e11,\n1e6,3000,6e10,1e11,\n",
-        {},
-        "line 2 has 4 columns, where 5",
-    ),
+    ("r,rho,mu,note\n1e6,2900,4e10,dry; cold\n9e5,3300,6e10,dry\n0,3300,6e10,dry\n", {}, "line 2.*semicolon"),
     ("radius density vp vs viscosity\n" + rows(lambda *node: (*node, 19.5)), {}, "looks like a logarithm"),
     ("radius,density,vp,vs,viscosity (K)\n" + rows(lambda *node: (*node, 1e9)), {}, "unit that is unknown"),
     ("1 2 3 4\n" * 20_001, {"graded": True}, "limit of 20,000 rows"),

@@ -115,6 +115,7 @@ def _convert_text(
     table = read_table(mineos.with_fields_apart(text), 3, MAX_ROWS, spare=2)
     if len(table.rows) > MAX_ROWS and not mineos.is_deck(table):  # whose header has two rows of numbers
         raise too_many_rows(MAX_ROWS)
+    _refuse_lost_row(text, table)
     try:
         if titles is not None:
             name, profile = _as_stated(table, name, titles, choices)
@@ -131,6 +132,13 @@ def _convert_text(
         raise
 
 
+def _refuse_lost_row(text: str, table: Table) -> None:
+    """A semicolon among the words of a first row splits it there, and the row would pass for a title."""
+    for number, line in enumerate(text.split("\n")[: table.rows[0].line - 1], 1):
+        if re.match(r"\s*(?:[-+.\d][-+.\deE]{0,30}[,\s]{1,30}){3}[^;]*;", line):
+            raise InputError(f"line {number} is a row with a semicolon within a cell; remove the semicolon")
+
+
 def _with_period(profile: Profile, table: Table, text: str) -> Profile:
     """The file's reference period holds whichever format or columns it is read with."""
     period = profile.seismic_period or seismic.axisem_period(text)
@@ -142,7 +150,7 @@ def _with_period(profile: Profile, table: Table, text: str) -> Profile:
 def _as_stated(table: Table, name: str | None, titles: list[str], choices: Choices) -> tuple[str, Profile]:
     is_deck = name == "mineos" or (name not in _OF_LAYERS and mineos.is_deck(table))
     if not is_deck:
-        table = tables.with_phrases_joined(table, len(titles))
+        table = tables.fitted_to_header(table, len(titles))
     if len(titles) != (width := (mineos.rows_in(table) if is_deck else table).width):
         raise InputError(f"has {width} columns, but {len(titles)} are stated")
     if is_deck:
@@ -165,7 +173,7 @@ def _in_format(
     if name in HEADERLESS:
         read, columns = HEADERLESS[name]
         return f"{name} ({columns})", read(table)
-    table = tables.with_phrases_joined(table)
+    table = tables.fitted_to_header(table)
     titles = tables.titles_of(table)
     if name == "planetprofile":
         return name, tables.planetprofile(table, titles)

@@ -33,7 +33,7 @@ def recognise(table: Table, suffix: str, has_core: bool) -> str:
         return "planetprofile"
     if mineos.is_deck(table):
         return "mineos"
-    table = tables.with_phrases_joined(table)
+    table = tables.fitted_to_header(table)
     titles = table.names(has_position)
     is_taup = suffix in (".nd", ".tvel") or any(
         x.lower() in seismic.TAUP_LABELS for x in table.labels.values()

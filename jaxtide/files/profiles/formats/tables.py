@@ -1,7 +1,9 @@
 """Plain tables of nodes or of layers: with names, with stated columns, LOV3D's and PlanetProfile's."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -21,6 +23,7 @@ _PHASES = {0: "ocean", 1: "ice", 2: "ice-II", 3: "ice-III", 5: "ice-V", 6: "ice-
 _PHASES |= dict.fromkeys(range(30, 40), "clathrate") | dict.fromkeys(range(50, 60), "mantle")
 """By PlanetProfile's phase ID, whose sign only says whether the ice is wet."""
 _IRON = 100
+_MOST_EMPTY_COLUMNS = 8
 PLANETPROFILE_PERIOD = 2 * np.pi
 """In s. PlanetProfile's QS is Q / ω^γ, which is Q itself at 1 rad/s."""
 _OTHER_LAWS = ("andrade", "burgers", "kelvin", "voigt", "newton", "sundberg", "sundcoop", "ebm", "zener")
@@ -88,30 +91,46 @@ def _with_regions(profile: Profile, title: str, words: list[str]) -> Profile:
     return _partly_used(named, title, "the names of layers")
 
 
-def with_phrases_joined(table: Table, width: int | None = None) -> Table:
-    """Spaces split a phase such as `Fe liquid` into cells.
+def fitted_to_header(table: Table, width: int | None = None) -> Table:
+    """The table with one cell for each name in its header, or with the `width` that the user has stated.
 
-    They are joined if only then the rows fit the header, or the `width` that the user has stated.
+    Spaces split a phase such as `Fe liquid` into cells, and empty columns at the end leave none.
     """
-
-    def is_word(cell: str) -> bool:
-        return bool(cell) and parse_number(cell) is None
-
-    def each_phrase(cells: list[str]) -> list[str]:
-        runs = [(words, list(run)) for words, run in groupby(cells, is_word)]
-        return [cell for words, run in runs for cell in ([" ".join(run)] if words else run)]
-
-    def last_phrase(cells: list[str]) -> list[str]:
-        """It may hold a number, as `ice 7` does."""
-        start = next((place for place, cell in enumerate(cells) if place and is_word(cell)), None)
-        return cells if start is None else [*cells[:start], " ".join(cells[start:])]
-
-    for join in (list, each_phrase, last_phrase):
-        joined = table._replace(rows=[row._replace(cells=join(row.cells)) for row in table.rows])
-        is_even = all(len(row.cells) == joined.width or row.ends_blank for row in joined.rows)
-        if is_even and (joined.width == width if width else has_position(joined.names(has_position))):
-            return joined
+    repairs: list[Callable[[list[str]], list[str]]] = [list, _with_phrases_joined, _with_tail_joined]
+    if all(row.ends_blank for row in table.rows):
+        repairs += [partial(_padded, table.width + count) for count in range(1, _MOST_EMPTY_COLUMNS + 1)]
+    for repair in repairs:
+        repaired = table._replace(rows=[row._replace(cells=repair(row.cells)) for row in table.rows])
+        expected = repaired.width
+        is_even = all(len(row.cells) == expected or row.ends_blank for row in repaired.rows)
+        if is_even and (expected == width if width else _has_header(repaired)):
+            return repaired
     return table
+
+
+def _has_header(table: Table) -> bool:
+    """A name that starts with a delimiter shows that the header was split at its spaces, by mistake."""
+    names = table.names(has_position)
+    return has_position(names) and not any(name.startswith((",", ";")) for name in names)
+
+
+def _is_word(cell: str) -> bool:
+    return bool(cell) and parse_number(cell) is None
+
+
+def _with_phrases_joined(cells: list[str]) -> list[str]:
+    runs = [(are_words, list(run)) for are_words, run in groupby(cells, _is_word)]
+    return [cell for are_words, run in runs for cell in ([" ".join(run)] if are_words else run)]
+
+
+def _with_tail_joined(cells: list[str]) -> list[str]:
+    """The last phrase may hold a number, as `ice 7` does."""
+    start = next((place for place, cell in enumerate(cells) if place and _is_word(cell)), None)
+    return cells if start is None else [*cells[:start], " ".join(cells[start:])]
+
+
+def _padded(width: int, cells: list[str]) -> list[str]:
+    return cells + [""] * (width - len(cells))
 
 
 def titles_of(table: Table) -> list[str]:
