@@ -3,9 +3,13 @@
 import os
 import subprocess
 import sys
+from unittest import mock
 
 import pytest
 
+from jaxtide.cli import cluster
+from jaxtide.cli.arguments import build_parser
+from jaxtide.errors import InputError
 from tests.paths import ROOT
 
 SHARDED = """
@@ -78,49 +82,73 @@ check(moment, moment)
     python(SHARDED + checks, JAX_NUM_CPU_DEVICES="2")
 
 
-# JAX's own code reads SLURM's variables and hides the GPUs. Only its network service is replaced.
-JOINING = """
-import sys, jax
-from unittest import mock
-from jaxtide.cli.arguments import build_parser
-from jaxtide.cli.cluster import set_up_devices
-line = ["sweep", "m", "--vary", "x=1", "-o", "o.nc", "--distributed", *sys.argv[1:]]
-with mock.patch("jax._src.distributed._jax") as runtime, mock.patch("jaxtide.cli.cluster.socket"):
-    set_up_devices(build_parser().parse_args(line))
-listening = runtime.get_distributed_runtime_service.call_args
-calling = runtime.get_distributed_runtime_client.call_args
-print(jax.config.values["jax_cuda_visible_devices"], listening and listening[0][0], calling[0][0])
-"""
 SRUN = {
-    "JOB_ID": "4100",
-    "STEP_NODELIST": "n[1-2]",
-    "STEP_NUM_NODES": "2",
-    "NTASKS": "2",
-    "PROCID": "0",
-    "LOCALID": "0",
+    "SLURM_JOB_ID": "4100",
+    "SLURM_STEP_NODELIST": "n[1-2]",
+    "SLURM_STEP_NUM_NODES": "2",
+    "SLURM_NTASKS": "2",
+    "SLURM_PROCID": "0",
+    "SLURM_LOCALID": "0",
 }
-SECOND_OF_FOUR = {"NTASKS": "4", "PROCID": "1", "LOCALID": "1"}
+SECOND_OF_FOUR = {"SLURM_NTASKS": "4", "SLURM_PROCID": "1", "SLURM_LOCALID": "1"}
+
+
+@pytest.fixture
+def join(monkeypatch):
+    """What a sweep asks of `jax.distributed.initialize`. JAX and the network are both mocks."""
+
+    def run(environment, options=(), first_node="192.0.2.1"):
+        monkeypatch.setattr(cluster, "jax", library := mock.Mock(**{"config.jax_num_cpu_devices": 1}))
+        monkeypatch.setattr(cluster, "socket", network := mock.Mock())
+        network.getaddrinfo.return_value = [(2, 1, 6, "", (first_node, 0))]
+        line = ["sweep", "m", "--vary", "x=1", "-o", "o.nc", "--distributed", *options]
+        with mock.patch.dict(os.environ, SRUN | environment, clear=True):
+            cluster.set_up_devices(build_parser().parse_args(line))
+        library.config.update.assert_any_call("jax_enable_preemption_service", False)
+        return library.distributed.initialize.call_args.kwargs
+
+    return run
 
 
 @pytest.mark.parametrize(
-    ("changes", "options", "expected"),
+    ("changes", "options", "listening", "calling"),
     [
-        ({}, [], "all [::]:61444 n1:61444"),
-        ({}, ["--listen", "n1"], "all n1:61444 n1:61444"),
-        ({}, ["--listen", "[::1]:7777"], "all [::1]:7777 n1:7777"),
-        (SECOND_OF_FOUR, [], "1 None n1:61444"),
-        (SECOND_OF_FOUR | {"GPUS_PER_TASK": "2"}, [], "all None n1:61444"),
-        (
-            {},
-            ["--coordinator", "a:7", "--processes", "2", "--process-id", "0", "--listen", "b"],
-            "all b:7 a:7",
-        ),
+        ({}, "", "n1:61444", "n1:61444"),
+        ({"SLURM_STEP_NODELIST": "gpu7"}, "", "gpu7:61444", "gpu7:61444"),
+        ({"SLURM_STEP_NODELIST": "a,b[1-3]"}, "", "a:61444", "a:61444"),
+        ({"SLURM_STEP_NODELIST": "r[1-2]n[03,07-09]-ib,x"}, "", "r1n03-ib:61444", "r1n03-ib:61444"),
+        ({"JAX_COORDINATOR_PORT": "7777"}, "", "n1:7777", "n1:7777"),
+        ({"JAX_COORDINATOR_ADDRESS": "head:7"}, "", "head:7", "head:7"),
+        ({}, "--listen b", "b:61444", "n1:61444"),
+        ({}, "--listen [::1]:7777", "[::1]:7777", "n1:7777"),
+        ({}, "--coordinator a:7 --processes 2 --process-id 0", "a:7", "a:7"),
+        ({}, "--coordinator a:7 --processes 2 --process-id 0 --listen b", "b:7", "a:7"),
     ],
 )
-def test_the_gpus_of_a_slurm_task_and_where_the_coordinator_listens(monkeypatch, changes, options, expected):
-    monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
-    environment = {f"SLURM_{name}": x for name, x in (SRUN | changes).items()}
-    assert python(JOINING, *options, **environment).strip() == expected
+def test_the_coordinator_listens_only_where_it_is_called(join, changes, options, listening, calling):
+    assert join(changes, options.split()) == {
+        "coordinator_bind_address": listening,
+        "coordinator_address": calling,
+        "num_processes": 2,
+        "process_id": 0,
+        "cluster_detection_method": "deactivate",
+    }
+
+
+def test_a_first_node_that_knows_itself_only_as_loopback_needs_an_address(join):
+    with pytest.raises(InputError, match="other nodes cannot reach; give --listen"):
+        join({}, first_node="127.0.1.1")
+    assert join({}, ["--listen", "192.0.2.1"], "127.0.1.1")["coordinator_bind_address"] == "192.0.2.1:61444"
+    assert join({"SLURM_STEP_NUM_NODES": "1"}, [], "127.0.1.1")["coordinator_bind_address"] == "n1:61444"
+
+
+@pytest.mark.parametrize(
+    ("changes", "gpus"),
+    [({}, [1]), ({"SLURM_GPUS_PER_TASK": "2"}, None), ({"JAX_LOCAL_DEVICE_IDS": "0,1"}, None)],
+)
+def test_slurm_tasks_that_share_gpus_take_one_each(join, changes, gpus):
+    asked = join(SECOND_OF_FOUR | changes)
+    assert (asked["process_id"], asked["num_processes"], asked.get("local_device_ids")) == (1, 4, gpus)
 
 
 @pytest.mark.parametrize(

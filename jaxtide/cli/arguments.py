@@ -151,7 +151,7 @@ def _sweep(command: ArgumentParser) -> None:
     cluster.add_argument(
         "--listen",
         metavar="HOST[:PORT]",
-        help="where process 0 listens (default: at --coordinator, or under SLURM on every interface)",
+        help="where process 0 listens (default: only at the address that the others call)",
     )
 
 

@@ -1,5 +1,6 @@
 """The devices and processes that a sweep runs on. They must be set before JAX makes any array."""
 
+import ipaddress
 import os
 import re
 import socket
@@ -34,11 +35,12 @@ def set_up_devices(arguments: Namespace) -> None:
     if arguments.distributed:
         # The processes exchange no arrays, so they need open no sockets but the coordinator's.
         jax.config.update("jax_cpu_collectives_implementation", None)
+        # That service would take SIGTERM, and only note it for a program that asks.
+        jax.config.update("jax_enable_preemption_service", False)
         options = _explicit(arguments) if any(explicit) else _under_slurm(arguments)
-        rank = arguments.process_id if any(explicit) else int(os.environ["SLURM_PROCID"])
-        if rank == 0 and "coordinator_bind_address" in options:
+        if options["process_id"] == 0:
             _check_can_listen(options["coordinator_bind_address"])
-        jax.distributed.initialize(**options)
+        jax.distributed.initialize(**options, cluster_detection_method="deactivate")
 
 
 def _check_can_listen(address: str) -> None:
@@ -67,23 +69,53 @@ def _explicit(arguments: Namespace) -> dict[str, Any]:
         "coordinator_bind_address": ":".join(_host_and_port("--listen", listen, port)),
         "num_processes": arguments.processes,
         "process_id": arguments.process_id,
-        "cluster_detection_method": "deactivate",
     }
 
 
 def _under_slurm(arguments: Namespace) -> dict[str, Any]:
-    options: dict[str, Any] = {"cluster_detection_method": "slurm"}
-    if "JAX_LOCAL_DEVICE_IDS" not in os.environ and not _shares_its_gpus():
-        # Given None, JAX keeps only the GPU numbered SLURM_LOCALID. Given no numbers, it hides none.
-        options["local_device_ids"] = []
-    if arguments.listen is not None:
-        port = os.environ.get("JAX_COORDINATOR_ADDRESS", "").rpartition(":")[2]
-        port = port or os.environ.get("JAX_COORDINATOR_PORT", "")
-        port = port or str(_FIRST_PORT + int(os.environ["SLURM_JOB_ID"]) % (65536 - _FIRST_PORT))
-        host, port = _host_and_port("--listen", arguments.listen, port)
-        os.environ["JAX_COORDINATOR_PORT"] = port  # where the others will call
-        options["coordinator_bind_address"] = f"{host}:{port}"
+    """JAX can read SLURM's variables, but does not tell the address that it finds, to listen only there."""
+    rank, given = int(os.environ["SLURM_PROCID"]), os.environ.get("JAX_COORDINATOR_ADDRESS")
+    port = os.environ.get("JAX_COORDINATOR_PORT")
+    port = port or str(_FIRST_PORT + int(os.environ["SLURM_JOB_ID"]) % (65536 - _FIRST_PORT))
+    host, port = _host_and_port("JAX_COORDINATOR_ADDRESS", given or _first_node(), port)
+    listen = os.environ.get("JAX_COORDINATOR_BIND_ADDRESS") if arguments.listen is None else arguments.listen
+    if listen is None and rank == 0 and (_node_count() or 1) > 1:
+        _check_others_can_reach(host)
+    own_host, own_port = _host_and_port("--listen", host if listen is None else listen, port)
+    options: dict[str, Any] = {
+        "coordinator_address": f"{host}:{port if given else own_port}",
+        "coordinator_bind_address": f"{own_host}:{own_port}",
+        "num_processes": int(os.environ["SLURM_NTASKS"]),
+        "process_id": rank,
+    }
+    if "JAX_LOCAL_DEVICE_IDS" not in os.environ and _shares_its_gpus():
+        options["local_device_ids"] = [int(os.environ["SLURM_LOCALID"])]
     return options
+
+
+def _first_node() -> str:
+    """The first name in a list such as `rack[1-2]n[03,07-09],gpu1`, which is rack1n03."""
+    return re.sub(r"\[(\d+)[^\]]*\]", r"\1", os.environ["SLURM_STEP_NODELIST"]).partition(",")[0]
+
+
+def _node_count() -> int | None:
+    nodes = os.environ.get("SLURM_STEP_NUM_NODES") or os.environ.get("SLURM_NNODES")
+    return int(nodes) if nodes else None
+
+
+def _check_others_can_reach(host: str) -> None:
+    """Debian's /etc/hosts gives a node's own name a loopback address, where the others would call in vain."""
+    if host == "localhost" or re.fullmatch(r"[\d.]+|\[.*\]", host):  # then the others call that too
+        return
+    try:
+        addresses = [str(place[4][0]) for place in socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)]
+    except OSError:  # the attempt to listen says so
+        return
+    if addresses and all(ipaddress.ip_address(address).is_loopback for address in addresses):
+        raise InputError(
+            f"on the first node, its name {host} leads only to {addresses[0]}, which other nodes cannot"
+            " reach; give --listen the address by which they know it"
+        )
 
 
 def _shares_its_gpus() -> bool:
@@ -92,8 +124,8 @@ def _shares_its_gpus() -> bool:
         "[^,]+", os.environ.get("CUDA_VISIBLE_DEVICES", "")
     ):
         return False
-    nodes = os.environ.get("SLURM_STEP_NUM_NODES") or os.environ.get("SLURM_NNODES")
-    return int(os.environ["SLURM_NTASKS"]) > int(nodes) if nodes else os.environ["SLURM_LOCALID"] != "0"
+    nodes = _node_count()
+    return int(os.environ["SLURM_NTASKS"]) > nodes if nodes else os.environ["SLURM_LOCALID"] != "0"
 
 
 def _host_and_port(option: str, text: str, default_port: str | None = None) -> tuple[str, str]:

@@ -4,6 +4,7 @@ import atexit
 import gc
 import importlib
 import os
+import signal
 import sys
 import threading
 import warnings
@@ -19,13 +20,13 @@ from jaxtide.errors import InputError, JaxtideWarning, SolveError, quietly
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit codes: 0 done, 1 the work failed, 2 bad input, 130 interrupted."""
+    """Exit codes: 0 done, 1 the work failed, 2 bad input, 130 interrupted, 143 terminated."""
     arguments = build_parser().parse_args(argv)
     if argv is not None:  # a program that passes its own arguments keeps its process
         return _run(arguments, nullcontext())
     gc.set_threshold(100_000)  # importing and tracing make millions of objects, and little garbage
     atexit.register(gc.freeze)
-    code = _run(arguments, ending_on_interrupt(lambda: _interrupted(arguments, "\n")))
+    code = _run(arguments, ending_on_interrupt(lambda number: _interrupted(arguments, number, "\n")))
     if code and any(thread.name.startswith("compiler") for thread in threading.enumerate()):
         end_now(lambda: code)
     return code
@@ -56,10 +57,11 @@ def _run(arguments: Namespace, watch: AbstractContextManager[None]) -> int:
     return 0
 
 
-def _interrupted(arguments: Namespace, first: str = "") -> int:
+def _interrupted(arguments: Namespace, number: int = signal.SIGINT, first: str = "") -> int:
     sys.stderr.write(first)
     resumes = arguments.command in ("sample", "sweep")
-    return _fail("interrupted" + "; the same command resumes the run" * resumes, 130)
+    word = "interrupted" if number == signal.SIGINT else "terminated"
+    return _fail(word + "; the same command resumes the run" * resumes, 128 + number)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
