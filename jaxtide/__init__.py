@@ -8,6 +8,7 @@ import sys
 
 import lazy_loader
 
+from jaxtide import _source  # noqa: F401  (it notes the state of the source before any other module loads)
 from jaxtide._float64 import use_float64
 from jaxtide._moved import MovedModules
 

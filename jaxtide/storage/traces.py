@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import os
+import sys
 from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
@@ -11,30 +12,45 @@ from typing import Any
 
 import jax
 
+from jaxtide import _source
 from jaxtide.storage.atomic import writing
 
 _MAX_TRACES = 64
+_LIBRARIES = ("jax", "jaxlib", "numpy", "numpyro", "optax")
 
 
 def stored_trace(
     function: Callable[..., Any], example: Any, description: str, folder: Path
 ) -> Callable[..., Any]:
-    """The `function`, for arguments like `example`, as traced by the first run with this `description`."""
-    path = folder / f"{hashlib.sha256(_installation() + description.encode()).hexdigest()}.trace"
+    """The `function`, for arguments like `example`, as traced by the first run with this `description`.
+
+    The key describes the source on disk. If that has changed since jaxtide was imported, it may not be what
+    runs, so no trace is read or written.
+    """
+    try:
+        path = folder / f"{hashlib.sha256(_installation() + description.encode()).hexdigest()}.trace"
+    except OSError:  # a source file has been removed
+        return function
+    if not _source.is_unchanged():
+        return function
     trace = _read_trace(path)
     if trace is None:
         trace = bytes(jax.export.export(jax.jit(function))(*example).serialize())
-        _write_trace(path, trace)
+        if _source.is_unchanged():  # tracing loads more modules
+            _write_trace(path, trace)
     return jax.export.deserialize(bytearray(trace)).call
 
 
 @cache
 def _installation() -> bytes:
     """All else that a trace depends on."""
-    versions = [version(name) for name in ("jax", "jaxlib", "numpy", "numpyro")]
+    # A library that is loaded may since have been upgraded on disk.
+    versions = [getattr(sys.modules.get(name), "__version__", None) or version(name) for name in _LIBRARIES]
     settings = sorted(item for item in os.environ.items() if item[0].startswith("JAX_"))
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    return repr((versions, settings, jax.default_backend())).encode() + b"".join(sources)
+    # Python picks its bytecode by the time of writing, and misses an edit of equal length in the same second.
+    times = _source.modification_times()
+    sources = b"".join(Path(path).read_bytes() for path in times)
+    return repr((versions, settings, jax.default_backend(), list(times.values()))).encode() + sources
 
 
 def _read_trace(path: Path) -> bytes | None:
