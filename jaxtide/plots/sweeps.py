@@ -25,6 +25,7 @@ from jaxtide.plots.drawing.style import (
 from jaxtide.plots.drawing.ticks import label_axis
 from jaxtide.plots.sweep_data import Mark, axis_words, has_settled, marks_of, melt_notes, variable_words
 from jaxtide.plots.sweep_maps import BEYOND_LIMIT, draw_map, mark_map
+from jaxtide.storage.netcdf import with_swept_coordinates
 
 _MOST_POINTS = 360_000
 
@@ -37,6 +38,7 @@ def plot_sweep(sweep: xr.Dataset, variable: str = "power", ax: Axes | None = Non
     """
     if not isinstance(sweep, xr.Dataset):
         raise InputError(f"expected a sweep, which is an xarray.Dataset, not {type(sweep).__name__}")
+    sweep = with_swept_coordinates(sweep)
     if variable not in sweep.data_vars:
         raise InputError(f"no variable {variable!r}; {suggest(variable, map(str, sweep.data_vars))}")
     sweep = sweep.squeeze() if sweep[variable].size > 1 else sweep

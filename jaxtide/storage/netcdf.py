@@ -13,16 +13,30 @@ if TYPE_CHECKING:
 
 FORMAT_VERSIONS = {"posterior": 2, "sweep": 1, "map": 1, "profiles": 1}
 _SLASH = "\N{DIVISION SLASH}"
+_DOT = "\N{ONE DOT LEADER}"
 
 
 def variable_name(path: str) -> str:
-    """NetCDF reads a slash as a group, so a name holds the look-alike U+2215 in its place."""
-    return path.replace("/", _SLASH)
+    """NetCDF reads a slash, "." and ".." as groups, so a name holds look-alikes in their place."""
+    return _DOT * len(path) if path in (".", "..") else path.replace("/", _SLASH)
 
 
 def path_of(name: str) -> str:
     """The inverse of `variable_name`."""
-    return name.replace(_SLASH, "/")
+    return "." * len(name) if name in (_DOT, 2 * _DOT) else name.replace(_SLASH, "/")
+
+
+def with_swept_coordinates(sweep: "xr.Dataset") -> "xr.Dataset":
+    """The sweep with every swept path as a coordinate.
+
+    NetCDF lists the coordinates of samples between spaces, so a name that holds one opens as a variable.
+    """
+    names = map(variable_name, str(sweep.attrs.get("swept", "")).split("\n"))
+    if not (plain := [name for name in names if name in sweep.data_vars]):
+        return sweep
+    result = sweep.set_coords(plain)
+    result.set_close(sweep.close)
+    return result
 
 
 def provenance(kind: str, model_text: str, *libraries: str) -> dict[str, Any]:

@@ -96,8 +96,10 @@ def write_netcdf(path: Path, layout: Layout, chunks: Iterable[Chunk]) -> None:
         }
         for name, array in arrays.items():
             array.attrs.update(layout.variables[name])
-        if not points.is_grid:
-            file.attrs["coordinates"] = " ".join(layout.coordinates())
+        # The list has no way to quote a space; `with_swept_coordinates` finds the names that hold one.
+        listed = [name for name in layout.coordinates() if name.split() == [name]]
+        if listed and not points.is_grid:
+            file.attrs["coordinates"] = " ".join(listed)
         _fill(arrays, points, raw.until_failure(chunks))
     if raw.failure:
         raise raw.failure

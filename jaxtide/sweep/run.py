@@ -8,6 +8,7 @@ import xarray as xr
 
 from jaxtide.errors import InputError, warn
 from jaxtide.storage.atomic import PathLike
+from jaxtide.storage.netcdf import with_swept_coordinates
 from jaxtide.study.model import Model
 from jaxtide.sweep.job import Job
 from jaxtide.sweep.limits import DEFAULT_CHUNK
@@ -32,7 +33,8 @@ def sweep_grid(
     Args:
         model: The body and its orbit. Its ties and its mass hold at every point.
         axes: Values in SI, by path. Each path is a dimension of the result.
-        output: A .nc or .csv file to stream the results to. If a run is cut short, the same call resumes it.
+        output: A .nc or .csv file to stream the results to. If a run is cut short, the same call resumes it,
+            unless the model or one of its laws has changed.
         derivatives: The paths by which to differentiate k, Q and the power; True for those that vary.
         chunk_size: How many points are solved, and saved, at a time.
         overwrite: Whether `output` may replace a file.
@@ -66,7 +68,8 @@ def sweep_samples(
 def _run(job: Job, output: PathLike | None, overwrite: bool, distributed: bool) -> xr.Dataset | None:
     if output is not None:
         job.to_file(Path(output), overwrite, distributed)
-        result = xr.open_dataset(output, engine="h5netcdf") if Path(output).suffix.lower() == ".nc" else None
+        is_netcdf = Path(output).suffix.lower() == ".nc"
+        result = with_swept_coordinates(xr.open_dataset(output, engine="h5netcdf")) if is_netcdf else None
     elif distributed:
         raise InputError("a distributed sweep needs an output that every process can reach")
     else:

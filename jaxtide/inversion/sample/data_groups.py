@@ -18,6 +18,9 @@ OWN_QUANTITY = "function"
 def data_groups(inversion: Inversion, orbit_frequency: float) -> dict[str, xr.Dataset]:
     """`observed_data` holds the measurements. A limit is no value to predict, so it stands in `limits`."""
     groups: dict[str, dict[str, Any]] = {"observed_data": {}}
+    side = "side"
+    while side in inversion.observed:  # a dimension cannot share a datum's name
+        side += "_"
     for name, meaning in meanings_in(inversion).items():
         datum, notes = inversion.observed[name], dict[str, Any](units=meaning.unit)
         notes["quantity"] = OWN_QUANTITY if callable(meaning.quantity) else meaning.quantity
@@ -27,7 +30,7 @@ def data_groups(inversion: Inversion, orbit_frequency: float) -> dict[str, xr.Da
             notes |= {"order": meaning.harmonics.order, "response": list(meaning.harmonics[1:])}
         if datum.limits:
             ends = [datum.limits.get("above", -np.inf), datum.limits.get("below", np.inf)]
-            groups.setdefault("limits", {})[variable_name(name)] = ("side", ends, notes)
+            groups.setdefault("limits", {})[variable_name(name)] = (side, ends, notes)
         else:
             value, sigma = measurements({name: datum})[name]
             groups["observed_data"][variable_name(name)] = ((), value, {"sigma": sigma, **notes})
@@ -37,7 +40,7 @@ def data_groups(inversion: Inversion, orbit_frequency: float) -> dict[str, xr.Da
     }
     result = {"observed_data": xr.Dataset(groups["observed_data"], attrs=correlations)}
     if "limits" in groups:
-        result["limits"] = xr.Dataset(groups["limits"], {"side": ["above", "below"]})
+        result["limits"] = xr.Dataset(groups["limits"], {side: ["above", "below"]})
     return result
 
 
@@ -54,7 +57,7 @@ def read_data(tree: xr.DataTree) -> dict[str, Observation]:
             if x.ndim:
                 given |= {
                     side: end
-                    for side, end in zip(x["side"].values, x.values, strict=True)
+                    for side, end in zip(x[x.dims[0]].values, x.values, strict=True)
                     if np.isfinite(end)
                 }
             else:

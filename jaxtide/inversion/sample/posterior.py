@@ -70,7 +70,7 @@ class Posterior(Tabulated):
     @property
     def problems(self) -> tuple[str, ...]:
         """Each check that failed, with advice. It is empty for a run that can be trusted."""
-        return tuple(self.data.attrs["problems"].splitlines())
+        return tuple(filter(None, self.data.attrs["problems"].split("\n")))
 
     def pooled(self) -> xr.DataTree:
         """For those of ArviZ's predictive plots that need many observations of one variable.
