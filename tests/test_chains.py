@@ -18,7 +18,6 @@ from jaxtide.inversion.sample.imitation import Imitation, imitate
 from jaxtide.inversion.sample.mixture import Mixture
 from jaxtide.inversion.sample.ridges import fit_ridges
 from jaxtide.inversion.sample.survey import Survey
-from jaxtide.storage.versions import running_version
 from tests.comparisons import assert_allclose
 
 FLAT = np.array([True, True, False])
@@ -96,13 +95,13 @@ def test_each_move_alone_mixes_and_keeps_the_density(iterated, jumps, step_size)
         assert stats.kstest(after, "norm").pvalue > 1e-3
 
 
-def problems_of(r_hat=1.0, ess=1000, diverging=0.0, chi2=1.0, versions=(), coarse=0.0, **survey):
+def problems_of(r_hat=1.0, ess=1000, diverging=0.0, chi2=1.0, coarse=0.0, **survey):
     sound = {"unsolved_weight": 0, "unsolved_fraction": 0, "effective_points": 1e4, "failure": 0}
     run = Run(
         Survey(**dict.fromkeys(Survey._fields) | sound | survey),
         {"diverging": np.arange(1000) < 1000 * diverging},
         0,
-        (running_version(), *versions),
+        (),
     )
     checks = {"r_hat": ("parameter", [1.0, r_hat]), "ess_bulk": ("parameter", [1000, ess])}
     diagnostics = xr.Dataset(checks, {"parameter": ["sound", "x"]})
@@ -121,7 +120,6 @@ def problems_of(r_hat=1.0, ess=1000, diverging=0.0, chi2=1.0, versions=(), coars
         ({"chi2": 9.1}, {"chi2": 9.3}, "no draw fits"),
         ({"coarse": 0.009}, {"coarse": 0.011}, "the melt in 1.1% of the draws bends too sharply"),
         ({}, {"unsolved_weight": 0.002, "failure": jt.Status.NOT_FINITE}, "solves failed"),
-        ({}, {"versions": ["0.9+abc"]}, "mixes versions of jaxtide: 0.9+abc"),
     ],
 )
 def test_each_check_speaks_just_past_its_threshold(just_sound, just_unsound, words):

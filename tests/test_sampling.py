@@ -65,6 +65,32 @@ def test_a_curved_ridge_under_a_numpyro_prior_that_lets_radii_cross():
     )
 
 
+@pytest.mark.slow
+def test_a_posterior_holds_any_name_of_a_layer_or_a_datum(command):
+    name = "=a/b [c], (é).d"
+    body = jt.Body([jt.Liquid(9e5, 6000, name=name), jt.Liquid(18e5, 3000)])
+    observed = {
+        ".": jt.Observation(0.38, 0.002, "moment_of_inertia"),
+        "..": jt.Observation(1.3, 0.3, "k_real"),
+        "side": jt.Observation(quantity="mass", below=1e24),
+    }
+    model = jt.Model(body, jt.Orbit(1e-5), {f"{name}.radius": jt.Uniform(5e5, 12e5)}, observed)
+    jt.save_model(model, "m.toml")
+    command("sample", "m.toml", "--chains", 1, "--draws", 20, "--output", "odd.nc")
+    stored = jt.Posterior.load("odd.nc").observed
+    assert stored.keys() == observed.keys() and stored["side"] == observed["side"]
+    command("plot", "odd.nc")
+    command("sweep", "m.toml", "--samples", "odd.nc", "--output", "draws.nc")
+    command("plot", "draws.nc")
+
+
+def test_a_parameter_that_a_posterior_cannot_hold_is_refused_at_once():
+    model = jt.load_model(LIQUID)
+    inversion = jt.Inversion(lambda _: model.body, model.orbit, {"draw": jt.Uniform(0, 1)}, model.observed)
+    with pytest.raises(jt.InputError, match="named 'draw'"):
+        jt.sample(inversion)
+
+
 def test_a_short_run_warns_of_each_problem():
     with pytest.warns(jt.JaxtideWarning, match="Take more draws") as warned:
         posterior = jt.sample(jt.load_model(LIQUID), chains=2, draws=20, progress=False)
@@ -137,7 +163,7 @@ def test_arviz_draws_predictive_checks_singly_and_pooled():
 
 def test_a_stored_checkpoint_resumes_along_its_ridge():
     shutil.copy(FIXTURES / "checkpoint-2.npz", "run")
-    with pytest.warns(jt.JaxtideWarning):
+    with pytest.warns(jt.JaxtideWarning, match="more draws"):
         resumed = jt.sample(
             jt.load_model(RIDGE), chains=2, draws=100, warmup=50, checkpoint="run", progress=False
         )

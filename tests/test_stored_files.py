@@ -101,22 +101,35 @@ def test_posterior():
 
 def test_checkpoint_resumes():
     shutil.copy(FIXTURES / "checkpoint-1.npz", "run")
-    with pytest.warns(jt.JaxtideWarning, match="more draws|mixes versions"):
+    with pytest.warns(jt.JaxtideWarning, match="more draws"):
         resumed = jt.sample(
             jt.load_model(LIQUID), chains=2, draws=100, warmup=50, checkpoint="run", progress=False
         )
     stored = jt.Posterior.load(FIXTURES / "posterior-1.nc")
     assert_allclose(resumed.draws["core.radius"][:, :50], stored.draws["core.radius"][:, :50], rtol=1e-12)
-    assert "mixes versions of jaxtide: an early version" in resumed.problems[-1]
+    assert "an early version" in resumed.data.attrs["computed_by"]
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_unfinished_sweep_resumes_and_says_that_versions_mix(command, version, monkeypatch):
+def test_checkpoint_of_version_3_resumes():
+    shutil.copy(FIXTURES / "checkpoint-3.npz", "run")
+    with pytest.warns(jt.JaxtideWarning, match="more draws"):
+        resumed = jt.sample(
+            jt.load_model(LIQUID), chains=2, draws=100, warmup=50, checkpoint="run", progress=False
+        )
+    with np.load(FIXTURES / "checkpoint-3.npz") as stored:
+        assert_allclose(resumed.data["sample_stats"]["lp"][:, :50], stored["record_lp"][:, 50:], rtol=0)
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_unfinished_sweep_resumes_and_lists_the_versions(command, version, monkeypatch):
     monkeypatch.setattr(jt, "__version__", "99.0")
     shutil.copytree(FIXTURES / f"sweep-{version}.parts", "grid.nc.parts")
+    assert "has changed" in command(*SWEEP, "--set", "ocean.density=3001", "--output", "grid.nc", code=2).err
     printed = command(*SWEEP, "--output", "grid.nc").err
-    assert "resuming" in printed and "mixes versions" in printed
-    assert_datasets_close(xr.load_dataset("grid.nc"), xr.load_dataset(FIXTURES / "sweep-1.nc"))
+    assert "resuming" in printed and "WARNING" not in printed
+    assert len(xr.load_dataset("grid.nc").attrs["computed_by"].splitlines()) == 2
+    results = (xr.load_dataset(path) for path in ("grid.nc", FIXTURES / "sweep-1.nc"))
+    assert_datasets_close(*(x.drop_vars(["l_real", "l_imag"]) for x in results))  # a liquid surface has no l
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 import csv
 import json
+import signal
 import socket
 import subprocess
 import sys
@@ -10,8 +11,11 @@ import jax
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 
 import jaxtide as jt
+from jaxtide.plots import plot_sweep
+from jaxtide.storage.netcdf import variable_name
 from jaxtide.sweep.points import Points
 from tests.bodies import ORBIT, sphere_k2
 from tests.comparisons import assert_allclose, assert_datasets_close, assert_datasets_identical
@@ -85,6 +89,49 @@ def test_a_busy_port_is_named():
         assert f"cannot listen at {address}" in finish(start("busy.nc", *cluster), code=1)
 
 
+@pytest.mark.parametrize("has_joined", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_sigterm_ends_a_distributed_sweep(has_joined):
+    """Without a second process, the first waits inside JAX."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        place = probe.getsockname()
+    cluster = ["--cores", "1", "--distributed", "--coordinator", f"127.0.0.1:{place[1]}", "--processes", "2"]
+
+    def is_time():
+        if has_joined:
+            return Path("cut.nc.parts/manifest.json").exists()
+        with socket.socket() as caller:
+            return caller.connect_ex(place) == 0
+
+    processes = [start("cut.nc", *cluster, "--process-id", rank) for rank in "01"[: 1 + has_joined]]
+    try:
+        while not is_time() and processes[0].poll() is None:
+            time.sleep(0.01)
+        for process in processes:
+            process.send_signal(signal.SIGTERM)
+        assert "terminated; the same command resumes" in finish(processes[0], code=143)
+        assert not Path("cut.nc").exists()
+    finally:
+        for process in processes:
+            process.kill()
+            process.communicate()
+
+
+def test_sigterm_ends_a_sweep_in_a_program_that_joined_by_itself():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    code = f"""
+import os, signal, jax, jaxtide as jt
+from jaxtide.sweep.parts import Parts
+jax.config.update("jax_cpu_collectives_implementation", None)
+jax.distributed.initialize(
+    {address!r}, 1, 0, coordinator_bind_address={address!r}, cluster_detection_method="deactivate"
+)
+Parts.open = lambda _: (signal.raise_signal(signal.SIGTERM), os._exit(0))
+jt.sweep_grid(jt.load_model({str(LIQUID)!r}), {{"core.radius": [8e5]}}, output="a.nc", distributed=True)
+"""
+    assert subprocess.run([sys.executable, "-c", code], timeout=240).returncode == -signal.SIGTERM
+
+
 def test_a_killed_sweep_resumes_without_recomputing(whole, command, monkeypatch):
     with start("cut.nc", "--cores", "1") as process:
         while not Path("cut.nc.parts/00000002.npz").exists() and process.poll() is None:
@@ -121,9 +168,8 @@ def test_samples_with_derivatives_and_a_bad_point():
         )
     assert result["status"].values.tolist() == [0, 1, 0] and np.isnan(result["power"][1])
     assert set(result.coords) == set(samples)
-    assert_allclose(
-        result["d_power_d_orbit.eccentricity"], 2 * result["power"] / result["orbit.eccentricity"], rtol=1e-7
-    )
+    good = result.isel(sample=[0, 2])
+    assert_allclose(good["d_power_d_orbit.eccentricity"], 2 * good["power"] / good["orbit.eccentricity"])
     assert_allclose(
         result["d_k_imag_d_rock.shear.viscosity"][2], jax.grad(lambda x: sphere_k2(x).imag)(1e16), rtol=1e-4
     )
@@ -141,6 +187,23 @@ def test_csv_in_and_out_keeps_names_as_text(command):
         "nan",
     )
     assert summary["status"]["invalid_input"] == 1
+
+
+AWKWARD = ["warm ice", "=a/b [c], (é).d;$\"'", "no\N{NO-BREAK SPACE}break"]
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_samples_of_a_layer_with_any_name_are_stored_and_drawn(command, name):
+    model = jt.Model(jt.Body([jt.Liquid(9e5, 6000, name=name), jt.Liquid(18e5, 3000, name="sea")]), ORBIT)
+    samples = {f"{name}.radius": [7e5, 8e5, 9e5], "sea.density": [3000, 2800, 2900]}
+    kept = ["status", "k_real", "mass"]  # a static liquid surface has no l
+    with jt.sweep_samples(model, samples, output="list.nc", progress=False) as stored:
+        assert_datasets_close(stored[kept], jt.sweep_samples(model, samples, progress=False)[kept], rtol=0)
+        assert_allclose(stored.coords[variable_name(f"{name}.radius")], [7e5, 8e5, 9e5])
+    ax = plot_sweep(xr.load_dataset("list.nc"), "mass", Figure().add_subplot())
+    assert "radius" in ax.get_xlabel() and "sea density" in ax.get_ylabel()
+    if name == AWKWARD[0]:
+        command("plot", "list.nc", "--variable", "mass")
 
 
 def test_in_memory_grid_has_one_compilation(caplog):
@@ -170,5 +233,5 @@ def test_a_huge_grid_is_refused_with_its_size(command):
     with pytest.raises(jt.InputError, match="give an output file"):
         jt.sweep_grid(
             jt.Model(jt.load_model(SPHERE).body, ORBIT),
-            {"rock.density": np.ones(4000), "rock.radius": np.ones(4000)},
+            {"rock.density": np.full(4000, 3500), "rock.radius": np.full(4000, 1800e3)},
         )

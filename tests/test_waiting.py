@@ -3,19 +3,23 @@
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
 import time
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
+import filelock
 import jax
 import numpy as np
 import pytest
 import xarray as xr
 
 import jaxtide as jt
+from jaxtide.storage import compilation_cache as cache
 from jaxtide.storage import programs
 from jaxtide.study.model import builder_of
 from tests.bodies import ORBIT
@@ -171,10 +175,16 @@ def test_a_traced_model_of_many_shells_builds_the_same_body():
     assert jt.Model(jax.tree.map(np.asarray, traced), ORBIT).values == expected
 
 
-def interrupt(arguments, is_time, program=("-m", "jaxtide")):
-    with subprocess.Popen(
-        [sys.executable, *program, *arguments], stderr=subprocess.PIPE, text=True
-    ) as process:
+AS_IN_A_TERMINAL = """
+import signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it as ignored
+from jaxtide.cli.main import main
+"""
+
+
+def interrupt(arguments, is_time, setup=""):
+    line = [sys.executable, "-c", f"{AS_IN_A_TERMINAL}{setup}\nsys.exit(main())", *arguments]
+    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True) as process:
         try:
             while not is_time() and process.poll() is None:
                 time.sleep(0.002)
@@ -187,18 +197,63 @@ def interrupt(arguments, is_time, program=("-m", "jaxtide")):
 
 def test_ctrl_c_does_not_wait_for_compiled_code_or_leave_half_a_file():
     code = """
-import hashlib, sys, jaxtide.cli.commands.solve as solve
-from jaxtide.cli.main import main
+import hashlib, jaxtide.cli.commands.solve as solve
 from jaxtide.storage.atomic import writing
 def for_hours(_):
     with writing("result", False) as temporary:
         temporary.write_text("half")
         hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1, 4096)
 solve.run = for_hours
-sys.exit(main())
 """
-    interrupt(["solve", "europa"], lambda: any(Path().iterdir()), ("-c", code))
+    interrupt(["solve", "europa"], lambda: any(Path().iterdir()), code)
     assert not any(Path().iterdir())
+
+
+def test_without_flock_ctrl_c_leaves_no_lock_on_the_cache(monkeypatch):
+    code = """
+import pathlib, time, filelock, jaxtide.cli.commands.solve as solve
+from jaxtide.storage.compilation_cache import use_compilation_cache
+filelock.FileLock = filelock.SoftFileLock
+solve.run = lambda _: (use_compilation_cache(), pathlib.Path("started").touch(), time.sleep(3600))
+"""
+    monkeypatch.setenv("JAXTIDE_CACHE_DIR", "cache")
+    interrupt(["solve", "europa"], Path("started").exists, code)
+    assert Path("cache").is_dir() and not any(Path("cache").iterdir())
+
+
+def test_without_flock_the_lock_of_a_killed_process_is_removed(monkeypatch, tmp_path):
+    monkeypatch.setattr(filelock, "FileLock", filelock.SoftFileLock)
+    monkeypatch.setattr(cache, "_ABANDONED_SECONDS", 0.1)
+    monkeypatch.setattr(cache, "jax", mock.Mock())
+    monkeypatch.setenv("JAXTIDE_CACHE_DIR", str(tmp_path))
+    Path(".lockfile").write_text("4321\nanother-node\n")
+    assert cache.use_compilation_cache() == tmp_path and not Path(".lockfile").exists()
+
+
+TRACING = """
+import os, pathlib, sys, jax, jaxtide
+def edit(moment):
+    if moment == sys.argv[1]:
+        pathlib.Path("jaxtide/model/probe.py").write_text("FACTOR = 3.00")
+from jaxtide.model.probe import FACTOR
+edit("after the import")
+from jaxtide.storage.traces import stored_trace
+from jaxtide.storage.versions import running_version
+scaled = lambda x: edit("while tracing") or FACTOR * x
+print(stored_trace(scaled, [jax.ShapeDtypeStruct((), float)], "", pathlib.Path())(1.0), running_version())
+"""
+
+
+@pytest.mark.parametrize("moment", ["after the import", "while tracing"])
+def test_a_trace_is_not_stored_if_the_source_changes_under_it(moment):
+    def run(moment):
+        return subprocess.check_output([sys.executable, "-c", TRACING, moment], text=True).split()
+
+    shutil.copytree(Path(jt.__file__).parent, "jaxtide", ignore=shutil.ignore_patterns("__pycache__"))
+    Path("jaxtide/model/probe.py").write_text("FACTOR = 2.0")
+    assert run(moment) == ["2.0", f"{jt.__version__}+edited"] and not list(Path().glob("*.trace"))
+    value, version = run("never")
+    assert value == "3.0" and "edited" not in version and list(Path().glob("*.trace"))
 
 
 @pytest.mark.slow

@@ -18,6 +18,7 @@ from jaxtide.model.node import Number, is_traced
 from jaxtide.model.orbit import AnyOrbit, orbit_cautions
 from jaxtide.model.varying import varies
 from jaxtide.solver.options import DEFAULT_SOLVER, Solver, Status, has_failed
+from jaxtide.storage.own_laws import forget_edited_laws
 from jaxtide.study.cautions import cautions_at, data_slips, new_cautions, said_already
 from jaxtide.study.description import describe
 from jaxtide.study.doubts import doubts
@@ -218,7 +219,15 @@ def as_inversion(problem: Model | Inversion) -> Inversion:
         raise InputError(
             f"expected a jaxtide.Model or Inversion, not {type(problem).__name__}; see load_model"
         )
-    return Inversion.from_model(problem) if isinstance(problem, Model) else problem
+    inversion = Inversion.from_model(problem) if isinstance(problem, Model) else problem
+    forget_edited_laws(inversion.model.body if inversion.model else _traced_body(inversion))
+    return inversion
+
+
+@quietly()
+def _traced_body(inversion: Inversion) -> Body:
+    # JAX keeps the trace of a function that it has seen, which may be from before an edit.
+    return jax.eval_shape(lambda values: inversion.build(values), dict.fromkeys(inversion.free, 1.0))
 
 
 def misfit_of(inversion: Inversion) -> Misfit:

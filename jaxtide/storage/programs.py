@@ -42,6 +42,12 @@ class Program:
         return jax.device_get(self._compiled.result()(*self._fixed, *jax.tree.leaves(arguments)))
 
 
+def forget_programs() -> None:
+    """Every program of this process is traced again when it is next needed."""
+    _compile.cache_clear()
+    jax.clear_caches()
+
+
 @lru_cache(_MOST_KEPT)
 def _compile(
     function: Callable[..., Any], structure: Any, shapes: tuple[Any, ...], brief: bool, folder: Path | None

@@ -1,11 +1,12 @@
-"""Which code computed a part of a run, so that a resumed run can tell if it has changed."""
+"""Which code computed a part of a run."""
 
 import hashlib
-from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 import jaxtide
+from jaxtide import _source
 
 UNRECORDED = "an early version that left no record"
 _NUMERICAL_PARTS = (
@@ -22,22 +23,20 @@ _NUMERICAL_PARTS = (
 
 
 def running_version() -> str:
-    """jaxtide's version, and a digest of its numerical code, which can change between releases."""
-    return f"{jaxtide.__version__}+{_digest()}"
+    """jaxtide's version, and a digest of its numerical code, which can change between releases.
+
+    If the source has changed since the import, no digest describes what runs, and "edited" takes its place.
+    """
+    with suppress(OSError):  # a file has been removed
+        digest = _digest()
+        if _source.is_unchanged():
+            return f"{jaxtide.__version__}+{digest}"
+    return f"{jaxtide.__version__}+edited"
 
 
 @cache
 def _digest() -> str:
-    root = Path(jaxtide.__file__).parent
-    paths = sorted(path for part in _NUMERICAL_PARTS for path in (root / part).rglob("*.py"))
-    return hashlib.sha256("".join(path.read_text("utf-8") for path in paths).encode()).hexdigest()[:8]
-
-
-def mixture_of_versions(versions: Iterable[str]) -> str | None:
-    """A warning, if any of `versions` is not the one that is running."""
-    if others := sorted({*versions} - {running_version()}):
-        return (
-            f"this run was resumed, and mixes versions of jaxtide: {', '.join(others)}, and now"
-            f" {running_version()}. Their numerics may differ; start it afresh before you rely on it."
-        )
-    return None
+    paths = sorted(map(Path, _source.modification_times()))
+    numerical = [path for path in paths if path.relative_to(_source.ROOT).parts[0] in _NUMERICAL_PARTS]
+    text = "".join(path.read_text("utf-8", "replace") for path in numerical)
+    return hashlib.sha256(text.encode()).hexdigest()[:8]

@@ -2,8 +2,11 @@
 
 import errno
 import shutil
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 
 import jax
@@ -18,7 +21,7 @@ from jaxtide.model.cautions import warn_of
 from jaxtide.solver.options import Status
 from jaxtide.storage.atomic import check_output, writing
 from jaxtide.storage.netcdf import provenance
-from jaxtide.storage.versions import mixture_of_versions
+from jaxtide.storage.own_laws import forget_edited_laws
 from jaxtide.study.cautions import varied_start, warn_of_slips
 from jaxtide.study.description import describe
 from jaxtide.study.model import Model, unsettled_at
@@ -26,7 +29,7 @@ from jaxtide.study.spans import span_for
 from jaxtide.sweep import kernel, output
 from jaxtide.sweep.cautions import warn_of_extremes
 from jaxtide.sweep.limits import MAX_CHUNK, check_size, size_text
-from jaxtide.sweep.parts import Parts, fingerprint
+from jaxtide.sweep.parts import Parts
 from jaxtide.sweep.points import Points
 
 _WRITERS = {".nc": (output.write_netcdf, 8), ".csv": (output.write_csv, 24)}
@@ -89,7 +92,9 @@ class Job:
         if distributed and overwrite:
             raise InputError(f"{path}: {NO_OVERWRITING}")
         rank, ranks = (jax.process_index(), jax.process_count()) if distributed else (0, 1)
-        parts = Parts(path, fingerprint(self.model, self.points, self.derivatives), self.chunk_size)
+        parts = Parts(path, self.model, self.points, self.derivatives, self.chunk_size)
+        if distributed:
+            _take_back_sigterm()
         if rank:
             self._assist(path, parts, self.chunks[rank::ranks])
             return
@@ -102,10 +107,7 @@ class Job:
         self._solve_into(parts, self.chunks[::ranks])
         for index in self.chunks:
             _wait_until(lambda index=index: parts.has(index))  # type: ignore[misc]
-        versions = parts.versions(self.chunks)
-        self.layout.attributes["computed_by"] = "\n".join(sorted(versions))
-        if mixed := mixture_of_versions(versions):
-            warn(f"{path}: {mixed}")
+        self.layout.attributes["computed_by"] = "\n".join(sorted(parts.versions(self.chunks)))
         with writing(path, overwrite, parts.folder) as temporary:
             write(temporary, self.layout, self._counted(map(parts.load, self.chunks)))
         parts.remove()
@@ -132,6 +134,9 @@ class Job:
         _wait_until(path.exists)
 
     def _solve_into(self, parts: Parts, own: range) -> None:
+        # Each process checks the chunks of all, so that all refuse alike, and before any writes.
+        if finished := [index for index in self.chunks if parts.has(index)]:
+            parts.check_results(finished, self._solve)
         missing = [index for index in own if not parts.has(index)]
         done = sum(len(self._span(index)) for index in set(own) - set(missing))
         for index, chunk in self._solved(missing, done):
@@ -140,8 +145,12 @@ class Job:
     def _span(self, index: int) -> range:
         return range(self.points.size)[index * self.chunk_size : (index + 1) * self.chunk_size]
 
+    @cached_property
+    def _solve(self) -> Callable[[np.ndarray], kernel.Chunk]:
+        forget_edited_laws(self.model.body)
+        return kernel.chunk_solver(self.model, self.points.values, self.derivatives, self.chunk_size)
+
     def _solved(self, indices: Sequence[int], done: int) -> Iterator[tuple[int, kernel.Chunk]]:
-        solve = kernel.chunk_solver(self.model, self.points.values, self.derivatives, self.chunk_size)
         total = done + sum(len(self._span(i)) for i in indices)
         label = "resuming" if done else "solving"
         with tqdm(
@@ -149,7 +158,7 @@ class Job:
         ) as bar:
             for index in indices:
                 span = self._span(index)
-                yield index, solve(self.points.between(span.start, span.stop))
+                yield index, self._solve(self.points.between(span.start, span.stop))
                 bar.update(len(span))
 
     def _counted(self, chunks: Iterable[kernel.Chunk]) -> Iterator[kernel.Chunk]:
@@ -183,6 +192,13 @@ class Job:
         if needed > (free := shutil.disk_usage(path.parent).free):
             message = f"the sweep needs {size_text(needed)} more disk, and {size_text(free)} is free"
             raise OSError(errno.ENOSPC, message, str(path))
+
+
+def _take_back_sigterm() -> None:
+    """By default `jax.distributed` catches it behind Python's back, and a scheduler could not end the job."""
+    handler = signal.getsignal(signal.SIGTERM)
+    if handler is not None and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, handler)
 
 
 def _wait_until(ready: Callable[[], bool]) -> None:

@@ -1,94 +1,71 @@
 """The folder of finished chunks, from which a sweep resumes."""
 
-import dataclasses
 import hashlib
 import json
 import shutil
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import NoReturn
 
 import numpy as np
 
-from jaxtide.equilibrium.settings import SECTION, settling_layer
 from jaxtide.errors import InputError
-from jaxtide.model.graded import Graded, nodes_in
-from jaxtide.model.orbit import KeplerOrbit
-from jaxtide.model.varying import Varying
-from jaxtide.solver.options import LATERAL_OPTIONS
 from jaxtide.storage.archives import DAMAGE, load_arrays, save_arrays
 from jaxtide.storage.atomic import write_text
+from jaxtide.storage.identity import (
+    Facts,
+    changed_facts,
+    changed_result,
+    datum_facts,
+    model_facts,
+    solver_facts,
+)
+from jaxtide.storage.netcdf import variable_name
 from jaxtide.storage.versions import UNRECORDED, running_version
-from jaxtide.study.model import Model, is_scale
-from jaxtide.study.quantities import Meaning
+from jaxtide.study.model import Model
 from jaxtide.sweep.kernel import Chunk, further_data
-from jaxtide.sweep.points import Points
+from jaxtide.sweep.old_parts import old_digest
+from jaxtide.sweep.points import Points, axis_bytes
 
-FORMAT_VERSION = 2
-"""Version 2 records in each chunk the jaxtide that computed it."""
+FORMAT_VERSION = 3
+"""Version 2 records in each chunk the jaxtide that computed it, and 3 has facts in place of a digest."""
 _VERSION = "jaxtide_version"
+_FEWEST_SOLVED_AGAIN = 32
+_MOST_CHUNKS_READ = 16
+_FLAT_SLOPE = 1e-8
+"""A slope of one logarithm against another that rounding alone may give."""
 
 
 def fingerprint(model: Model, points: Points, derivatives: Sequence[str]) -> str:
-    """A digest of all that settles the numbers. Comments, priors and the data's values do not."""
-    kinds = [_kinds(layer) for layer in model.body.layers]
-    if model.body.dynamic:
-        kinds.append(["dynamic"])
-    if isinstance(model.orbit, KeplerOrbit):
-        kinds.append(["kepler", f"locked {model.orbit.locked}", f"{model.orbit.tolerance:.12g}"])
-    if model.equilibrium:
-        kinds.append([SECTION, settling_layer(model.body, model.equilibrium), int(model.equilibrium.knots)])
-    # Twelve digits, since a solved density may differ in its last bit between machines.
-    values = {
-        path: f"{value:.12g}"
-        for path, value in model.values.items()
-        if path != "orbit.period" and not (value == 1 and is_scale(model, path))
+    """The facts that settle the numbers, as JSON. Comments, priors and the data's values do not."""
+    further = further_data(model, [*points.values, *derivatives])
+    facts: Facts = {
+        "the list of swept paths": list(points.values),
+        "the sweep's shape": list(points.shape),
+        "the list of derivatives": list(derivatives),
+        "the list of predicted data": sorted(further),
     }
-    solver = [model.solver.method, float(model.solver.resolution), model.solver.max_steps]
-    if model.body._varies:
-        solver += [getattr(model.solver, name) for name in LATERAL_OPTIONS]
-    settings = [kinds, values, dict(model.tied), model.solve_for, solver, list(derivatives), points.shape]
-    if further := further_data(model, [*points.values, *derivatives]):
-        settings.append([_measured(name, meaning, model) for name, meaning in further.items()])
-    digest = hashlib.sha256(json.dumps([settings, list(points.values)], sort_keys=True).encode())
-    for axis in points.values.values():
-        mantissa, exponent = np.frexp(axis)
-        digest.update(np.ldexp(np.round(mantissa * 2.0**36), exponent - 36).astype("<f8").tobytes())
-    return digest.hexdigest()
-
-
-def _measured(name: str, meaning: Meaning, model: Model) -> list[object]:
-    """A function has no text to compare, so its value stands for it."""
-    quantity = f"{meaning.quantity(model.body):.9g}" if callable(meaning.quantity) else meaning.quantity
-    return [name, quantity, meaning.degree, f"{meaning.frequency or 0:.12g}", *(meaning.harmonics or ())]
-
-
-def _kinds(layer: Any) -> list[object]:
-    """The names of a layer's class and of its rheologies, and its switches.
-
-    A layer that release 1.0.0 could hold must keep its list, or that release's sweeps would not resume.
-    """
-    parts = [layer, *(getattr(layer, field.name) for field in dataclasses.fields(layer))]
-    classes = [x if isinstance(x, type) else type(x) for x in parts if dataclasses.is_dataclass(x)]
-    switches: list[object] = [x for x in parts if isinstance(x, bool)]
-    switches += [bool(table.log) for table in nodes_in(layer, Graded)]
-    switches += [bool(varying.log) for varying in nodes_in(layer, Varying)]
-    if getattr(layer, "advection", "phase") != "phase":
-        switches.append(layer.advection)
-    return [*(kind.__name__ for kind in classes), *switches]
+    for path, axis in points.values.items():
+        digest = hashlib.sha256(axis_bytes(axis)).hexdigest()[:16]
+        facts[f"the digest of the values of {path}"] = digest
+    facts |= model_facts(model) | solver_facts(model.solver, model.body._varies)
+    for name, meaning in further.items():
+        facts |= datum_facts(name, meaning)
+    return json.dumps(facts)
 
 
 class Parts:
     """OUTPUT.parts holds a manifest, and a file for each chunk that appears only when it is whole."""
 
-    def __init__(self, output: Path, fingerprint: str, chunk_size: int) -> None:
+    def __init__(
+        self, output: Path, model: Model, points: Points, derivatives: Sequence[str], chunk_size: int
+    ) -> None:
         self.folder = output.with_name(output.name + ".parts")
         self.manifest = self.folder / "manifest.json"
-        self._expected = {
-            "format_version": FORMAT_VERSION,
-            "fingerprint": fingerprint,
-            "chunk_size": chunk_size,
-        }
+        self._model, self._points, self._derivatives = model, points, derivatives
+        self._chunk_size = chunk_size
+        self._facts = json.loads(fingerprint(model, points, derivatives))
 
     def open(self) -> None:
         """Start the folder, or check that the one there belongs to this sweep."""
@@ -98,21 +75,86 @@ class Parts:
             raise InputError(f"{self.folder}: is in the way, and has no manifest; delete it or move it")
         else:
             self.folder.mkdir(exist_ok=True)
-            write_text(self.manifest, json.dumps(self._expected), overwrite=True)
+            entries = {"format_version": FORMAT_VERSION, "chunk_size": self._chunk_size, "facts": self._facts}
+            write_text(self.manifest, json.dumps(entries), overwrite=True)
 
     def check(self) -> None:
+        """Refuse a manifest of another model, grid or chunk size."""
         try:
             found = json.loads(self.manifest.read_text())
             version = int(found["format_version"])
+            if version <= FORMAT_VERSION:
+                size = found["chunk_size"]
+                stored = dict(found["facts"]) if version >= 3 else found["fingerprint"]
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(f"{self.manifest}: is damaged; delete its folder to start again") from error
         if version > FORMAT_VERSION:
             raise InputError(f"{self.folder}: is from a later jaxtide; upgrade to resume it")
-        if found != self._expected | {"format_version": version}:
-            raise InputError(
-                f"{self.folder}: holds an unfinished sweep, but the model, the grid or the chunk size has"
-                " changed; restore them to resume, or delete the folder to start again"
+        if version >= 3:
+            if change := changed_facts(stored, self._facts):
+                self._refuse(f"the model or the grid has changed: {change}")
+        elif stored != old_digest(self._model, self._points, self._derivatives):
+            self._refuse("the model or the grid has changed")
+        if size != self._chunk_size:
+            self._refuse(f"the chunk size has changed from {size} to {self._chunk_size}")
+
+    def check_results(self, finished: Sequence[int], solve: Callable[[np.ndarray], Chunk]) -> None:
+        """Solve some points of the `finished` chunks again, and refuse if they come out otherwise."""
+        numbers, stored = self._some_results(finished)
+        points = self._points.at(numbers)
+        size = self._chunk_size
+        chunks = [solve(points[start : start + size]) for start in range(0, len(points), size)]
+        present = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+        if missing := [name for name in present if name not in stored]:
+            self._refuse(f"what is computed has changed: its finished points have no {missing[0]}")
+        present = {"status": present["status"]} | present  # a new failure explains all the rest
+        if change := changed_result(stored, present, self._noise_of_derivatives(points, present)):
+            others = ", ".join(sorted(self.versions(finished) - {running_version()}))
+            suspect = f"jaxtide, which was {others}," if others else "a library"
+            self._refuse(
+                f"a law or a function of your own, or {suspect} has changed: at a point that was solved"
+                f" again, {change}"
             )
+
+    def _some_results(self, finished: Sequence[int]) -> tuple[np.ndarray, Chunk]:
+        """The numbers of about a chunk's worth of points, from all over these chunks, and their results.
+
+        An edit may matter in only a part of the sweep, and a whole chunk costs no more than one point.
+        """
+        wanted = max(self._chunk_size, _FEWEST_SOLVED_AGAIN)
+        indices = np.asarray(finished)[_spread(len(finished), _MOST_CHUNKS_READ)]
+        random, numbers, samples = np.random.default_rng(0), [], []
+        for index in indices:
+            chunk = self.load(index)
+            chunk.pop(_VERSION, None)
+            # At random, to fall out of step with the grid; by status, to take both solved and failed points.
+            rows = np.lexsort([random.random(len(chunk["status"])), chunk["status"]])
+            rows = rows[_spread(len(rows), wanted // len(indices))]
+            numbers.append(index * self._chunk_size + rows)
+            samples.append({name: x[rows] for name, x in chunk.items()})
+        names = [name for name in samples[0] if all(name in sample for sample in samples)]
+        return np.concatenate(numbers), {name: np.concatenate([x[name] for x in samples]) for name in names}
+
+    def _noise_of_derivatives(self, points: np.ndarray, results: Chunk) -> Chunk:
+        """A derivative that is truly zero comes out as rounding, which differs between machines."""
+        values = self._model.values | dict(zip(self._points.values, points.T, strict=True))
+        noise = {}
+        for path in self._derivatives:
+            size = np.where(values[path] == 0, 1, np.abs(values[path]))
+            for name, result in results.items():
+                noise[f"d_{name}_d_{variable_name(path)}"] = np.nan_to_num(_FLAT_SLOPE * abs(result) / size)
+        return noise
+
+    def _refuse(self, cause: str) -> NoReturn:
+        raise InputError(
+            f"{self.folder}: holds an unfinished sweep, but {cause}. Undo the change to resume; to start"
+            " again, delete the folder or name another output"
+        )
+
+    @cached_property
+    def _version(self) -> str:
+        """It is first read after a chunk is solved, when all the code that a sweep runs has loaded."""
+        return running_version()
 
     def _file(self, index: int) -> Path:
         return self.folder / f"{index:08d}.npz"
@@ -121,7 +163,7 @@ class Parts:
         return self._file(index).exists()
 
     def save(self, index: int, chunk: Chunk) -> None:
-        save_arrays(self._file(index), {**chunk, _VERSION: running_version()})
+        save_arrays(self._file(index), {**chunk, _VERSION: self._version})
 
     def versions(self, indices: Iterable[int]) -> set[str]:
         """Of the jaxtides that computed these chunks."""
@@ -143,3 +185,8 @@ class Parts:
 
     def remove(self) -> None:
         shutil.rmtree(self.folder)
+
+
+def _spread(length: int, most: int) -> np.ndarray:
+    """Up to `most` positions, evenly spaced from the first to the last."""
+    return np.linspace(0, length - 1, min(length, most)).round().astype(int)

@@ -32,7 +32,10 @@ class Points(NamedTuple):
 
     def between(self, start: int, stop: int) -> np.ndarray:
         """The points from `start` to `stop` - 1, with shape (points, paths)."""
-        flat = np.arange(start, stop)
+        return self.at(np.arange(start, stop))
+
+    def at(self, flat: np.ndarray) -> np.ndarray:
+        """The points with these numbers, with shape (points, paths)."""
         places = np.unravel_index(flat, self.shape) if self.is_grid else [flat] * len(self.values)
         return np.column_stack([x[place] for x, place in zip(self.values.values(), places, strict=True)])
 
@@ -50,6 +53,12 @@ class Points(NamedTuple):
                 (count, *self.shape[axis + 1 :]),
             )
             start += count * strides[axis]
+
+
+def axis_bytes(axis: np.ndarray) -> bytes:
+    """The values for a digest, to 36 bits, since a logarithmic axis differs in its last between machines."""
+    mantissa, exponent = np.frexp(axis)
+    return np.ldexp(np.round(mantissa * 2.0**36), exponent - 36).astype("<f8").tobytes()
 
 
 def make_points(values: Mapping[str, Any], is_grid: bool) -> Points:

@@ -2,12 +2,13 @@
 
 import json
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from jaxtide.errors import InputError
 from jaxtide.inversion.sample.chains import Record
+from jaxtide.inversion.sample.identity import Identity, OldIdentity, changed_density
 from jaxtide.inversion.sample.imitation import Imitation
 from jaxtide.inversion.sample.mixture import Mixture
 from jaxtide.inversion.sample.ridges import Ridges, no_ridges
@@ -15,10 +16,10 @@ from jaxtide.inversion.sample.survey import Survey
 from jaxtide.inversion.sample.target import Target
 from jaxtide.solver.options import Status
 from jaxtide.storage.archives import DAMAGE, load_arrays, save_arrays
+from jaxtide.storage.identity import Facts, changed_facts
 from jaxtide.storage.versions import UNRECORDED, running_version
-from jaxtide.study.observations import Observation, is_plain, meaning_of, measurements
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Run(NamedTuple):
@@ -30,49 +31,23 @@ class Run(NamedTuple):
     """The jaxtide that computed each part: the survey, and then each block of iterations."""
 
 
-class Identity(NamedTuple):
-    """What must not change between a run and its resumption."""
-
-    settings: str
-    probes: np.ndarray
-    """The problem's values at some fixed points, since a user's function has no text to compare."""
-
-
-def identify(target: Target, **settings: int) -> Identity:
-    result = target.evaluate(1.5 * np.sin(np.outer(np.arange(1, 65), np.sqrt(np.arange(target.size) + 2))))
-    inversion = target.inversion
-    data = {name: _described(name, datum) for name, datum in inversion.observed.items()}
-    probes = [
-        result["log_prior"],
-        result["predicted"]["chi2"] + 1,
-        *(result["parameters"][x] for x in inversion.free),
-        *result["margins"].T,
-    ]
-    described = {
-        "free": list(inversion.free),
-        "observed": data,
-        **{name: int(x) for name, x in settings.items()},
-    }
-    return Identity(json.dumps(described), np.array(probes))
-
-
-def _described(name: str, datum: Observation) -> list[Any]:
-    numbers: list[Any] = [datum.limits] if datum.limits else [*measurements({name: datum})[name]]
-    if is_plain(name, datum):
-        return numbers
-    quantity, degree, frequency, harmonics = meaning_of(name, datum)
-    return [*numbers, "function" if callable(quantity) else quantity, degree, frequency, *(harmonics or ())]
+class Checkpoint(NamedTuple):
+    run: Run
+    identity: Identity | OldIdentity
 
 
 def save_checkpoint(path: Path, identity: Identity, run: Run) -> None:
-    arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, **identity._asdict(), **run.survey._asdict()}
+    arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, **run.survey._asdict()}
     mixture, ridges = arrays.pop("imitation")
     arrays.update(mixture._asdict() | ridges._asdict(), more_steps=run.more_steps, versions=run.versions)
     arrays.update({f"record_{name}": values for name, values in run.record.items()})
+    arrays.update(facts=json.dumps(identity.facts), probe_points=identity.points)
+    arrays.update(probe_names=list(identity.probes), probes=list(identity.probes.values()))
     save_arrays(path, arrays)
 
 
-def load_checkpoint(path: Path, identity: Identity) -> Run:
+def load_checkpoint(path: Path) -> Checkpoint:
+    """What the file holds, whichever problem it is of."""
     try:
         arrays = load_arrays(path)
         if arrays["format_version"] > FORMAT_VERSION:
@@ -86,24 +61,35 @@ def load_checkpoint(path: Path, identity: Identity) -> Run:
         record = {name.removeprefix("record_"): x for name, x in arrays.items() if name.startswith("record_")}
         survey = Survey(*((Survey._field_defaults | arrays)[name] for name in Survey._fields))
         run = Run(survey, record, int(arrays["more_steps"]), tuple(map(str, arrays["versions"])))
-        settings, probes = arrays["settings"], arrays["probes"]
+        if arrays["format_version"] < 3:
+            return Checkpoint(run, OldIdentity.of(json.loads(arrays["settings"]), arrays["probes"]))
+        probes = dict(zip(map(str, arrays["probe_names"]), arrays["probes"], strict=True))
+        return Checkpoint(run, Identity(dict(json.loads(arrays["facts"])), arrays["probe_points"], probes))
     except InputError:
         raise
-    except (KeyError, *DAMAGE) as error:
+    except (KeyError, TypeError, *DAMAGE) as error:
         raise InputError(f"{path}: is damaged, or not a checkpoint; delete it to start again") from error
-    if settings != identity.settings or not np.allclose(
-        probes, identity.probes, rtol=1e-3, atol=0, equal_nan=True
-    ):
-        cause = "another model or other settings"
-        if settings == identity.settings and run.versions[-1] != running_version():
-            cause = (
-                f"another model, or of other numerics (from jaxtide {run.versions[-1]}), with these settings"
-            )
-        raise InputError(
-            f"{path}: is the checkpoint of {cause} ({settings}); restore them to resume, or delete it to"
-            " start again"
-        )
-    return run
+
+
+def check_facts(path: Path, stored: Checkpoint, facts: Facts) -> None:
+    """Refuse the checkpoint of another model, or of other settings. It takes no solve."""
+    if change := changed_facts(stored.identity.facts, facts):
+        _refuse(path, f"another model or other settings: {change}")
+
+
+def check_results(path: Path, stored: Checkpoint, target: Target) -> None:
+    """Refuse the checkpoint if the problem gives other numbers than it did."""
+    if change := stored.identity.changed_probe(target) or changed_density(stored.run.record, target):
+        others = ", ".join(sorted({*stored.run.versions} - {running_version()}))
+        numerics = f"the numerics of another jaxtide ({others})" if others else "another version of a library"
+        _refuse(path, f"another model, law, prior or function, or of {numerics}: {change}")
+
+
+def _refuse(path: Path, cause: str) -> NoReturn:
+    raise InputError(
+        f"{path}: is the checkpoint of {cause}. Undo the change to resume; to start again, delete the file"
+        " or choose another name"
+    )
 
 
 def _from_version_1(arrays: dict[str, Any]) -> dict[str, Any]:

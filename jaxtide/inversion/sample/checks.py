@@ -9,7 +9,6 @@ from scipy.special import chdtrc
 from jaxtide.equilibrium.state import WIDEST_GAP, too_coarse
 from jaxtide.inversion.sample.checkpoint import Run
 from jaxtide.solver.options import Status
-from jaxtide.storage.versions import mixture_of_versions
 from jaxtide.tables import shown_share
 
 MOST_UNSOLVED = 1e-3
@@ -48,5 +47,3 @@ def problems(
         yield f"no draw fits the data (least chi2 {chi2.min():.3g}). Widen the priors or free more."
     if (coarse := float(np.mean(melt_error > WIDEST_GAP))) >= _MOST_COARSE:
         yield too_coarse(f"in {shown_share(coarse)} of the draws", melt_error.max()) + "."
-    if mixed := mixture_of_versions(run.versions):
-        yield mixed

@@ -8,12 +8,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from jaxtide.errors import check_count, warn
+from jaxtide.errors import InputError, check_count, warn
 from jaxtide.inversion.failures import NoValidDraw, with_more_steps
 from jaxtide.inversion.problem import Inversion, as_inversion, warn_of_cautions
 from jaxtide.inversion.sample.chains import BLOCK, FIRST_STEP_SIZE, Chains, Record
-from jaxtide.inversion.sample.checkpoint import Run, identify, load_checkpoint, save_checkpoint
+from jaxtide.inversion.sample.checkpoint import (
+    Run,
+    check_facts,
+    check_results,
+    load_checkpoint,
+    save_checkpoint,
+)
 from jaxtide.inversion.sample.checks import MOST_UNSOLVED
+from jaxtide.inversion.sample.identity import OldIdentity, facts_of, identify, in_order
 from jaxtide.inversion.sample.posterior import Posterior
 from jaxtide.inversion.sample.results import gather
 from jaxtide.inversion.sample.survey import Survey, survey
@@ -48,7 +55,8 @@ def sample(
         warmup: Earlier iterations, which tune the step size.
         seed: The same seed gives the same draws on the same machine and library versions.
         checkpoint: A file that holds the run after every hundred iterations. If it exists, the run
-            resumes from it. It stays until you delete it.
+            resumes from it, unless a value, prior, datum, law or setting has changed, which is refused. It
+            stays until you delete it.
         progress: Whether to show progress on standard error.
     """
     check_count("chains", chains, 1, MAX_CHAINS)
@@ -60,24 +68,34 @@ def sample(
         check_output(path, overwrite=True)
     settings = {"chains": chains, "draws": draws, "warmup": warmup, "seed": seed}
     inversion = as_inversion(problem)
-    target, blocks = Target(inversion), math.ceil((warmup + draws) / BLOCK)
+    _check_names(inversion)
+    stored = load_checkpoint(path) if path and path.exists() else None
+    if path and stored:
+        inversion = in_order(inversion, stored.identity.facts)
+        check_facts(path, stored, facts_of(inversion, settings))
+    more_steps = stored.run.more_steps if stored else 0
+    target = Target(inversion, replace(inversion.solver, max_steps=more_steps) if more_steps else None)
+    blocks = math.ceil((warmup + draws) / BLOCK)
 
     # BLAS threads would only compete with the solver's, and could change the order of a sum.
     with threadpool_limits(1), tqdm(total=blocks * BLOCK, desc="compiling", disable=not progress) as bar:
         runner = Chains(target, seed, warmup)
-        identity = identify(target, **settings)
-        if path and path.exists():
-            run = load_checkpoint(path, identity)
-            if run.more_steps:
-                target = Target(inversion, replace(inversion.solver, max_steps=run.more_steps))
+        if path and stored:
+            check_results(path, stored, target)
+            if isinstance(stored.identity, OldIdentity) and not stored.run.record:
+                stored = None  # without a draw it could hide an edit, so its survey is done again
+        if stored:
+            run = stored.run
         else:
             target, found = _survey_with_enough_steps(target, chains, seed, bar)
             more_steps = 0 if target.solver == inversion.solver else target.solver.max_steps or 0
             run = Run(found, {}, more_steps, (running_version(),))
-            if path:
+            if more_steps:
+                runner = Chains(target, seed, warmup)
+        if path:
+            identity = identify(target, settings, run.survey.starts)
+            if not stored:
                 save_checkpoint(path, identity, run)
-        if run.more_steps:
-            runner = Chains(target, seed, warmup)
         done = run.record["u"].shape[1] if run.record else 0
         bar.set_description("resuming NUTS" if done else "NUTS")
         bar.update(done)
@@ -99,6 +117,13 @@ def sample(
     }
     warn_of_cautions(inversion, medians, "at the posterior's medians, ")
     return posterior
+
+
+def _check_names(inversion: Inversion) -> None:
+    """Refuse now a name of the user's own that the result could not hold after the whole run."""
+    for name in inversion.free:
+        if not isinstance(name, str) or name in ("", "chain", "draw") or "\0" in name:
+            raise InputError(f"free: a posterior cannot hold a parameter named {name!r}; choose another name")
 
 
 def _survey_with_enough_steps(target: Target, chains: int, seed: int, bar: tqdm) -> tuple[Target, Survey]:

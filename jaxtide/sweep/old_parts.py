@@ -1,0 +1,68 @@
+"""The digest by which the parts of versions 1 and 2 name their sweep. It must never change."""
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from jaxtide.equilibrium.settings import SECTION, settling_layer
+from jaxtide.model.graded import Graded, nodes_in
+from jaxtide.model.orbit import KeplerOrbit
+from jaxtide.model.varying import Varying
+from jaxtide.solver.options import LATERAL_OPTIONS
+from jaxtide.study.model import Model, is_scale
+from jaxtide.study.quantities import Meaning
+from jaxtide.sweep.kernel import further_data
+from jaxtide.sweep.points import Points, axis_bytes
+
+_LEFT_OUT = ("orbit.period", "orbit.rotation_period", "rock_viscosity")
+"""The ends of the paths that restate others, and that those versions did not record."""
+
+
+def old_digest(model: Model, points: Points, derivatives: Sequence[str]) -> str:
+    """A digest of all that settles the numbers. Comments, priors and the data's values do not."""
+    kinds = [_kinds(layer) for layer in model.body.layers]
+    if model.body.dynamic:
+        kinds.append(["dynamic"])
+    if isinstance(model.orbit, KeplerOrbit):
+        kinds.append(["kepler", f"locked {model.orbit.locked}", f"{model.orbit.tolerance:.12g}"])
+    if model.equilibrium:
+        kinds.append([SECTION, settling_layer(model.body, model.equilibrium), int(model.equilibrium.knots)])
+    # Twelve digits, since a solved density may differ in its last bit between machines.
+    values = {
+        path: f"{value:.12g}"
+        for path, value in model.values.items()
+        if not path.endswith(_LEFT_OUT) and not (value == 1 and is_scale(model, path))
+    }
+    solver = [model.solver.method, float(model.solver.resolution), model.solver.max_steps]
+    if model.body._varies:
+        solver += [getattr(model.solver, name) for name in LATERAL_OPTIONS]
+    settings = [kinds, values, dict(model.tied), model.solve_for, solver, list(derivatives), points.shape]
+    if further := further_data(model, [*points.values, *derivatives]):
+        settings.append([_measured(name, meaning, model) for name, meaning in further.items()])
+    digest = hashlib.sha256(json.dumps([settings, list(points.values)], sort_keys=True).encode())
+    for axis in points.values.values():
+        digest.update(axis_bytes(axis))
+    return digest.hexdigest()
+
+
+def _measured(name: str, meaning: Meaning, model: Model) -> list[object]:
+    """A function has no text to compare, so its value stands for it."""
+    quantity = f"{meaning.quantity(model.body):.9g}" if callable(meaning.quantity) else meaning.quantity
+    return [name, quantity, meaning.degree, f"{meaning.frequency or 0:.12g}", *(meaning.harmonics or ())]
+
+
+def _kinds(layer: Any) -> list[object]:
+    """The names of a layer's class and of its rheologies, and its switches.
+
+    A layer that release 1.0.0 could hold must keep its list, or that release's sweeps would not resume.
+    """
+    parts = [layer, *(getattr(layer, field.name) for field in dataclasses.fields(layer))]
+    classes = [x if isinstance(x, type) else type(x) for x in parts if dataclasses.is_dataclass(x)]
+    switches: list[object] = [x for x in parts if isinstance(x, bool)]
+    switches += [bool(table.log) for table in nodes_in(layer, Graded)]
+    switches += [bool(varying.log) for varying in nodes_in(layer, Varying)]
+    if getattr(layer, "advection", "phase") != "phase":
+        switches.append(layer.advection)
+    return [*(kind.__name__ for kind in classes), *switches]
