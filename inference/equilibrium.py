@@ -12,7 +12,7 @@ import jaxtide as jt
 from jaxtide import plots
 
 IO = jt.load_model("io-equilibrium")
-GRAINS, VISCOSITY = "mantle.grain_size", "mantle.reference_viscosity"
+GRAINS = "mantle.grain_size"
 AREA = 4 * np.pi * IO.body.radius**2
 # Rathbun et al. 2004, Icarus 169, 127, give 2.0 to 2.6 W/m², which is taken as one sigma either way.
 HEAT_FLOW = jt.Observation(2.3 * AREA - IO.equilibrium.basal_power, 0.3 * AREA)

@@ -54,8 +54,9 @@ def molten_io(melt_fraction=0.02, grain_size=3.7e-4, reference_viscosity=3e-3, b
     )
 
 
-def sphere(modulus=60e9, viscosity=1e15, bulk=math.inf):
-    return jt.Body([jt.Solid(1800e3, 3500.0, jt.Maxwell(modulus, viscosity), bulk)])
+def sphere(modulus=60e9, viscosity=1e15, bulk=math.inf, dynamic=False):
+    """Its closed forms have no inertia."""
+    return jt.Body([jt.Solid(1800e3, 3500.0, jt.Maxwell(modulus, viscosity), bulk)], dynamic)
 
 
 def shelled_io(shells):

@@ -43,7 +43,7 @@ def random_body(kinds, is_open, random):
             ),
         }
         layers.append(choices[kind])
-    return jt.Body(layers)
+    return jt.Body(layers, dynamic=False)
 
 
 def random_graded_body(kinds, is_open, random, advection="phase", dynamic=False):

@@ -37,7 +37,7 @@ def test_europa_matches_its_source(command):
 def test_a_liquid_surface_says_what_is_undefined(command):
     assert "undefined at a static liquid surface" in command("solve", LIQUID, "--error").out
     result = json.loads(command("solve", LIQUID, "--json").out)
-    assert result["l"] == [None, None] and result["Q"] is None
+    assert result["l"] == [None, None] and result["Q"] is None and 1 < result["k"][0] < 1.5
 
 
 def test_profiles_maps_and_their_pictures(command):

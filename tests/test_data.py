@@ -14,7 +14,7 @@ from jaxtide.files.models.reader import parse_model
 from jaxtide.study import predictions
 from tests.bodies import ORBIT, sphere, sphere_love_numbers
 from tests.comparisons import assert_allclose
-from tests.paths import LIQUID, SPHERE
+from tests.paths import FIXTURES, LIQUID, SPHERE
 
 MONTH = 2.4e6
 VISCOSITY = "rock.shear.viscosity"
@@ -100,7 +100,7 @@ def test_data_survive_a_file_with_their_units():
         (SPHERE, 'annual = { quantity = "Q", value = 41, sigma = 9, above = 3 }', "both a value and a limit"),
         (SPHERE, 'annual = { quantity = "Q", period = 365.25, value = 41, sigma = 9 }', "day"),
         (SPHERE, 'annual = { quantity = "Q", period = 2191.5, above = 58 }', "days"),
-        (SPHERE, 'annual = { quantity = "mass", value = 1e23, sigma = "1 %" }', "in kg"),
+        (SPHERE, 'annual = { quantity = "mass", value = 1e23, sigma = "1 km" }', "kg"),
         (SPHERE, 'annual = { quantity = "Q", period = "3 km", above = 1 }', "period"),
         (SPHERE, 'annual = { quantity = "Q", period = 3e7, frequency = 1e-7, above = 1 }', "either"),
         (SPHERE, 'annual = { quantity = "Q", above = 50, below = 40 }', "nothing is both"),
@@ -118,10 +118,13 @@ def test_a_bad_datum_is_named_before_anything_compiles(command, monkeypatch, mod
     assert all(part in message for part in ("bad.toml", "annual", words))
 
 
-def test_solve_predicts_a_fast_datum_and_warns_that_inertia_is_left_out(command):
-    Path("fast.toml").write_text(with_data(SPHERE, 'fast = { quantity = "Q", period = "5 hour", above = 1 }'))
+def test_solve_predicts_a_fast_datum_and_takes_inertia_for_it_unless_told_not_to(command):
+    datum = 'fast = { quantity = "Q", period = "5 hour", above = 1 }'
+    Path("unstated.toml").write_text(with_data(FIXTURES / "sphere.toml", datum))
+    assert "inertia is included" in command("solve", "unstated.toml").err
+    Path("fast.toml").write_text(with_data(SPHERE, datum))
     solved = command("solve", "fast.toml")
-    assert "observed: fast: inertia is left out" in solved.err and "degree 2, 0.20833 days" in solved.out
+    assert not solved.err and "degree 2, 0.20833 days" in solved.out
     k = exact(2 * np.pi / 18000)[0]
     predicted = json.loads(command("solve", "fast.toml", "--json").out)["predicted"]
     assert_allclose(predicted["fast"], abs(k) / -k.imag, rtol=1e-4)
@@ -131,7 +134,6 @@ def test_solve_predicts_a_fast_datum_and_warns_that_inertia_is_left_out(command)
     ("datum", "words"),
     [
         ('annual = { quantity = "Q", value = 41, sigma = 9 }', "Q and annual .* give its period"),
-        ('k2_real = { value = 0.02, sigma = "10 %" }', "k2_real: .* write sigma = 0.002"),
         ("inverse_Q = { value = -0.02, sigma = 0.001, period = 3e7 }", "never negative"),
         ("moment_of_inertia = { value = 8.7e34, sigma = 1e31 }", "divide it by the mass"),
     ],

@@ -73,6 +73,7 @@ def states():
     return jt.melt_states(molten_io(), ORBIT, **MELT)
 
 
+@pytest.mark.filterwarnings("ignore:.*Biot")  # of the start with least melt
 def test_each_start_reaches_the_stable_state_on_its_side(states):
     cold, unstable, hot = states
     assert [x.stable for x in states] == [True, False, True] and not states.runs_away

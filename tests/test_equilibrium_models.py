@@ -120,7 +120,7 @@ def test_commands_work_on_the_settled_body_and_keep_its_mass(command, monkeypatc
     assert [solved["equilibrium"][name] for name in MELTS] == melts
     assert "no state" in command("solve", "io-equilibrium", "--set", f"{GRAINS}=0.02mm", code=1).err
 
-    assert "0.0475 on average" in command("map", "io-equilibrium", "-o", "map.nc").out
+    assert "0.04748 on average" in command("map", "io-equilibrium", "-o", "map.nc").out
     flux = xr.load_dataset("map.nc")
     mean = flux["total"][:, :-1].weighted(np.cos(np.radians(flux["latitude"]))).mean()
     assert_allclose(4 * np.pi * state.body.radius**2 * mean, solved["power"]["total"], rtol=1e-3)
@@ -156,7 +156,8 @@ def small():
     """A quick problem, with too few knots, in which the finest grains have no state."""
     observed = {"mean_melt_fraction": jt.Observation(0.06, 0.015), "Q": jt.Observation(10, 3)}
     free, coarse = {GRAINS: jt.LogUniform(3e-5, 3e-3)}, replace(IO.equilibrium, knots=9)
-    return replace(IO, free=free, observed=observed, equilibrium=coarse, mass=None, solve_for=None)
+    static = replace(IO.body, dynamic=False)
+    return jt.Model(static, IO.orbit, free, observed, equilibrium=coarse)
 
 
 @pytest.mark.slow

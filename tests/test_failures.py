@@ -2,6 +2,7 @@
 
 import multiprocessing
 import pickle
+from contextlib import nullcontext
 from dataclasses import replace
 
 import jax
@@ -49,10 +50,14 @@ def test_draws_keep_to_valid_orbits_and_the_impossible_share_is_reported():
     assert "of the prior gives no valid body or orbit" in str(posterior)
 
 
+def static_io(viscosity):
+    return replace(solid_io(viscosity), dynamic=False)
+
+
 def short_of_steps():
     """Fourteen steps serve all but 0.03% of this prior, and that sliver holds most of the posterior."""
     return jt.Inversion(
-        lambda values: solid_io(10 ** values["x"]),
+        lambda values: static_io(10 ** values["x"]),
         ORBIT,
         {"x": dist.Normal(12, 1.1)},
         {"k2_real": jt.Observation(0.98, 0.02), "k2_imag": jt.Observation(-0.001, 2e-4)},
@@ -63,7 +68,7 @@ def short_of_steps():
 @pytest.mark.slow
 def test_sampling_takes_more_steps_where_the_posterior_needs_them():
     problem, x = short_of_steps(), np.linspace(6, 10, 401)
-    k = jax.vmap(lambda x: jt.love_numbers(solid_io(10**x), ORBIT.frequency).k)(x)
+    k = jax.vmap(lambda x: jt.love_numbers(static_io(10**x), ORBIT.frequency).k)(x)
     density = stats.norm.pdf([x, k.real, k.imag], [[12], [0.98], [-0.001]], [[1.1], [0.02], [2e-4]]).prod(0)
     with pytest.warns(jt.JaxtideWarning, match="done again with max_steps"):
         posterior = jt.sample(problem, draws=400, progress=False)
@@ -73,6 +78,7 @@ def test_sampling_takes_more_steps_where_the_posterior_needs_them():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*solves failed")  # far out in the prior, the viscosity overflows
 def test_a_fit_takes_more_steps_and_a_bare_likelihood_warns():
     problem = short_of_steps()
     with pytest.warns(jt.JaxtideWarning, match="done again with max_steps"):
@@ -93,12 +99,20 @@ def test_failures_that_more_steps_cannot_mend_are_problems():
     assert any("solves failed, so a better fit" in problem for problem in fitted.problems)
 
 
-def test_fit_reaches_far_into_any_prior():
+def test_fit_reaches_far_into_any_prior_and_takes_inertia_if_it_is_needed_there():
     model = jt.load_model(LIQUID)
     datum = jt.Observation(float(model.body.moment_of_inertia), 1e-4)
     for prior in (jt.TruncatedNormal(400e3, 50e3, 100e3, 1000e3), dist.Normal(400e3, 50e3)):
         problem = replace(model, free={"core.radius": prior}, observed={"moment_of_inertia": datum})
-        radii = [x.parameters["core.radius"] for x in jt.fit(problem, starts=8).optima if x.chi2 < 1e-6]
+        unbounded = isinstance(prior, dist.Normal)
+        with (
+            pytest.warns(jt.JaxtideWarning, match="where the search went|waves on a jump")
+            if unbounded
+            else nullcontext()
+        ):
+            result = jt.fit(problem, starts=8)
+        assert result.dynamic == unbounded and not result.problems
+        radii = [x.parameters["core.radius"] for x in result.optima if x.chi2 < 1e-6]
         assert_allclose(min(radii), 900e3, rtol=1e-6)
 
 

@@ -41,7 +41,7 @@ def test_no_fit_and_bounds_and_free_directions_are_said_plainly():
 
 def test_log_density_of_ones_own_problem():
     def build(values):
-        return jt.Body([jt.Liquid(values["radius"], 6000.0), jt.Liquid(1800e3, 3000.0)])
+        return jt.Body([jt.Liquid(values["radius"], 6000.0), jt.Liquid(1800e3, 3000.0)], dynamic=False)
 
     observed = {"moment_of_inertia": jt.Observation(0.38, 0.01), "k2_real": jt.Observation(1.3, 0.1)}
     prior = dist.Normal(1200e3, 400e3)

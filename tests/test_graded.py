@@ -77,7 +77,7 @@ def test_a_conductive_shell_on_graded_rock_and_a_graded_core_against_tidalpy():
         jt.Liquid(1540e3, 1000.0),
         jt.Solid(1560e3, 920.0, jt.Maxwell(3.3e9, ice), 10e9),
     ]
-    body = jt.Body(layers)
+    body = jt.Body(layers, dynamic=False)
     assert_agree(love(body), peer.love_numbers(peer.arguments(body, ORBIT.frequency, 4001), peer.TIGHTEST))
 
 
@@ -189,7 +189,8 @@ def test_a_formula_outside_a_body_gives_no_value_for_bad_input(formula, fraction
 
 
 def test_a_traced_fraction_outside_the_layer_is_nan():
-    assert_allclose(jax.jit(jt.Graded([1, 2]).value_at)(np.array([0.5, 1.5])), [1.5, np.nan])
+    inside, outside = jax.jit(jt.Graded([1, 2]).value_at)(np.array([0.5, 1.5]))
+    assert inside == 1.5 and np.isnan(outside)
 
 
 def test_an_array_in_place_of_a_table_is_named():

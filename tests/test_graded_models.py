@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import jaxtide as jt
+from jaxtide.errors import quietly
 from jaxtide.files.models.reader import parse_model
 from jaxtide.plots import plot_interior, plot_property
 from jaxtide.study.cautions import cautions_of
@@ -117,17 +118,19 @@ def cautions(body, orbit):
     return [caution.text for caution in cautions_of(jt.Model(body, orbit))]
 
 
-def test_cautions_look_at_every_depth_and_name_the_remedy_for_inertia():
-    [biot] = cautions(porous_io(drained_bulk=jt.Graded([20e9, 195e9, 20e9], [0, 0.123, 1])), ORBIT)
+def test_cautions_look_at_every_depth():
+    with pytest.warns(jt.JaxtideWarning, match="0.025, is below the porosity"):
+        body = porous_io(drained_bulk=jt.Graded([20e9, 195e9, 20e9], [0, 0.123, 1]))
+    [biot] = cautions(body, ORBIT)
     assert "0.025, is below the porosity" in biot
-    [inertia] = cautions(porous_io(), jt.Orbit(2e-4))
-    assert "--dynamic" in inertia and not list(cautions(replace(porous_io(), dynamic=True), jt.Orbit(2e-4)))
 
 
 def test_cautions_of_liquids_that_overturn_or_ring():
     def of(*densities, dynamic=True):
         layers = [jt.Liquid(1e6 * (1 + index), x) for index, x in enumerate(densities)]
-        return list(cautions(jt.Body(layers, dynamic), jt.Orbit(1e-5)))
+        with quietly():
+            body = jt.Body(layers, dynamic)
+        return list(cautions(body, jt.Orbit(1e-5)))
 
     [ringing] = of(1100, 1050, 1000)
     assert ringing.startswith("layer 1: with inertia, waves")

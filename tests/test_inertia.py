@@ -55,3 +55,17 @@ def test_a_load_of_degree_one_against_tidalpy():
     assert_allclose(love(body, 1e-4, degree=1, load=True), expected, atol=1e-5 * abs(expected[1]))
     with pytest.raises(jt.InputError, match="for loads only"):
         love(body, degree=1)
+
+
+@pytest.mark.slow
+def test_heat_that_does_not_match_the_lag_is_a_failure():
+    model = jt.load_model("io-juno")
+
+    def heat(viscosity):
+        core, mantle, molten, crust = model.body.layers
+        molten = replace(molten, melt_fraction=0.29, rock_viscosity=viscosity)
+        return jt.heating(jt.Body([core, mantle, molten, crust], dynamic=True), model.orbit)
+
+    assert heat(1e9).status == jt.Status.OK
+    with pytest.warns(jt.JaxtideWarning, match="nearly strengthless"):
+        assert np.isnan(heat(1e5).total)

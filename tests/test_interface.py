@@ -15,6 +15,15 @@ from jaxtide._moved import MOVED
 from jaxtide.cli.arguments import build_parser
 from tests.paths import FIXTURES
 
+CHANGED_DEFAULTS = {
+    "dynamic=False": "dynamic=None",
+    "spin=1.0": "spin=None",
+    "locked=False": "locked=None",
+    "reference_viscosity=1.0": "reference_viscosity=None",
+}
+"""Each is in the changelog."""
+WITH_CHANGED_DEFAULTS = ("jaxtide.Body(", "jaxtide.KeplerOrbit(", "jaxtide.PartialMelt(")
+
 
 def signature(function):
     parameters = [x.replace(annotation=x.empty) for x in inspect.signature(function).parameters.values()]
@@ -60,6 +69,10 @@ def test_public_names_and_signatures_are_kept_and_recorded():
     today = list(interface())
     recorded = [line for path in FIXTURES.glob("interface*.txt") for line in path.read_text().splitlines()]
     recorded = list(map(without_solver, recorded))
+    for old, new in CHANGED_DEFAULTS.items():
+        recorded = [
+            line.replace(old, new) if line.startswith(WITH_CHANGED_DEFAULTS) else line for line in recorded
+        ]
     assert not [old for old in recorded if not any(is_kept(old, new) for new in today)]
     assert not [new for new in today if new not in recorded]
 

@@ -257,7 +257,7 @@ def test_gradients_match_finite_differences():
         # Under an ocean and at the surface, so that the rigid turn of each shell matters.
         viscosity = jt.Varying(3e14 * x[1], {(1, 1): x[0], (2, 1): x[0] / 2}, log=True)
         rock = [jt.Solid(r, 3300, jt.Maxwell(60e9, viscosity), 200e9) for r in (1200e3 * x[2], 1820e3)]
-        body = jt.Body([replace(rock[0], density=4500), jt.Liquid(1400e3, 3600), rock[1]])
+        body = jt.Body([replace(rock[0], density=4500), jt.Liquid(1400e3, 3600), rock[1]], dynamic=False)
         flux = jt.heat_flux(body, replace(ORBIT, frequency=FREQUENCY * x[3]), 20.0, -50.0, solver=solver)
         return jnp.stack(
             [flux.total, 1e4 * jt.love_spectrum(body, FREQUENCY, 2, 2, solver=solver).k[3, 1].imag]
@@ -301,7 +301,7 @@ def test_an_ocean_is_the_limit_of_a_weak_solid_at_every_degree():
         ice = jt.Maxwell(jt.Varying(3.3e9, {(1, 0): 0.2, (2, 2): 0.2}), 1e14)
         rock = jt.Solid(1400e3, 3500, jt.Varying(50e9, {(1, 1): 0.2, (2, 0): 0.15}), 100e9)
         return jt.love_spectrum(
-            jt.Body([rock, ocean, jt.Solid(1560e3, 930, ice, 10e9)]), 2e-5, 2, 2, solver=COARSE
+            jt.Body([rock, ocean, jt.Solid(1560e3, 930, ice, 10e9)], dynamic=False), 2e-5, 2, 2, solver=COARSE
         )
 
     with quietly():

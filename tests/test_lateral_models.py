@@ -1,6 +1,7 @@
 """Lateral structure in model files, studies, commands and plots."""
 
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -161,3 +162,16 @@ def test_a_sweep_of_a_coefficient_predicts_the_data():
     assert_allclose(sweep["power"][1], heat.total, rtol=1e-5)
     assert sweep["status"].values.tolist() == [0, 0, jt.Status.TOO_FEW_DEGREES] and np.isnan(sweep["Q"][2])
     assert "c(1,-1)" in plots.plot_sweep(sweep, "predicted_cross").get_xlabel()
+
+
+@pytest.mark.slow
+def test_an_elastic_body_has_no_q_however_it_varies(command):
+    shear = jt.Varying(60e9, {(2, 2): 0.1, (1, 1): 0.1, (1, -1): 0.05})
+    body = jt.Body([jt.Solid(1800e3, 3300, shear, 200e9, name="rock")])
+    model = jt.Model(
+        body, jt.Orbit(4.1e-5, 0.004), solver=jt.Solver(lateral_tolerance=0.01, lateral_degree=6)
+    )
+    jt.save_model(model, "elastic.toml")
+    assert re.search(r"^Q.* inf", command("solve", "elastic.toml").out, re.MULTILINE)
+    swept = jt.sweep_grid(model, {"rock.density": [3200, 3300]}, progress=False)
+    assert np.isposinf(swept["Q"]).all() and (swept["k_real"] > 0.01).all()

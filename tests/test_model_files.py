@@ -63,7 +63,7 @@ def test_mass_and_ties_hold_at_any_values():
         TEXT.replace("\n", "\r"),
         ("# ± µ\n" + TEXT).encode("cp1252"),
         "My Io, second try\n\n" + TEXT,
-        edited("1e17", "1.d17"),
+        edited("7e17", "7.d17"),
         edited("0.0041", ".41E-2"),
         edited('kind = "partial-melt"', 'Kind = "Partial Melt"'),
         edited("[orbit]", "[ORBIT]"),
@@ -72,7 +72,7 @@ def test_mass_and_ties_hold_at_any_values():
         edited("radius = 950e3 ", 'radius = "950 km"'),
         edited("bulk = 200e9", 'bulk = "200 gpa"'),
         edited("density = 3000", 'density = "3 g/cc"'),
-        edited("viscosity = 1e17", 'viscosity = "1e18 poise"'),
+        edited("viscosity = 7e17", 'viscosity = "7e18 poise"'),
     ],
     ids=range(17),
 )

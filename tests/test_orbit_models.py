@@ -64,7 +64,6 @@ def test_files_hold_the_orbit_and_old_ones_mean_what_they_meant():
         (ORBIT + 'rotation_period = "1 day"', "", [], "either spin or rotation_period"),
         (ORBIT.replace("kepler", "synchronous"), "", [], "spin is not for a synchronous orbit"),
         ('period = "1 day"', "", ["--set", "orbit.spin=2"], "orbit.spin needs a KeplerOrbit"),
-        (ORBIT, "", ["--set", "orbit.rotation_period=6h"], "set orbit.spin"),
         ('period = "1 day"', "", ["--no-locked"], "--no-locked needs a KeplerOrbit"),
         ('period = "1 day"', "[observed]\ntorque = { below = 0 }", [], "torque needs a KeplerOrbit"),
         (
@@ -87,8 +86,8 @@ def test_bad_orbits_name_the_file_and_the_field(command, orbit, rest, flags, wor
 
 
 def test_a_file_is_warned_of_a_free_synchronous_spin_and_of_a_rate_in_a_year():
-    with pytest.warns(jt.JaxtideWarning, match="a moon has locked = true"):
-        jt.load_model(written('period = "2 day"\nperturber_mass = 1e27'))
+    with pytest.warns(jt.JaxtideWarning, match="a moon is locked"):
+        jt.load_model(written('period = "2 day"\nspin = 1\nperturber_mass = 1e27'))
     with pytest.warns(jt.JaxtideWarning, match="3.82 looks like a rate in a year"):
         jt.load_model(written(rest="[observed]\nsemi_major_axis_rate = { value = 3.82, sigma = 0.07 }"))
 
@@ -133,7 +132,7 @@ def test_a_study_compiles_the_modes_that_its_priors_and_axes_reach():
     steep = Job(
         model, make_points({"orbit.eccentricity": np.linspace(0, 0.9, 5000)}, True), False, 4096, False
     )
-    assert steep.chunk_size == 2**17 // 1538
+    assert steep.chunk_size == 2**17 // 1539
     locked = replace(model, orbit=replace(model.orbit, spin=1, locked=True))
     assert builder_of(locked, [], {"orbit.spin": [1, 1.2, 8.5]}).span.half_turns == (2, 17)
     points = make_points({"rock.density": [3e3]}, True)

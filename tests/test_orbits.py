@@ -18,7 +18,7 @@ from tests import peer
 from tests.bodies import ORBIT, porous_io, solid_io, sphere, sphere_love_numbers
 from tests.comparisons import assert_allclose
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*inertia is left out", "ignore:.*Biot")
+pytestmark = pytest.mark.filterwarnings("ignore:.*Biot")
 
 G, N, PERTURBER, LAG = 6.6743e-11, 2e-6, 3e23, 1e-3
 RADIUS, MASS = float(sphere().radius), float(sphere().mass)
@@ -38,7 +38,7 @@ class ConstantLag(jt.Rheology):
         return (1.5 / K2 - 1) / (1.5 / k - 1) / 60e9
 
 
-LAGGING = jt.Body([jt.Solid(RADIUS, 3500.0, ConstantLag(LAG))])
+LAGGING = jt.Body([jt.Solid(RADIUS, 3500.0, ConstantLag(LAG))], dynamic=False)
 
 
 def hut(e, obliquity, spin, k2_lag=K2 * LAG):
@@ -61,7 +61,7 @@ def hut(e, obliquity, spin, k2_lag=K2 * LAG):
 
 
 def orbit_of(*numbers, **settings):
-    return jt.KeplerOrbit(N, *numbers, PERTURBER, **settings)
+    return jt.KeplerOrbit(N, *numbers, PERTURBER, **{"locked": False} | settings)
 
 
 def rates_of(body, orbit):
@@ -93,6 +93,17 @@ def test_the_torque_has_its_slope_at_resonance_however_runny_or_stiff_the_body()
         lag = -sphere_love_numbers(1 / 60e9 + 1 / (1e-30j * viscosity))[0].imag / 1e-30
         exact = jax.grad(lambda spin, lag=lag: hut(0.0, 0.0, spin, lag)[0])(1.0)
         assert_allclose(slope(1.0, sphere(viscosity=viscosity)), exact, rtol=1e-4)
+
+
+@pytest.mark.slow
+def test_the_torque_of_runny_compressible_rock_has_its_slope_at_and_near_resonance():
+    """The lag of so slow a mode is below the error of the steps."""
+    torque = jax.jit(jax.value_and_grad(lambda x, body: jt.tidal_rates(body, orbit_of(0.0, 0.0, x)).torque))
+    for viscosity in (1e11, 1e13, 1e14, 1e15, 1e16):
+        body, frequency = sphere(viscosity=viscosity, bulk=30e9), 100 / viscosity
+        lag = -jt.love_numbers(body, frequency, solver=jt.Solver(resolution=16)).k.imag / frequency
+        exact = jax.grad(lambda spin, lag=lag: hut(0.0, 0.0, spin, lag)[0])(1.0)
+        assert_allclose([torque(1.0, body)[1], torque(1 + 1e-9, body)[0] / 1e-9], exact, rtol=0.02)
 
 
 @pytest.mark.slow

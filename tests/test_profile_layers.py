@@ -2,7 +2,6 @@
 
 import json
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,9 +32,7 @@ def read(text, **options):
 
 
 def static_love(body, frequency=FREQUENCY, **options):
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*inertia is left out", jt.JaxtideWarning)
-        return jt.love_numbers(replace(body, dynamic=False), frequency, **options)
+    return jt.love_numbers(replace(body, dynamic=False), frequency, **options)
 
 
 def test_graded_layers_follow_the_linear_profile():

@@ -44,7 +44,8 @@ def test_porous_layers_in_contact_and_open_to_an_ocean_against_mpmath(advection)
             upper,
             jt.Liquid(1300e3, 2500.0),
             jt.Solid(1400e3, 2400.0, 3e10, 6e10),
-        ]
+        ],
+        dynamic=False,
     )
     assert_agree(love(body), exact.love_numbers(body, ORBIT.frequency))
 
@@ -81,6 +82,7 @@ def test_a_moon_with_an_inner_core_at_high_degree():
     assert_agree(love(MOON, degree=100), expected)
 
 
+@pytest.mark.filterwarnings("ignore:.*looks like a value in km")
 def test_a_tiny_central_layer_changes_nothing():
     """Solvers that start too near the centre can report success with a wrong answer."""
     expected = peer.love_numbers(peer.arguments(MOON, ORBIT.frequency), peer.TIGHTEST)

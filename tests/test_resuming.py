@@ -15,7 +15,7 @@ import jaxtide as jt
 from jaxtide.inversion.sample import sampling
 from jaxtide.inversion.sample.identity import facts_of, identify
 from jaxtide.inversion.sample.target import Target
-from jaxtide.storage import own_laws
+from jaxtide.solver import own_laws
 from jaxtide.storage.archives import load_arrays, save_arrays
 from jaxtide.storage.identity import changed_facts, changed_result
 from jaxtide.sweep.old_parts import old_digest
@@ -232,7 +232,7 @@ def test_a_sweep_refuses_an_edit_of_ones_own_law_and_loses_nothing(monkeypatch):
 def test_programs_are_forgotten_only_when_ones_own_law_is_edited(monkeypatch):
     forgotten = []
     monkeypatch.setattr(own_laws, "_last_seen", {})
-    monkeypatch.setattr(own_laws, "forget_programs", lambda: forgotten.append(1))
+    monkeypatch.setattr(own_laws, "on_edit", [lambda: forgotten.append(1)])
     melt = replace(jt.load_model("io-juno").body.layers[2], radius=1900e3)
     shells = [jt.Solid(1e5 * i, 3300.0, ConstantQ(6e10, jt.Graded([50, 60]))) for i in range(1, 16)]
     bodies = [OWN_LAW.body, jt.Body([*shells, melt])]
@@ -241,6 +241,14 @@ def test_programs_are_forgotten_only_when_ones_own_law_is_edited(monkeypatch):
         for body in bodies:
             own_laws.forget_edited_laws(body)
         assert len(forgotten) == count
+
+
+@pytest.mark.slow
+def test_a_plain_solve_follows_an_edit_of_ones_own_law(monkeypatch):
+    body = jt.Body([jt.Solid(1800e3, 3500.0, ConstantQ(60e9, 100.0))])
+    before = jt.love_numbers(body, ORBIT.frequency).Q
+    monkeypatch.setitem(LOSS, "factor", 2.0)
+    assert_allclose(jt.love_numbers(body, ORBIT.frequency).Q, before / 2, rtol=1e-3)
 
 
 @pytest.mark.slow

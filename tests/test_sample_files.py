@@ -154,3 +154,9 @@ def test_a_profile_refuses_thousands_among_whole_numbers():
         with pytest.raises(jt.InputError, match="thousands"):
             profile_column(text, 3)
     assert_allclose(profile_column("24.125 2 3\n220 2 3\n6371 2 3", 0), [24.125, 220, 6371])
+
+
+def test_a_bare_slip_among_cells_with_units_is_refused():
+    assert_allclose(read("RHO\n3.3 g/cc\n3400\n"), [[3300, 3400]])
+    with pytest.raises(jt.InputError, match=r"in\.csv: rock.density: a bare 3.4 .* beside '3.3 g/cc'"):
+        read("RHO\n3.3 g/cc\n3.4\n")

@@ -46,7 +46,9 @@ def test_two_modes_with_their_weights_and_evidence(command):
 @pytest.mark.slow
 def test_a_curved_ridge_under_a_numpyro_prior_that_lets_radii_cross():
     free = {"core.radius": dist.Normal(1300e3, 400e3), "core.density": jt.LogUniform(3500, 12000)}
-    posterior = jt.sample(replace(jt.load_model(LIQUID), free=free), draws=500, progress=False)
+    model = jt.load_model(LIQUID)
+    model = replace(model, body=replace(model.body, dynamic=False), free=free)
+    posterior = jt.sample(model, draws=500, progress=False)
     x, ratio = np.linspace(0, 1, 1501)[1:-1, None], np.geomspace(3500, 12000, 601) / 3000 - 1
     prior = stats.norm(1300 / 1800, 400 / 1800).pdf(x) + 0 * ratio
     density = prior * stats.norm(0.38, 0.002).pdf(0.4 * (1 + ratio * x**5) / (1 + ratio * x**3))

@@ -73,10 +73,6 @@ def test_python_warns_where_the_theory_is_strained():
     layer = melt(biot_exponent=0.001)
     with warned("is below the porosity"):
         jt.Body([layer])
-    with warned("at 0.001 rad/s: inertia is left out, but frequency² × radius / gravity is as much as 1;"):
-        jax.eval_shape(lambda: jt.love_numbers(BODY, np.array([1e-5, -1e-3])))
-    with warned():
-        jax.eval_shape(lambda: jt.love_numbers(BODY, 1e-5))
 
 
 @pytest.mark.parametrize("is_grid", [True, False])
@@ -84,10 +80,10 @@ def test_python_warns_where_the_theory_is_strained():
     ("values", "messages"),
     [
         ({"orbit.eccentricity": [0, 0.5, 1.5]}, ["within the sweep, orbit: the power is of leading order"]),
-        ({"orbit.frequency": [1e-5, 1e-3]}, ["within the sweep, orbit: inertia is left out"]),
+        ({"orbit.frequency": [1e-5, 1e-3]}, ["inertia is included"]),
         ({"asthenosphere.biot_exponent": [1, 1e-3], "core.radius": [7e5, 8e5]}, ["below the porosity"]),
-        ({"mantle.shear.modulus": [10, 60]}, ["mantle.shear.modulus: 60 looks like a value in GPa"]),
-        ({"orbit.eccentricity": [0, 0.05], "mantle.shear.viscosity": [1, 1e20]}, []),
+        ({"mantle.shear.modulus": [10, 60]}, ["60 looks like a value in GPa", "inertia is included"]),
+        ({"orbit.eccentricity": [0, 0.05], "mantle.shear.viscosity": [1e16, 1e20]}, []),
     ],
 )
 def test_sweeps_warn_of_the_values_that_they_reach(values, messages, is_grid):
@@ -170,7 +166,7 @@ def test_short_tables():
     for thing, word in [
         (model.body, "0.01 to 0.2"),
         (shells, "..."),
-        (model, "log_uniform [1e+14, 1e+22]"),
+        (model, "log_uniform [1e+15, 1e+22]"),
         (heat, f"{heat.total:.5g}"),
         (heat, "rock"),
         (best, "0.25"),

@@ -23,7 +23,7 @@ def split(body, index):
     layer, bottom = body.layers[index], np.r_[0, body.radii][index]
     sealed = {"open_top": False} if layer.phase == "porous" else {}
     lower = replace(layer, radius=0.6 * bottom + 0.4 * layer.radius, **sealed)
-    return jt.Body([*body.layers[:index], lower, *body.layers[index:]])
+    return jt.Body([*body.layers[:index], lower, *body.layers[index:]], body.dynamic)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

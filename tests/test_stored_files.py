@@ -40,7 +40,8 @@ def test_model():
 
 
 def test_model_of_version_2():
-    model = jt.load_model(FIXTURES / "model-2.toml")
+    with pytest.warns(jt.JaxtideWarning, match="would overturn"):
+        model = jt.load_model(FIXTURES / "model-2.toml")
     core, mantle, melt, ocean, ice = model.body.layers
     assert model.body.dynamic and melt.advection == "skeleton" and melt.open_top
     assert melt.melt_fraction == jt.Graded([0.01, 0.05, 0.2], [0, 0.75, 1])
@@ -83,6 +84,15 @@ def test_model_of_version_7():
     assert mantle.shear.viscosity == jt.Varying(1e16, {(1, -1): 0.2, (2, 2): 0}, log=True)
     assert model.observed["cross"] == jt.Observation(3e-4, 1e-4, "k_imag", order=2, response=(3, -3))
     assert model.solver == jt.Solver(lateral_tolerance=1e-3, lateral_degree=8)
+
+
+def test_model_of_version_8():
+    model = jt.load_model(FIXTURES / "model-8.toml")
+    assert model.body.dynamic is False and model.body.layers[1].rock_viscosity == 3e18
+    assert_allclose([model.orbit.obliquity, model.orbit.spin], [np.radians(5), 4])
+    assert_allclose(model.orbit_at({"orbit.period": 20 * 86400}).spin, 8)
+    assert model.free == {"mantle.rock_viscosity": jt.LogUniform(1e16, 1e21)}
+    assert_allclose(model.observed["k2_real"].sigma, 0.02)
 
 
 def test_posterior_of_version_2():

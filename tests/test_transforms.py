@@ -4,6 +4,7 @@ import math
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from functools import partial
 
 import jax
@@ -166,7 +167,7 @@ function.trace(5e10), function.trace(6e10)
 def test_sorting_a_batch_by_effort_gives_each_body_its_own_answer(count):
     random = np.random.default_rng(count)
     viscosity, thickness = 10 ** random.uniform(11, 18, count), random.uniform(20e3, 400e3, count)
-    heat = jax.jit(lambda *x: jt.heating(solid_io(*x), ORBIT).shear)
+    heat = jax.jit(lambda *x: jt.heating(replace(solid_io(*x), dynamic=False), ORBIT).shear)
     alone = [heat(*x) for x in zip(viscosity, thickness, strict=True)]
     assert_allclose(jax.vmap(heat)(viscosity, thickness), alone, rtol=1e-8)
 

@@ -232,10 +232,47 @@ def test_the_command_line_says_how_it_read_a_bare_number(path, number, unit):
         assert (
             copy_context().run(open_model, with_options("--set", f"{path}={number}")).values[path] == number
         )
-    for axis in (f"0,{number}", f"lin:0:{number}:3", f"{number},90 {unit}"):
+    for axis in (f"0,{number}", f"lin:0:{number}:3"):
         with pytest.warns(jt.JaxtideWarning, match=f"--vary: {path}: .*{unit}"):
             _grid(model, [f"{path}={axis}"])
     _grid(model, [f"{path}=lin:0:{number} {unit}:3"])
+
+
+@pytest.mark.parametrize(
+    ("axis", "cause"),
+    [
+        ("rock.density=1,100,1,200", "thousands"),
+        ("rock.radius=1,500km,2,500km", "beside '500km'"),
+        ("rock.radius=lin:900:1800km:3", "beside '1800km'"),
+        ("rock.shear=3.5GPa,4", "beside '3.5GPa'"),
+    ],
+)
+def test_an_axis_that_mixes_two_readings_is_refused(axis, cause):
+    with pytest.raises(jt.InputError, match=cause):
+        _grid(load(sphere()), [axis])
+
+
+def test_an_axis_of_densities_is_judged_by_its_least():
+    model = load(sphere())
+    assert _grid(model, ["rock.density=900,950,1100"]).size == 3
+    with pytest.warns(jt.JaxtideWarning, match="g/cm"):
+        _grid(model, ["rock.density=lin:1:1200:2"])
+
+
+def test_a_point_that_may_separate_thousands_is_refused_and_never_written():
+    with pytest.raises(jt.InputError, match=r"density.*thousands"):
+        load(NEWEST + sphere().replace("3300", '"3.300 kg/m3"'))
+    assert load(NEWEST + sphere().replace("3300", '"3.300 g/cc"')).values["rock.density"] == 3300
+    with quietly():
+        jt.save_model(load(sphere()).at({"rock.density": 3.301}), "light.toml")
+        assert jt.load_model("light.toml").values["rock.density"] == 3.301
+
+
+def test_a_bare_sigma_in_its_values_unit_is_refused():
+    datum = '[observed]\nmass = {{ value = "0.0135 M_earth", sigma = {} }}'
+    assert load(NEWEST + sphere(rest=datum.format(6e21))).observed["mass"].sigma == 6e21
+    with pytest.raises(jt.InputError, match=r"sigma.*beside '0.0135 M_earth'"):
+        load(NEWEST + sphere(rest=datum.format(0.001)))
 
 
 def test_the_command_shows_how_it_read_an_old_file(command):
@@ -281,3 +318,18 @@ def test_small_files_in_each_encoding(encoding):
     ]:
         Path("file").write_bytes(text.encode(encoding))
         assert read_text("file") == text
+
+
+@pytest.mark.parametrize(
+    ("datum", "words"),
+    [
+        ("power = { value = 105, sigma = 12 }", "TW"),
+        ("semi_major_axis_rate = { value = 3.82, sigma = 0.07 }", "in a year"),
+    ],
+)
+def test_the_newest_format_refuses_a_bare_datum_in_the_unit_that_papers_print(datum, words):
+    text = sphere('kind = "kepler"\nperturber_mass = 1.9e27', rest=f"[observed]\n{datum}")
+    with pytest.raises(jt.InputError, match=f"my.toml.*{words}"):
+        load(NEWEST + text)
+    with pytest.warns(jt.JaxtideWarning, match=words):
+        load(text)

@@ -46,12 +46,7 @@ def solve_varying(
         np.asarray(orbit_shares(orbit))[:, 2] if is_of_orbit else np.eye(len(spectra)) / len(spectra) ** 0.5
     )
     k, h = (
-        np.einsum(
-            "ta,ab,tb",
-            shares,
-            [np.asarray(getattr(x, name))[degree, orders(degree)] for x in spectra],
-            shares.conj(),
-        )
+        _combined(shares, np.array([np.asarray(getattr(x, name))[degree, orders(degree)] for x in spectra]))
         for name in "kh"
     )
     error = max(float(x.error) for x in spectra)
@@ -62,6 +57,12 @@ def solve_varying(
     }
     love = LoveNumbers(k, h, np.array(complex(np.nan, np.nan)), spectra[0].status, error)  # type: ignore[arg-type]
     return love, heat, {"lateral": lateral}
+
+
+def _combined(shares: np.ndarray, responses: np.ndarray) -> Any:
+    """The response to tides with these complex shares of the orders. An elastic body's has no lag."""
+    whole = np.einsum("ta,ab,tb", shares, responses, shares.conj())
+    return whole if responses.imag.any() else whole.real + 0j
 
 
 def _spectrum_result(spectrum: LoveSpectrum) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 
 from jaxtide.cli.models import require_solved
-from jaxtide.equilibrium.state import Equilibrium, warn_of_state
+from jaxtide.equilibrium.state import Equilibrium, warn_if_coarse
 from jaxtide.model.cautions import layer_cautions, warn_of
 from jaxtide.model.melt import SOFTENING_ONSET
 from jaxtide.model.node import Node, on_host
@@ -39,9 +39,9 @@ def interior_of(model: Model, arguments: Namespace) -> Interior:
 def warn_of_melt(model: Model, interior: Interior, arguments: Namespace) -> None:
     if interior.melt is None:
         return
-    warn_of_state(interior.melt)
+    warn_if_coarse(interior.melt)
     found = new_cautions(
-        layer_cautions(list(interior.body.layers), interior.body.dynamic), said_already(model)
+        layer_cautions(list(interior.body.layers), bool(interior.body.dynamic)), said_already(model)
     )
     # Near the base there is always some melt too scant to soften the rock, which does no harm.
     warn_of([x for x in found if x.size > 2 * SOFTENING_ONSET], f"{arguments.model}: once the melt settles, ")

@@ -1,6 +1,7 @@
 """From the MODEL argument and its options to a model."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +18,9 @@ from jaxtide.solver.options import LATERAL_OPTIONS, Status
 from jaxtide.storage.compilation_cache import use_compilation_cache
 from jaxtide.storage.programs import trace_folder
 from jaxtide.study.cautions import cautions_of
+from jaxtide.study.inertia import CHANGES_K, announce_inertia, dynamic_model, has_telling_data
 from jaxtide.study.model import Model
+from jaxtide.sweep.inertia import with_inertia_decided
 
 
 def open_model(arguments: Namespace) -> Model:
@@ -83,6 +86,23 @@ def split_setting(model: Model, setting: str, form: str) -> tuple[str, str]:
     return find_path(model, path), text
 
 
+class _NeedsInertia(SolveError):
+    pass
+
+
 def require_solved(status: object, arguments: Namespace) -> None:
     if code := int(status):  # type: ignore[call-overload]
-        raise SolveError(f"{arguments.model}: {Status(code).message}")
+        error = _NeedsInertia if code == Status.NEEDS_INERTIA else SolveError
+        raise error(f"{arguments.model}: {Status(code).message}")
+
+
+def with_inertia_if_needed(work: Callable[[Model, Namespace], None], arguments: Namespace) -> None:
+    """Do a command's `work` on the model as it stands. Most need no inertia, so the solve itself judges."""
+    model = open_model(arguments)
+    if has_telling_data(model.observed):
+        model = with_inertia_decided(model)
+    try:
+        work(model, arguments)
+    except _NeedsInertia:
+        announce_inertia(CHANGES_K)
+        work(dynamic_model(model), arguments)

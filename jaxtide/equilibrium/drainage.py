@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtide.equilibrium.knots import interpolate, standard_knots
-from jaxtide.model.body import Body, increments
+from jaxtide.model.body import Body, unchecked_mass
 from jaxtide.model.cells import MASS_NODES, MASS_WEIGHTS
 from jaxtide.model.node import G, Node, Number, static
 
@@ -63,7 +63,7 @@ class Column(Node):
 
     def capacity(self, fraction: Any) -> jax.Array:
         """The power that the melt carries up through `fraction`, over φ³, in W."""
-        beneath = (4 * np.pi / 3 * self.body.densities * increments(self.body.radii**3))[: self.index].sum()
+        beneath = unchecked_mass(self.body, np.arange(len(self.body.layers)) < self.index)
         mass, local = beneath + self.integral(lambda x: x.density, fraction), self.layer.at(fraction)
         buoyancy = G * mass * (local.grain_density - local.fluid_density)
         flow = 4 * np.pi * local.grain_size**2 * buoyancy / (50 * local.fluid_viscosity)

@@ -9,17 +9,19 @@ from jaxtide.equilibrium.balance import Balance
 from jaxtide.equilibrium.knots import DEFAULT_KNOTS, all_knots
 from jaxtide.equilibrium.settings import SECTION, MeltBalance, settling_layer
 from jaxtide.equilibrium.settling import settle
-from jaxtide.equilibrium.state import Equilibrium, warn_of_state
+from jaxtide.equilibrium.state import Equilibrium, warn_if_coarse
 from jaxtide.equilibrium.states import MeltStates, all_states
 from jaxtide.errors import is_quiet
 from jaxtide.heat.entry import pose_tide
-from jaxtide.model.body import Body, with_layer
+from jaxtide.model.body import Body, with_inertia, with_layer
 from jaxtide.model.cautions import slips_in, warn_of
 from jaxtide.model.graded import Graded
 from jaxtide.model.node import Number, as_float, is_traced, library_of, on_host
 from jaxtide.model.orbit import AnyOrbit
 from jaxtide.solver.entry import check_body
 from jaxtide.solver.options import DEFAULT_SOLVER, Solver
+from jaxtide.solver.outcome import needs_inertia, warn_of_failure
+from jaxtide.solver.own_laws import forget_edited_laws
 
 
 def melt_equilibrium(
@@ -65,7 +67,10 @@ def melt_states(
 
 def settled(balance: Balance) -> Equilibrium:
     state = settle(balance)
-    warn_of_state(state)
+    if needs_inertia(state.status):
+        state = settle(replace(balance, body=with_inertia(balance.body)))
+    warn_of_failure(state.status, balance.body, balance.orbit.frequency)
+    warn_if_coarse(state)
     return state if is_traced(state) else on_host(state)
 
 
@@ -74,6 +79,8 @@ def pose_balance(
 ) -> Balance:
     """Check what can be checked on the host, and tabulate the melt to start from."""
     check_body(body)
+    if not is_traced(body):
+        forget_edited_laws(body)
     index = settling_layer(body, settings)
     layer: Any = body.layers[index]
     at, start = all_knots(layer, settings.knots), layer.melt_fraction

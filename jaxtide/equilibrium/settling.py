@@ -12,10 +12,12 @@ from jaxtide.equilibrium.balance import Balance
 from jaxtide.equilibrium.drainage import LEAST_MELT
 from jaxtide.equilibrium.state import Equilibrium, state_of
 from jaxtide.model.melt import MELT_FRACTION
+from jaxtide.model.orbit import main_frequency
 from jaxtide.numerics.deferred import deferred
 from jaxtide.numerics.fixed_points import as_fixed_point
 from jaxtide.numerics.relaxation import Verdict, relax
 from jaxtide.solver.entry import blank_unless_ok
+from jaxtide.solver.inertia import status_without_inertia
 from jaxtide.solver.options import Status
 
 CEILING = MELT_FRACTION.high - 1e-12
@@ -59,12 +61,14 @@ def _search(balance: Balance) -> tuple[jax.Array, jax.Array, jax.Array]:
         return Verdict(image, is_held | has_stopped(values, image, count), outcome)
 
     image, stopped, outcome = relax(judge, _NUDGE * balance.table.values, CEILING, STRIDE, _MOST_SOLVES)
+    lacking = status_without_inertia(balance.column(image).body, main_frequency(balance.orbit))
     failures = [
         (~MELT_FRACTION.holds(balance.table.values).all(), Status.INVALID_INPUT.value),
         (outcome.status != 0, outcome.status),
         (outcome.greatest >= CEILING, Status.NO_MELT_STATE.value),
         (~stopped, Status.NOT_SETTLED.value),
         (jnp.isnan(image).any(), Status.NOT_FINITE.value),
+        (lacking != 0, lacking),
     ]
     status = jnp.select(*zip(*failures, strict=True))
     unit = (outcome.powers.max() + 1) / image.max()

@@ -13,8 +13,8 @@ from jaxtide.equilibrium.knots import with_middles
 from jaxtide.errors import InputError, warn
 from jaxtide.model.body import Body
 from jaxtide.model.graded import is_inside
-from jaxtide.model.node import Node, Number, is_traced, static
-from jaxtide.solver.entry import blank_unless_ok, warn_of_failure
+from jaxtide.model.node import Node, Number, as_real, holds_jax, is_traced, static
+from jaxtide.solver.entry import blank_unless_ok
 from jaxtide.solver.options import Status
 from jaxtide.tables import Report, Tabulated, table
 
@@ -58,16 +58,16 @@ class Equilibrium(Node, Tabulated):
     def melt_fraction(self, radius: Any) -> jax.Array:
         """At radii in m within the layer, in their shape. It is smooth, and finer than the body's table.
 
-        The axes of a state that `vmap` returned come first. A traced radius outside the layer gives NaN.
+        The axes of a state that `vmap` returned come first. A JAX array of radii outside the layer gives NaN.
         """
-        at = _melt_at
+        at, radii = _melt_at, as_real("radius", radius)
         for _ in range(np.ndim(self.status)):
             at = jax.vmap(at, (0, None))
-        if not (is_traced((self, radius)) or np.ndim(self.status)):
+        if not (is_traced(self) or holds_jax(radius) or np.ndim(self.status)):
             bottom, top = (float(self._column.radius(x)) for x in (0, 1))
             if not is_inside((np.asarray(radius, float) - bottom) / (top - bottom)).all():
                 raise InputError(f"radius must be within {self.layer}, from {bottom:.9g} to {top:.9g} m")
-        return at(self, jnp.asarray(radius, float))
+        return at(self, radii)
 
     @property
     def _column(self) -> Column:
@@ -97,9 +97,8 @@ def state_of(balance: Balance, values: jax.Array, powers: jax.Array, status: jax
     return Equilibrium(column.body, status, *numbers, powers, column.latent_heat, column.index)
 
 
-def warn_of_state(state: Equilibrium) -> None:
-    """Outside `jit`, say why it is NaN, or that its table is too coarse."""
-    warn_of_failure(state.status)
+def warn_if_coarse(state: Equilibrium) -> None:
+    """Outside `jit`, say if its table is too coarse."""
     if not is_traced(state) and state.error > WIDEST_GAP:
         warn(too_coarse(f"in {state.layer}", state.error))
 

@@ -17,10 +17,13 @@ import numpy as np
 from jaxtide.equilibrium.balance import Balance, Outcome
 from jaxtide.equilibrium.drainage import LEAST_MELT, outflow
 from jaxtide.equilibrium.settling import CEILING, STRIDE, has_stopped
-from jaxtide.equilibrium.state import Equilibrium, state_of, warn_of_state
+from jaxtide.equilibrium.state import Equilibrium, state_of, warn_if_coarse
 from jaxtide.errors import InputError, SolveError
+from jaxtide.model.body import with_inertia
 from jaxtide.model.node import as_float, is_traced, on_host
+from jaxtide.model.orbit import main_frequency
 from jaxtide.numerics.relaxation import Verdict, relax
+from jaxtide.solver.inertia import status_without_inertia
 from jaxtide.solver.options import Status
 from jaxtide.tables import Report, Tabulated, table
 
@@ -83,6 +86,10 @@ class _Profile(NamedTuple):
 def all_states(balance: Balance) -> MeltStates:
     if is_traced(balance):
         raise InputError("melt_states needs plain numbers, since they settle how many states there are")
+    if balance.body.dynamic is None:  # the curves run from no melt to the most, and all share one theory
+        ends = (balance.column(np.full_like(balance.table.values, x)).body for x in _LEVELS[[0, -1]])
+        if any(status_without_inertia(body, main_frequency(balance.orbit)) for body in ends):
+            balance = replace(balance, body=with_inertia(balance.body))
     balance = jax.device_put(balance)
     profiles = [_profile(balance, np.ones_like(balance.table.values), _LEVELS[0])]
     for level in _LEVELS[1:]:
@@ -95,7 +102,7 @@ def all_states(balance: Balance) -> MeltStates:
     excess = np.array([x.excess for x in profiles])
     states = [_state(balance, at(x)) for x in _crossings(lambda level: at(level).excess, excess)]
     for state in states:
-        warn_of_state(state)
+        warn_if_coarse(state)
     made = np.array([outflow(x.outcome.powers) for x in profiles])
     return MeltStates(tuple(states), _LEVELS.copy(), made, made * np.exp(-3 * excess))
 

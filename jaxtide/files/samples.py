@@ -12,12 +12,12 @@ from jaxtide.files.delimited import Row
 from jaxtide.files.delimited.headed import read_headed
 from jaxtide.files.delimited.marks import EITHER_WAY, decimal_marks, seems_grouped
 from jaxtide.files.models.bare_numbers import warn_of_bare
-from jaxtide.files.models.quantities import to_si
+from jaxtide.files.models.quantities import check_mixed, to_si
 from jaxtide.files.models.reader import find_path
 from jaxtide.files.text import parse_number, read_text
 from jaxtide.files.toml_tables import spelt_as
 from jaxtide.inversion.sample.posterior import Posterior
-from jaxtide.model.slips import likely_slip
+from jaxtide.model.slips import needs_thousands
 from jaxtide.storage.atomic import PathLike
 from jaxtide.storage.netcdf import path_of
 from jaxtide.study.model import Model
@@ -68,7 +68,13 @@ def read_samples(path: PathLike, model: Model) -> dict[str, np.ndarray]:
                 values[column.path] = _values(column)
     for column in [x for x in columns if not x.title_unit]:
         is_bare = [parse_number(cell.replace(",", ".")) is not None for cell in column.cells]
-        warn_of_bare(values[column.path][is_bare], column.unit, column.path, path)
+        bare = values[column.path][is_bare]
+        with located(path), located(column.path):
+            others = (
+                x.replace(",", ".") for x, plain in zip(column.cells, is_bare, strict=True) if not plain
+            )
+            check_mixed(others, bare, column.unit, column.path)
+        warn_of_bare(bare, column.unit, column.path, path)
     return values
 
 
@@ -121,19 +127,13 @@ def _check_marks(column: _Column, marks_of_file: set[str]) -> None:
     for line, number, cell in zip(column.lines, numbers, column.cells, strict=True):
         if not EITHER_WAY.fullmatch(number) or own_marks == (mark := {number[-4]}):
             continue
-        if (own_marks or marks_of_file) != mark or is_grouped or _is_too_small(column, line, cell):
+        is_too_small = needs_thousands(column.path, column.unit, _value(column, line, cell))
+        if (own_marks or marks_of_file) != mark or is_grouped or is_too_small:
             decimal = number.replace(",", ".")
             raise InputError(
                 f"line {line}: {number} may be {decimal} or {decimal.replace('.', '')}; remove the thousands"
                 f" separators, or write {number}0 if it is a decimal"
             )
-
-
-def _is_too_small(column: _Column, line: int, cell: str) -> bool:
-    """Whether the number is only plausible in thousands, as a density of 3.300 is."""
-    value = _value(column, line, cell)
-    slip, slip_in_thousands = (likely_slip(column.path, column.unit, x) for x in (value, 1000 * value))
-    return slip is not None and slip_in_thousands is None
 
 
 def _values(column: _Column) -> np.ndarray:

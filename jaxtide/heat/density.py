@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxtide.heat.entry import check_latitude, lateral_heat, pose_tide, tidal_inputs
+from jaxtide.heat.entry import check_place, lateral_heat, pose_tide, tidal_inputs
 from jaxtide.heat.kepler.patterns import amplitude_products, at_places, mean_of
 from jaxtide.heat.kepler.spectrum import spectrum_of
 from jaxtide.heat.kepler.sums import sum_over_frequencies
@@ -16,8 +16,9 @@ from jaxtide.heat.terms import Amplitudes, Terms, losses, squared_amplitudes
 from jaxtide.model.body import Body
 from jaxtide.model.node import as_float
 from jaxtide.model.orbit import AnyOrbit, KeplerOrbit, Orbit
-from jaxtide.solver.entry import as_inputs, blank_unless_ok, warn_of_failure
+from jaxtide.solver.entry import as_inputs, blank_unless_ok
 from jaxtide.solver.options import DEFAULT_SOLVER, Problem, Solver
+from jaxtide.solver.outcome import public_solve
 from jaxtide.solver.propagation.interpolation import sample_solution
 from jaxtide.solver.radial import checked_radius
 
@@ -37,14 +38,14 @@ def heat_density(
     solver: Solver = DEFAULT_SOLVER,
 ) -> Heat:
     """Heat in W/m³ at points, in the broadcast shape of `radius` in m and the angles in degrees."""
-    check_latitude(latitude)
+    check_place(latitude, longitude)
     return _heat_at(body, orbit, solver, radius, (as_float(latitude), as_float(longitude)))
 
 
+@public_solve
 def _heat_at(body: Body, orbit: AnyOrbit, solver: Solver, radius: Any, place: tuple[Any, Any] | None) -> Heat:
     lateral = lateral_heat(body)
     heat = (lateral.heat_inside if lateral else _spherical_heat_at)(body, orbit, solver, radius, place)
-    warn_of_failure(heat.status)
     return heat._with_label("W/m^3")
 
 

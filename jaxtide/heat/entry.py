@@ -10,10 +10,10 @@ from jaxtide.errors import InputError, is_quiet
 from jaxtide.model.body import Body
 from jaxtide.model.cautions import warn_of
 from jaxtide.model.graded import is_plain
-from jaxtide.model.orbit import AnyOrbit, Orbit, is_possible, main_frequency, orbit_rules, span_of
+from jaxtide.model.orbit import AnyOrbit, Orbit, is_possible, orbit_rules, span_of
 from jaxtide.model.proximity import check_solvable, distance_cautions
 from jaxtide.model.rules import all_hold
-from jaxtide.model.rules import check_latitude as check_latitude
+from jaxtide.model.rules import check_place as check_place
 from jaxtide.solver.entry import as_inputs, pose
 from jaxtide.solver.options import Problem, Solver
 
@@ -23,12 +23,11 @@ def pose_tide(body: Body, orbit: AnyOrbit, solver: Solver, lateral: bool = False
         raise InputError(f"orbit must be a jaxtide.Orbit or KeplerOrbit, not {type(orbit).__name__}")
     if any(np.ndim(leaf) for leaf in jax.tree.leaves(orbit)):
         raise InputError("an orbit's fields must be scalars; use jax.vmap to solve many orbits at once")
+    problem = pose(body, orbit.frequency, 2, False, solver, lateral)
     if isinstance(orbit, Orbit):
-        return pose(body, orbit.frequency, 2, False, solver, lateral)
-    is_valid = is_plain(orbit) and all_hold(orbit_rules(orbit))
-    problem = pose(body, main_frequency(orbit) if is_valid else orbit.frequency, 2, False, solver, lateral)
+        return problem
     check_solvable(body, orbit)
-    if is_valid and not is_quiet():
+    if is_plain(orbit) and all_hold(orbit_rules(orbit)) and not is_quiet():
         warn_of(distance_cautions(body, orbit))
     return problem._replace(span=span_of(orbit))
 

@@ -9,16 +9,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtide.heat.entry import check_latitude, pose_tide, tidal_inputs
+from jaxtide.heat.entry import check_place, pose_tide, tidal_inputs
 from jaxtide.heat.kepler.patterns import forms_of
 from jaxtide.heat.kepler.spectrum import spectrum_of
 from jaxtide.heat.kepler.sums import sum_over_frequencies
 from jaxtide.heat.patterns import ECCENTRICITY_TIDE, OBLIQUITY_TIDE, harmonic
 from jaxtide.model.body import Body
-from jaxtide.model.node import Node, Number
+from jaxtide.model.node import Node, Number, as_float, as_real
 from jaxtide.model.orbit import AnyOrbit, Orbit
-from jaxtide.solver.entry import as_inputs, blank_unless_ok, warn_of_failure
+from jaxtide.solver.entry import as_inputs, blank_unless_ok
 from jaxtide.solver.options import DEFAULT_SOLVER, Problem, Solver
+from jaxtide.solver.outcome import public_solve
 from jaxtide.solver.physics.equations import Pairs
 from jaxtide.solver.physics.kinematics import motion
 from jaxtide.solver.propagation.interpolation import sample_solution
@@ -48,6 +49,7 @@ class Fields(Node):
     status: jax.Array
 
 
+@public_solve
 def tidal_fields(
     body: Body,
     orbit: AnyOrbit,
@@ -65,11 +67,9 @@ def tidal_fields(
     where the planet crosses the body's equator northward to the pericentre. On a Kepler orbit, longitude 0
     has turned as far from that node at time 0. The permanent tide, of zero frequency, is left out.
     """
-    check_latitude(latitude)
-    where = (checked_radius(body, radius), *(jnp.asarray(x, float) for x in (latitude, longitude, time)))
-    fields = _tidal_fields(pose_tide(body, orbit, solver), body, orbit, where, pericentre_argument)
-    warn_of_failure(fields.status)
-    return fields
+    check_place(latitude, longitude)
+    where = (checked_radius(body, radius), *map(as_float, (latitude, longitude)), as_real("time", time))
+    return _tidal_fields(pose_tide(body, orbit, solver), body, orbit, where, pericentre_argument)
 
 
 @partial(jax.jit, static_argnums=0)

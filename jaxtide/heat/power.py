@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxtide.heat.entry import check_latitude, lateral_heat, pose_tide, tidal_inputs
+from jaxtide.heat.entry import check_place, lateral_heat, pose_tide, tidal_inputs
 from jaxtide.heat.kepler.patterns import amplitude_products, at_places
 from jaxtide.heat.kepler.rates import rates_from, solve_spectrum
 from jaxtide.heat.kepler.spectrum import Spectrum, spectrum_of
@@ -26,10 +26,11 @@ from jaxtide.model.body import Body
 from jaxtide.model.node import G, Node, Number, as_float
 from jaxtide.model.orbit import AnyOrbit, KeplerOrbit, Orbit
 from jaxtide.numerics.trees import leaves_at, moving_leaves, with_leaves
-from jaxtide.solver.entry import as_inputs, blank_unless_ok, warn_of_failure
+from jaxtide.solver.entry import as_inputs, blank_unless_ok
 from jaxtide.solver.grid.stack import stack_of
 from jaxtide.solver.love import LoveNumbers, love_from_surface, love_numbers
-from jaxtide.solver.options import DEFAULT_SOLVER, Problem, Solver
+from jaxtide.solver.options import DEFAULT_SOLVER, Problem, Solver, Status
+from jaxtide.solver.outcome import public_solve
 from jaxtide.solver.propagation.integrals import integrate
 from jaxtide.tables import Report
 
@@ -59,6 +60,7 @@ class Heat(Node, Labelled):
         return heat_report(self)
 
 
+@public_solve
 def heating(
     body: Body, orbit: AnyOrbit, *, solver: Solver = DEFAULT_SOLVER, estimate_error: bool = False
 ) -> Heat:
@@ -74,7 +76,6 @@ def heating(
         if estimate_error:
             finer = _heating(problem._replace(solver=solver.refined(2)), body, orbit)
             heat = replace(heat, error=heat_error(heat, finer, orbit))
-    warn_of_failure(heat.status)
     return heat._with_label("W", body.names)
 
 
@@ -86,6 +87,7 @@ def heat_error(heat: Heat, finer: Heat, orbit: AnyOrbit) -> jax.Array:
     return jax.lax.stop_gradient(16 / 15 * largest / jnp.where(finer.total == 0, 1, finer.total) + left_out)
 
 
+@public_solve
 def heat_flux(
     body: Body, orbit: AnyOrbit, latitude: Any, longitude: Any, *, solver: Solver = DEFAULT_SOLVER
 ) -> Heat:
@@ -95,13 +97,12 @@ def heat_flux(
     point that faces the perturber at pericentre. The flux of a spherical body that is not locked does not
     depend on it.
     """
-    check_latitude(latitude)
+    check_place(latitude, longitude)
     place = as_float(latitude), as_float(longitude)
     if lateral := lateral_heat(body):
         flux = lateral.heat_flux(body, orbit, solver, place)
     else:
         flux = surface_flux(pose_tide(body, orbit, solver), body, orbit, *place)
-    warn_of_failure(flux.status)
     return flux._with_label("W/m^2")
 
 
@@ -132,7 +133,20 @@ def _energies(
     surface, energies, status = integrate(
         stack, partial(losses, amplitudes), len(PATTERN_OF_TERM), body, frequency
     )
-    return love_from_surface(stack, body, surface, status), [4 * jnp.pi * x for x in energies]
+    love, energies = love_from_surface(stack, body, surface, status), [4 * jnp.pi * x for x in energies]
+    if stack.dynamic and stack.terms.pores and amplitudes is squared_amplitudes:
+        return _unless_unbalanced(love, energies, body.radius)
+    return love, energies
+
+
+def _unless_unbalanced(love: LoveNumbers, energies: Terms, radius: Number) -> tuple[LoveNumbers, Terms]:
+    """With inertia, the steps cannot follow a skeleton under about 1e3 Pa s, whose heat outgrows the work."""
+    heat = by_mechanism([x.sum() for x in energies], MEAN_OVER_SQUARE, love.status).total
+    lag = heat * G / (2.5 * radius**5)
+    is_off = abs(lag + love.k.imag) > 0.01 * abs(love.k.imag) + 1e-5 * abs(love.k)
+    status = jnp.where(is_off, Status.TOO_STIFF.value, love.status)
+    k, h, l, energies = blank_unless_ok(status, (love.k, love.h, love.l, energies))
+    return LoveNumbers(k, h, l, status), energies
 
 
 def _power_terms(

@@ -13,7 +13,7 @@ from jaxtide.model.node import Node, Number, static
 from jaxtide.model.orbit import AnyOrbit, KeplerOrbit
 from jaxtide.solver.options import Solver
 from jaxtide.study.builder import Builder, Interior
-from jaxtide.study.model import Model, interior_at
+from jaxtide.study.model import Model, interior_at, unsettled_at
 from jaxtide.study.observations import Observation, covariance, measurements
 from jaxtide.study.predictions import Prediction, Readings, predict, predict_data
 
@@ -32,6 +32,11 @@ class OwnFunctions:
         if self.model is None:
             return Interior(self.build(values), self.orbit_at(values), {})
         return interior_at(self.model, values, solver, self.orbit_at(values))
+
+    def unsettled(self, values: Mapping[str, Number]) -> Interior:
+        """With the melt that a model gives, which takes no solve."""
+        body = self.build(values) if self.model is None else unsettled_at(self.model, values)[0]
+        return Interior(body, self.orbit_at(values), {})
 
     def orbit_at(self, values: Mapping[str, Number]) -> AnyOrbit:
         return self.orbit(values) if callable(self.orbit) else self.orbit

@@ -1,5 +1,6 @@
 """An inverse problem: a function from parameters to a body, priors, and data."""
 
+import copy
 import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
@@ -11,17 +12,26 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtide.errors import InputError, located, quietly, warn
+from jaxtide.inversion.coordinates import Coordinates
 from jaxtide.inversion.misfit import Data, Misfit, OwnFunctions
-from jaxtide.model.body import Body
+from jaxtide.model.body import Body, with_inertia
 from jaxtide.model.cautions import warn_of
 from jaxtide.model.node import Number, is_traced
 from jaxtide.model.orbit import AnyOrbit, orbit_cautions
-from jaxtide.model.varying import varies
 from jaxtide.solver.options import DEFAULT_SOLVER, Solver, Status, has_failed
-from jaxtide.storage.own_laws import forget_edited_laws
+from jaxtide.solver.own_laws import forget_edited_laws
+from jaxtide.storage.programs import Program
 from jaxtide.study.cautions import cautions_at, data_slips, new_cautions, said_already
 from jaxtide.study.description import describe
 from jaxtide.study.doubts import doubts
+from jaxtide.study.inertia import (
+    CHANGES_K,
+    Probe,
+    announce_inertia,
+    dynamic_model,
+    effects,
+    reason_for_inertia,
+)
 from jaxtide.study.model import Model, builder_of, fixed_frequency, priors_of, solver_of, unsettled_at
 from jaxtide.study.observations import (
     Observation,
@@ -41,6 +51,9 @@ Parameters: TypeAlias = Mapping[str, Number] | Any
 
 MAX_FREE = 50
 _MOST_KEPT = 8
+_PROBES, _OWN_PROBES = 2048, 512
+"""How many draws decide on inertia. A user's own function may make costly solves."""
+_FURTHEST_SCORE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +67,22 @@ class _BodyOf:
 
 
 @dataclass(frozen=True, eq=False)
+class _WithInertia:
+    """A user's `build`, whose bodies need inertia."""
+
+    build: Callable[[Mapping[str, Number]], Body]
+
+    def __call__(self, parameters: Mapping[str, Number]) -> Body:
+        return with_inertia(self.build(parameters))
+
+
+@dataclass(frozen=True, eq=False)
 class Inversion:
     """What `fit` and `sample` solve. Its methods take the parameters, and JAX can transform them.
 
     The parameters are a dict, or a vector in the order of `free`. It pickles if its functions do, as
-    those of a model always do.
+    those of a model always do. If its bodies do not state `dynamic`, and any within the priors needs
+    inertia, all take it, with a warning that says why.
 
     Attributes:
         build: Takes the dict of parameters, which are traced, and returns a `Body`.
@@ -102,6 +126,9 @@ class Inversion:
             for name in (name for name, x in meanings_of(self.observed).items() if x.quantity == "mass"):
                 warn(f"the datum {name} constrains nothing, since [mass] fixes the mass; keep one of the two")
         vars(self)["_token"] = uuid.uuid4()
+        if reason := _reason_for_inertia(self):
+            announce_inertia(f"{reason} within the priors")
+            _take_inertia(self)
 
     def __getstate__(self) -> dict[str, Any]:
         """Compiled functions do not pickle. The token lets each process compile them once for all copies."""
@@ -219,15 +246,60 @@ def as_inversion(problem: Model | Inversion) -> Inversion:
         raise InputError(
             f"expected a jaxtide.Model or Inversion, not {type(problem).__name__}; see load_model"
         )
-    inversion = Inversion.from_model(problem) if isinstance(problem, Model) else problem
-    forget_edited_laws(inversion.model.body if inversion.model else _traced_body(inversion))
-    return inversion
+    if isinstance(problem, Model):
+        return Inversion.from_model(problem)
+    forget_edited_laws(body_of(problem))
+    return problem
 
 
 @quietly()
-def _traced_body(inversion: Inversion) -> Body:
-    # JAX keeps the trace of a function that it has seen, which may be from before an edit.
-    return jax.eval_shape(lambda values: inversion.build(values), dict.fromkeys(inversion.free, 1.0))
+def body_of(inversion: Inversion) -> Body:
+    """One with the structure of all its bodies. That of a user's own function holds only shapes."""
+    if inversion.model:
+        return inversion.model.body
+    try:
+        # JAX keeps the trace of a function that it has seen, which may be from before an edit.
+        body = jax.eval_shape(lambda values: inversion.build(values), dict.fromkeys(inversion.free, 1.0))
+    except jax.errors.JAXTypeError as error:
+        raise InputError(
+            "build: JAX cannot trace the function; use jax.numpy in place of numpy and math, and jnp.where in"
+            " place of if"
+        ) from error
+    if not isinstance(body, Body):
+        raise InputError(f"build must return a jaxtide.Body, not {type(body).__name__}")
+    return body
+
+
+def with_inertia_taken(inversion: Inversion) -> Inversion:
+    """A copy whose bodies have inertia, for a search that has gone past the draws that decided on it."""
+    announce_inertia(f"{CHANGES_K} where the search went")
+    taken = copy.copy(inversion)
+    _take_inertia(taken)
+    return taken
+
+
+def _take_inertia(inversion: Inversion) -> None:
+    state, model = vars(inversion), inversion.model
+    state.update(build=_WithInertia(inversion.build), _token=uuid.uuid4())
+    if model:
+        dynamic = dynamic_model(model)
+        orbit = dynamic.orbit_at if inversion.orbit == model.orbit_at else inversion.orbit
+        state.update(build=_BodyOf(dynamic), orbit=orbit)
+
+
+def _reason_for_inertia(inversion: Inversion) -> str | None:
+    body, model = body_of(inversion), inversion.model
+    forget_edited_laws(body)
+    if body.dynamic is not None:
+        return None
+    # Half of the draws crowd toward the ends of the priors, where inertia is greatest.
+    scores = np.random.default_rng(0).standard_normal(
+        (_PROBES if model else _OWN_PROBES, len(inversion.free))
+    )
+    scores[::2] = np.clip(3 * scores[::2], -_FURTHEST_SCORE, _FURTHEST_SCORE)
+    probe = Probe.of(misfit_of(inversion).build, Coordinates.of(inversion.free), inversion.observed)
+    found = Program(effects, probe, scores, brief=True)(scores)
+    return reason_for_inertia(found, inversion.observed)
 
 
 def misfit_of(inversion: Inversion) -> Misfit:
@@ -258,10 +330,7 @@ def settles(inversion: Inversion) -> bool:
 
 def varies_laterally(inversion: Inversion) -> bool:
     """Whether its bodies do, which makes each solve far more costly."""
-    if inversion.model:
-        return inversion.model.body._varies
-    with quietly():
-        return varies(jax.eval_shape(inversion.build, dict.fromkeys(inversion.free, 1.0)))
+    return body_of(inversion)._varies
 
 
 def predictions_of(inversion: Inversion) -> dict[str, str]:
@@ -293,7 +362,7 @@ def warn_of_cautions(inversion: Inversion, parameters: Mapping[str, float], wher
     said = said_already(model) if model else []
     if isinstance(orbit, AnyOrbit):
         said += orbit_cautions(orbit)
-    warn_of(new_cautions(cautions_at(build, [point], inversion.observed), said), where)
+    warn_of(new_cautions(cautions_at(build, [point]), said), where)
 
 
 def unit_of(inversion: Inversion, name: str) -> str:

@@ -16,7 +16,8 @@ from jaxtide.lateral.tides import Tides
 from jaxtide.model.body import Body
 from jaxtide.model.node import as_float, is_traced
 from jaxtide.model.orbit import AnyOrbit, Orbit
-from jaxtide.solver.options import Problem, Status
+from jaxtide.solver.inertia import status_without_inertia
+from jaxtide.solver.options import Problem
 
 MOST_TIDES = 500
 
@@ -75,7 +76,9 @@ def _synchronous(tilted: bool, body: Body, orbit: Orbit) -> tuple[Tides, jax.Arr
     frequency = tidal_inputs(body, orbit)[1]
     strengths = jnp.stack([orbit.eccentricity, jnp.sin(orbit.obliquity)]) * (frequency * body.radius) ** 2
     potential = strengths[:, None, None] * _SYNCHRONOUS
-    return Tides(jnp.full(1 + tilted, frequency), potential[: 1 + tilted]), jnp.int32(Status.OK.value)
+    return Tides(jnp.full(1 + tilted, frequency), potential[: 1 + tilted]), status_without_inertia(
+        body, frequency
+    )
 
 
 @partial(jax.jit, static_argnums=0)

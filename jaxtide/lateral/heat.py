@@ -62,7 +62,7 @@ def _heat(
 
     def solve(plan: Plan) -> Checked:
         values, checks = responses(plan, reader, body, tides, *radius)
-        return finish(plan, values, checks._replace(status=jnp.where(of_orbit, of_orbit, checks.status)))
+        return finish(plan, values, checks.unless(of_orbit))
 
     # Values at points converge half as fast as integrals.
     parts, errors, status = until_accurate(body, solver, 2, solve, 2 if radius else 1)

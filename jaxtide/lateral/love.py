@@ -17,9 +17,11 @@ from jaxtide.lateral.truncation import Checked, checked, relative_changes, until
 from jaxtide.model.body import Body
 from jaxtide.model.node import Node, Number, as_float, is_traced, library_of, static
 from jaxtide.numerics.harmonics import orders
-from jaxtide.solver.entry import blank_unless_ok, pose, warn_of_failure
-from jaxtide.solver.love import love_numbers, shown_complex
+from jaxtide.solver.entry import blank_unless_ok, pose
+from jaxtide.solver.inertia import status_without_inertia
+from jaxtide.solver.love import love_with_error, shown_complex
 from jaxtide.solver.options import DEFAULT_SOLVER, MAX_LATERAL_FORCING, Solver, Status
+from jaxtide.solver.outcome import public_solve
 from jaxtide.solver.physics.medium import SURFACE_GRAVITY
 from jaxtide.tables import Report, Tabulated, table
 
@@ -86,6 +88,7 @@ def strongest(spectrum: LoveSpectrum) -> list[dict[str, Any]]:
     return sorted(rows, key=lambda row: -abs(row["k"]))  # type: ignore[arg-type]
 
 
+@public_solve
 def love_spectrum(
     body: Body, frequency: Number, degree: int = 2, order: int = 0, *, solver: Solver = DEFAULT_SOLVER
 ) -> LoveSpectrum:
@@ -99,10 +102,7 @@ def love_spectrum(
         order: Of the tide, from −degree to degree; a negative one is the sine. Static under `jit`.
         solver: Its `lateral_tolerance`, `lateral_degree` and `resolution` set the accuracy.
     """
-    spectrum = solve_spectrum(body, frequency, degree, order, solver)
-    if body._varies:  # love_numbers has warned for any other
-        warn_of_failure(spectrum.status)
-    return spectrum
+    return solve_spectrum(body, frequency, degree, order, solver)
 
 
 def solve_spectrum(body: Body, frequency: Number, degree: int, order: int, solver: Solver) -> LoveSpectrum:
@@ -110,11 +110,11 @@ def solve_spectrum(body: Body, frequency: Number, degree: int, order: int, solve
         raise InputError("degree and order must be static: name them in jax.jit's static_argnames")
     check_count("degree", degree, 2, MAX_LATERAL_FORCING)
     check_count("order", order, -degree, degree)
-    pose(body, frequency, degree, False, solver, lateral=True)
+    problem = pose(body, frequency, degree, False, solver, lateral=True)
     degree, order, frequency = int(degree), int(order), as_float(frequency)
     potential = unit_tide(degree, order)
     if not body._varies:
-        love = love_numbers(body, frequency, degree, solver=solver, estimate_error=True)
+        love = love_with_error(problem, body, jnp.asarray(frequency))
         k, h = (to_degree(degree + 1, x[..., None, None] * potential) for x in (love.k, love.h))
         return LoveSpectrum(k, h, love.status, jnp.asarray(love.error), degree, order)
 
@@ -138,7 +138,9 @@ def unit_tide(degree: int, order: int, highest: int | None = None) -> np.ndarray
 
 def spectra(plan: Plan, body: Body, tides: Tides) -> Checked:
     """The potential that each tide raises, and g times its uplift, both of shape (tides, n, m) in m²/s²."""
-    return _checked_spectra(plan, tides.potential, *responses(plan, _SURFACE, body, tides))
+    surface, checks = responses(plan, _SURFACE, body, tides)
+    lacking = status_without_inertia(body, tides.frequency.max())
+    return _checked_spectra(plan, tides.potential, surface, checks.unless(lacking))
 
 
 @partial(jax.jit, static_argnums=0)

@@ -41,6 +41,10 @@ class Checks(NamedTuple):
     aliasing: jax.Array
     """The relative error of sums over the grid, where the losses vary too finely for it."""
 
+    def unless(self, status: Any) -> "Checks":
+        """With a `status` that was known before the solves, if that is not 0."""
+        return self._replace(status=jnp.where(status, status, self.status))
+
 
 def responses(plan: Plan, reader: Reader, body: Body, tides: Tides, *further: Any) -> tuple[Any, Checks]:
     """What is read of each tide's answer and its two rough ones, and the worst of their checks."""

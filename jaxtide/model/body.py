@@ -31,25 +31,32 @@ MOST_UNPACKED = 12
 
 @dataclass(frozen=True, repr=False)
 class Body(Node, Tabulated):
-    """Layers from the centre outward, with inertia if `dynamic`.
+    """Layers from the centre outward.
 
-    Concrete values are validated, and one that looks like a slip of units gives a `JaxtideWarning`.
+    Plain numbers are validated, and one that looks like a slip of units gives a `JaxtideWarning`. With JAX
+    arrays, traced or not, an impossible body is built, and whatever is computed from it is NaN.
+
+    Attributes:
+        layers: Each with its outer radius.
+        dynamic: Whether the tide has inertia. If it is not stated, a solve takes inertia where that may
+            change Re k or Im k by 1%. Under `jit` or `vmap` such a solve is NaN, with the status
+            `NEEDS_INERTIA`. `False` is the static theory of Hay et al.
     """
 
     layers: Sequence[Layer]
-    dynamic: bool = static(default=False)
+    dynamic: bool | None = static(default=None)
     _is_unsettled: bool = static(default=False, init=False, compare=False, repr=False)
     """A `Model` marks its own copy of a body whose melt is only a start."""
 
     def __post_init__(self) -> None:
-        if not isinstance(self.dynamic, bool | np.bool_):
+        if not isinstance(self.dynamic, bool | np.bool_ | None):
             raise InputError(f"dynamic must be true or false, not {self.dynamic!r:.60}")
         layers = tuple(self.layers)
         validate_layers(layers)
         layers = without_integers(layers)
         object.__setattr__(self, "layers", Shells.pack(layers) if len(layers) > MOST_UNPACKED else layers)
         if not is_quiet():
-            warn_of([*layer_slips(layers), *layer_cautions(layers, self.dynamic)])
+            warn_of([*layer_slips(layers), *layer_cautions(layers, bool(self.dynamic))])
 
     def with_rheology(self, layer: str | int, rheology: type[Rheology], **numbers: Number) -> "Body":
         """A copy in which a layer has another shear law: `with_rheology("mantle", Maxwell, viscosity=1e21)`.
@@ -77,7 +84,7 @@ class Body(Node, Tabulated):
     @property
     def densities(self) -> Any:
         """Each layer's mean bulk density in kg/m³, shape (layers,)."""
-        return self._mean_densities(3)
+        return self._mean_densities(3) * library_of(self).expand_dims(self._one_if_possible(), -1)
 
     @property
     def radius(self) -> Number:
@@ -87,20 +94,29 @@ class Body(Node, Tabulated):
     @property
     def mass(self) -> Number:
         """The mass in kg."""
-        return 4 * np.pi / 3 * self._moment(3)
+        return unchecked_mass(self) * self._one_if_possible()
 
     @property
     def moment_of_inertia(self) -> Number:
         """The moment of inertia over MR², which is 0.4 for a uniform sphere."""
         warn_if_unsettled(self)
-        return 0.4 * self._moment(5) / (self._moment(3) * self.radius**2)
+        return self._inertia_factor()
 
     @property
     def solid_moment_of_inertia(self) -> Number:
         """That of the layers that are not liquid, over the whole body's MR². Librations measure it."""
         warn_if_unsettled(self)
-        turns = np.array([layer.phase != "liquid" for layer in self.layers])
-        return 0.4 * self._moment(5, turns) / (self._moment(3) * self.radius**2)
+        return self._inertia_factor(np.array([layer.phase != "liquid" for layer in self.layers]))
+
+    def _inertia_factor(self, counted: np.ndarray | None = None) -> Number:
+        return 0.4 * self._moment(5, counted) / (self._moment(3) * self.radius**2) * self._one_if_possible()
+
+    def _one_if_possible(self) -> Number:
+        """Otherwise NaN. One body of plain numbers was validated when it was built."""
+        library = library_of(self)
+        if library is np and np.ndim(self.radius) == 0:
+            return 1.0
+        return library.where(self._obeys_rules(), 1.0, np.nan)
 
     def _moment(self, power: int, counted: np.ndarray | None = None) -> Number:
         parts = self._mean_densities(power) * increments(self.radii**power)
@@ -141,8 +157,24 @@ class Body(Node, Tabulated):
 
     def is_valid(self) -> jax.Array:
         """Whether every rule of construction holds. It works on traced values."""
-        fields = per_layer(lambda layer: all_hold(layer.rules()), self.layers)
-        return jnp.all(fields) & jnp.all(jnp.diff(self.radii) > 0)
+        return jnp.all(self._obeys_rules())
+
+    def _obeys_rules(self) -> Any:
+        """For each body of a batch."""
+        fields, radii = per_layer(lambda layer: all_hold(layer.rules()), self.layers), self.radii
+        return fields.all(-1) & (radii[..., 1:] > radii[..., :-1]).all(-1)
+
+
+def unchecked_mass(body: Body, counted: np.ndarray | None = None) -> Number:
+    """The mass in kg of all the layers, or the `counted` ones, for a caller that checks the body itself."""
+    return 4 * np.pi / 3 * body._moment(3, counted)
+
+
+def with_inertia(body: Body) -> Body:
+    """A copy that is `dynamic`."""
+    result = copy.copy(body)
+    vars(result)["dynamic"] = True
+    return result
 
 
 def marked(body: Body, is_unsettled: bool) -> Body:

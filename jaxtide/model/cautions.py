@@ -1,6 +1,5 @@
 """Where a valid model strains the theory, or was likely not meant. Traced numbers are passed over."""
 
-import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -11,12 +10,11 @@ from jaxtide.errors import warn
 from jaxtide.model.graded import Graded, is_graded, is_plain, probe_fractions
 from jaxtide.model.layers import Layer, PartialMelt, Porous, describe_layer
 from jaxtide.model.melt import softening
-from jaxtide.model.node import Node, is_real, is_traced, on_host
+from jaxtide.model.node import Node, given_fields, is_real, is_traced, on_host
 from jaxtide.model.rheology import Rheology
 from jaxtide.model.slips import SMALLEST_RADIUS, likely_slip
 from jaxtide.model.varying import all_around, unvaried
 
-_LARGEST_INERTIA = 0.01
 _WIDEST_SHELL = 50
 """A central shell may be tiny. In km it would be hundreds of times smaller than the next."""
 
@@ -54,7 +52,7 @@ def _is_shell(layers: Sequence[Layer], index: int) -> bool:
 
 
 def slips_in(node: Any, where: str, prefix: str = "") -> Iterator[Caution]:
-    for field in dataclasses.fields(node) if dataclasses.is_dataclass(node) else ():
+    for field in given_fields(node):
         path, value = prefix + field.name, unvaried(getattr(node, field.name))
         if isinstance(value, Node) and not isinstance(value, Graded):
             yield from slips_in(value, where, f"{path}.")
@@ -86,28 +84,21 @@ def layer_cautions(layers: Sequence[Layer], dynamic: bool) -> Iterator[Caution]:
                     f"biot {index}",
                     porosity - biot,
                 )
-    yield from _liquid_cautions(layers, dynamic)
+    yield from _overturn_cautions(layers)
+    yield from wave_cautions(layers) if dynamic else ()
 
 
-def inertia_cautions(inertia: float, where: str) -> Iterator[Caution]:
-    """For a static body, whose frequency² × radius / gravity is `inertia`."""
-    if inertia > _LARGEST_INERTIA:
-        yield Caution(
-            f"{where}: inertia is left out, but frequency² × radius / gravity is as much as {inertia:.2g};"
-            " to include it, pass --dynamic, put dynamic = true at the top of the model file, or give the"
-            " Body dynamic=True",
-            "inertia",
-            inertia,
-        )
-
-
-def _liquid_cautions(layers: Sequence[Layer], dynamic: bool) -> Iterator[Caution]:
-    """At most one of each kind, since a profile may have hundreds of liquid shells."""
-    liquids = {
+def _liquid_densities(layers: Sequence[Layer], only_graded: bool) -> dict[int, np.ndarray]:
+    return {
         index: np.atleast_1d((plain := on_host(layer)).at(probe_fractions(plain)).density)
         for index, layer in enumerate(layers)
-        if layer.phase == "liquid" and (dynamic or is_graded(layer)) and is_plain(layer)
+        if layer.phase == "liquid" and (is_graded(layer) or not only_graded) and is_plain(layer)
     }
+
+
+def _overturn_cautions(layers: Sequence[Layer]) -> Iterator[Caution]:
+    """At most one, since a profile may have hundreds of liquid shells."""
+    liquids = _liquid_densities(layers, only_graded=True)
     inverted = [index for index, density in liquids.items() if (np.diff(density) > 1e-9 * density[1:]).any()]
     for index in inverted[:1]:
         yield Caution(
@@ -115,12 +106,17 @@ def _liquid_cautions(layers: Sequence[Layer], dynamic: bool) -> Iterator[Caution
             " overturn; values run from a layer's bottom to its top",
             "overturn",
         )
+
+
+def wave_cautions(layers: Sequence[Layer]) -> Iterator[Caution]:
+    """At most one, for a body with inertia."""
+    liquids = _liquid_densities(layers, only_graded=False)
     jumps = [
         upper
         for lower, upper in pairwise(liquids)
         if upper == lower + 1 and not np.isclose(liquids[lower][-1], liquids[upper][0], rtol=1e-9)
     ]
-    for index in jumps[:1] if dynamic else ():
+    for index in jumps[:1]:
         yield Caution(
             f"{describe_layer(layers[index].name, index)}: with inertia, waves on a jump in density"
             " between two liquids can resonate with the tide; if the jumps only stand for a smooth profile,"

@@ -17,6 +17,7 @@ from jaxtide.model.node import (
     Number,
     Range,
     as_float,
+    holds_jax,
     is_real,
     is_traced,
     library_of,
@@ -127,7 +128,7 @@ class Graded(Formula):
         rules = [*table_rules(self, ANY), _fraction_rule(fraction)]
         enforce(rules, "Graded")
         value = segments_of(self, library.searchsorted(self.knots[1:-1], fraction)).value_at(fraction)
-        return library.where(all_hold(rules), value, np.nan) if is_traced(value) else value
+        return library.where(all_hold(rules), value, np.nan) if holds_jax(value) else value
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Graded) and self._key() == other._key()
@@ -156,7 +157,7 @@ class Arrhenius(Formula):
     def value_at(self, fraction: Number) -> Number:
         """The viscosity at a `fraction` of the way up the layer."""
         local = at_fraction([getattr(self, field.name) for field in fields(self)], fraction)
-        if not is_traced(local):
+        if not holds_jax(local):
             ranges = [(field.name, field.metadata["allowed"]) for field in fields(self)]
             pairs = zip(ranges, local, strict=True)
             enforce((Rule(name, x, np.all(r.holds(x)), r.words) for (name, r), x in pairs), "Arrhenius")
@@ -269,7 +270,7 @@ def is_inside(fraction: Any) -> Any:
 
 def _fraction_rule(fraction: Any) -> Rule:
     inside = is_inside(fraction)
-    holds = inside if is_traced(inside) else inside.all()
+    holds = inside if holds_jax(inside) else inside.all()
     return Rule("the fraction", fraction, holds, "from 0 at the layer's bottom to 1 at its top")
 
 

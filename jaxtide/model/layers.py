@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias, get_args
 
 import jax.numpy as jnp
@@ -11,16 +11,20 @@ import numpy as np
 
 from jaxtide.errors import InputError
 from jaxtide.model import melt
-from jaxtide.model.graded import Graded, Kinks, at_fraction, crossings
+from jaxtide.model.graded import Arrhenius, Graded, Kinks, at_fraction, crossings
 from jaxtide.model.node import FRACTION, NOT_NEGATIVE, POSITIVE_OR_INFINITE, Node, Number, number, static
 from jaxtide.model.rheology import AbsorptionBand, Maxwell, Rheology, compliance_of, with_law
 from jaxtide.model.rules import Rule
+from jaxtide.model.synonyms import Synonym, keep_the_changed
 from jaxtide.model.validation import field_rules
 from jaxtide.model.varying import unvaried
 
 Phase: TypeAlias = Literal["liquid", "solid", "porous"]
 Advection: TypeAlias = Literal["phase", "skeleton"]
 ADVECTIONS = get_args(Advection)
+VISCOSITIES = ("rock_viscosity", "reference_viscosity")
+"""A `PartialMelt`'s two names for one number."""
+_NOT_BOTH = "left out beside rock_viscosity, since each sets the other"
 
 
 class Material(NamedTuple):
@@ -170,8 +174,10 @@ class Porous(Layer):
 class PartialMelt(Layer):
     """A porous layer whose viscosities, permeability and drained modulus follow from `melt_fraction`.
 
-    `fluid_viscosity` sets only the melt's mobility; `reference_viscosity` scales only the rock's
-    viscosities. The shear law is `shear_rheology(modulus, viscosity, **shear_parameters)`.
+    `rock_viscosity` is the rock's shear viscosity without melt, about 1e19 Pa s by default, and
+    `fluid_viscosity` sets only the melt's mobility. In place of the first you may give `reference_viscosity`,
+    the factor in Costa's law, which is 1e19 times less. Each sets the other, and a gradient is by the one
+    that was given. The shear law is `shear_rheology(modulus, viscosity, **shear_parameters)`.
     """
 
     phase = "porous"
@@ -184,11 +190,20 @@ class PartialMelt(Layer):
     fluid_density: Number = number("kg/m^3", uniform=True)
     fluid_bulk: Number = number("Pa", POSITIVE_OR_INFINITE)
     fluid_viscosity: Number = number("Pa s")
-    reference_viscosity: Number = number("Pa s", POSITIVE_OR_INFINITE, default=1.0)
+    reference_viscosity: Number = number("Pa s", POSITIVE_OR_INFINITE, default=None)
     shear_rheology: type[Rheology] = static(default=Maxwell)
     shear_parameters: dict[str, Number] = dataclasses.field(default_factory=dict, hash=False)
     open_top: bool = static(default=False)
     advection: Advection = static(default="phase")
+    rock_viscosity: Number = number("Pa s", POSITIVE_OR_INFINITE, default=None)
+    _original: InitVar[Any] = None
+    """`dataclasses.replace` reads the layer itself here, and so shows which viscosity it has changed."""
+
+    def __post_init__(self, _original: Any) -> None:
+        if _original is not None:
+            keep_the_changed(self, _original, VISCOSITIES)
+        elif self.rock_viscosity is None and self.reference_viscosity is None:
+            vars(self)["reference_viscosity"] = 1.0
 
     @property
     def density(self) -> Number:
@@ -200,15 +215,20 @@ class PartialMelt(Layer):
         fields = {"modulus": self.shear_modulus, "viscosity": viscosity}
         return self.shear_rheology(**fields, **self.shear_parameters)
 
+    def _reference(self) -> Number:
+        """A uniform layer's `reference_viscosity`, even under tracing."""
+        rock = vars(self)["rock_viscosity"]
+        return self.reference_viscosity if rock is None else melt.times(rock, 1 / melt.ROCK_OVER_REFERENCE)
+
     def as_porous(self) -> Porous:
         """The same layer, with the melt laws evaluated."""
-        fraction = self.melt_fraction
+        fraction, reference = self.melt_fraction, self._reference()
         return Porous(
             radius=self.radius,
-            shear=self.shear_law(melt.shear_viscosity(fraction, self.reference_viscosity)),
+            shear=self.shear_law(melt.shear_viscosity(fraction, reference)),
             drained_bulk=Maxwell(
                 melt.drained_modulus(fraction, self.grain_bulk, self.biot_exponent),
-                melt.compaction_viscosity(fraction, self.reference_viscosity),
+                melt.compaction_viscosity(fraction, reference),
             ),
             grain_density=self.grain_density,
             grain_bulk=self.grain_bulk,
@@ -235,6 +255,12 @@ class PartialMelt(Layer):
 
     def rules(self) -> Iterator[Rule]:
         yield from _porous_rules(self)
+        rock, reference = (vars(self)[name] for name in VISCOSITIES)
+        yield Rule("reference_viscosity", reference, rock is None or reference is None, _NOT_BOTH)
+        if reference is not None:
+            least = _least(reference)
+            is_factor = (least < melt.STIFFEST_REFERENCE) | (least == math.inf)
+            yield Rule("reference_viscosity", least, is_factor, melt.NOT_A_ROCKS)
         law = self.shear_rheology
         is_law = isinstance(law, type) and issubclass(law, Rheology)
         yield Rule("shear_rheology", law, is_law, "a rheology class, such as jaxtide.Andrade")
@@ -247,6 +273,18 @@ class PartialMelt(Layer):
             yield Rule("shear_parameters", list(self.shear_parameters), False, wanted)
 
 
+for _name, _other, _power in ((*VISCOSITIES, 1), (*VISCOSITIES[::-1], -1)):
+    setattr(PartialMelt, _name, Synonym(_name, _other, melt.ROCK_OVER_REFERENCE**_power))
+PartialMelt._original = property(lambda layer: layer)  # type: ignore[attr-defined]
+
+
+def _least(viscosity: Number) -> Number:
+    """Of a table, or of the number that a formula scales."""
+    viscosity = unvaried(viscosity)
+    viscosity = viscosity.reference_viscosity if isinstance(viscosity, Arrhenius) else viscosity
+    return viscosity.scaled.min(-1) if isinstance(viscosity, Graded) else viscosity
+
+
 def describe_layer(name: object, index: int) -> str:
     """How messages refer to a layer."""
     return f"layer {index}" if name is None else f"layer {index} ({str(name)[:80]!r})"
@@ -254,7 +292,7 @@ def describe_layer(name: object, index: int) -> str:
 
 def with_shear_law(layer: Layer, law: type[Rheology], numbers: Mapping[str, Number]) -> Layer:
     if isinstance(layer, PartialMelt):
-        raise InputError("the melt sets its viscosity; change its shear_rheology or its reference_viscosity")
+        raise InputError("the melt sets its viscosity; change its shear_rheology or its rock_viscosity")
     if not hasattr(layer, "shear"):
         raise InputError(f"a {type(layer).__name__} has no shear modulus, so it takes no rheology")
     return dataclasses.replace(layer, shear=with_law(layer.shear, law, numbers))  # type: ignore[call-arg]

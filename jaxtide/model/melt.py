@@ -12,7 +12,16 @@ MELT_FRACTION = Range(0, 0.3, "above 0 and below 0.3, where the melt laws hold")
 
 _CRITICAL_FRACTION = 0.431
 _COSTA_FLOOR = 1.17e-9
+_COSTA_EXPONENT = 2.5 * (1 - _CRITICAL_FRACTION)
 SOFTENING_ONSET = 1e-3
+ROCK_OVER_REFERENCE = (1 + (1 - _CRITICAL_FRACTION) ** -25.7) / _COSTA_FLOOR**_COSTA_EXPONENT
+"""Costa's viscosity without melt, over the reference viscosity. It is 9.98e18."""
+STIFFEST_REFERENCE = 1e9
+"""In Pa s. A greater reference viscosity would make rock of 1e28 Pa s, and is plainly the rock's own."""
+NOT_A_ROCKS = (
+    f"below {STIFFEST_REFERENCE:g} Pa s, since the rock is {ROCK_OVER_REFERENCE:.0e} times as viscous (give"
+    " the rock's own viscosity as rock_viscosity)"
+)
 
 
 def permeability(melt_fraction: Number, grain_size: Number) -> Number:
@@ -26,18 +35,18 @@ def shear_viscosity(melt_fraction: Number, reference_viscosity: Number = 1.0) ->
     argument = math.sqrt(math.pi) / (2 * (1 - _COSTA_FLOOR)) * packing * (1 + packing**5)
     # This is 1 - F. With erfc it keeps its digits where F is within 1e-9 of one.
     remainder = _COSTA_FLOOR + (1 - _COSTA_FLOOR) * lax.erfc(argument)
-    relative = (1 + packing**25.7) / remainder ** (2.5 * (1 - _CRITICAL_FRACTION))
-    return _scale(reference_viscosity, relative)
+    relative = (1 + packing**25.7) / remainder**_COSTA_EXPONENT
+    return times(reference_viscosity, relative)
 
 
 def compaction_viscosity(melt_fraction: Number, reference_viscosity: Number = 1.0) -> jax.Array:
     """ζ = η/φ in Pa s."""
-    return _scale(reference_viscosity, shear_viscosity(melt_fraction) / melt_fraction)
+    return times(reference_viscosity, shear_viscosity(melt_fraction) / melt_fraction)
 
 
 def drained_modulus(melt_fraction: Number, grain_bulk: Number, biot_exponent: Number) -> jax.Array:
     """The skeleton's bulk modulus κd = κs min(1, (φ0/φ)^b) in Pa, with φ0 = 0.001."""
-    return _scale(grain_bulk, softening(melt_fraction, biot_exponent))
+    return times(grain_bulk, softening(melt_fraction, biot_exponent))
 
 
 def softening(melt_fraction: Number, biot_exponent: Number) -> Number:
@@ -45,7 +54,7 @@ def softening(melt_fraction: Number, biot_exponent: Number) -> Number:
     return library_of(melt_fraction).minimum(1, SOFTENING_ONSET / melt_fraction) ** biot_exponent
 
 
-def _scale(value: Number, factor: Number) -> jax.Array:
+def times(value: Number, factor: Number) -> jax.Array:
     """A product whose gradient stays finite when `value` is infinite."""
     infinite = jnp.isinf(value)
     return jnp.where(infinite, jnp.inf, jnp.where(infinite, 1.0, value) * factor)

@@ -11,6 +11,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxtide.errors import InputError
+
 G = 6.6743e-11
 """The gravitational constant, m³ kg⁻¹ s⁻²."""
 
@@ -55,6 +57,12 @@ def static(**options: Any) -> Any:
     return dataclasses.field(metadata={"static": True}, **options)
 
 
+def given_fields(node: Any) -> list[dataclasses.Field[Any]]:
+    """Those of a dataclass, without the optional numbers that were left out. Anything else has none."""
+    fields = dataclasses.fields(node) if dataclasses.is_dataclass(node) else ()
+    return [x for x in fields if not ("unit" in x.metadata and x.default is None is vars(node)[x.name])]
+
+
 def required_fields(fields: Iterable[dataclasses.Field[Any]]) -> list[str]:
     return [x.name for x in fields if x.default is x.default_factory is dataclasses.MISSING]
 
@@ -63,9 +71,17 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
+def holds_jax(tree: Any) -> bool:
+    """Whether any number is a JAX array, traced or not. A bad one gives NaN, and never an error.
+
+    Code that is written to be traced may be run eagerly too, as numpyro runs a model to find a start.
+    """
+    return any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(tree))
+
+
 def library_of(tree: Any) -> Any:
     """NumPy for plain numbers, which then need no compiling, and otherwise jax.numpy."""
-    return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(tree)) else np
+    return jnp if holds_jax(tree) else np
 
 
 def on_host(tree: Any) -> Any:
@@ -84,6 +100,17 @@ def as_float(value: Any) -> Any:
     if isinstance(value, jax.Array):
         return value if value.dtype == np.float64 else value.astype(float)
     return np.asarray(value, dtype=float)[()]
+
+
+def as_real(name: str, value: Any) -> jax.Array:
+    """An argument as a float64 array. A cast alone would drop an imaginary part."""
+    check_real(name, value)
+    return jnp.asarray(value, float)
+
+
+def check_real(name: str, value: Any) -> None:
+    if any(map(np.iscomplexobj, jax.tree.leaves(value))):
+        raise InputError(f"{name} must be real, not complex")
 
 
 def without_integers(tree: Any) -> Any:

@@ -19,8 +19,10 @@ from jaxtide.model.node import (
     Number,
     Range,
     as_float,
+    holds_jax,
     is_real,
     is_traced,
+    library_of,
     number,
     static,
     without_integers,
@@ -40,6 +42,7 @@ _MAX_ECCENTRICITY = Range(
 
 _LARGEST_SMALL_PARAMETER = 0.1
 _SLOWEST_LIKELY_SPIN = 1e-3
+_NEARLY_SYNCHRONOUS = 1e-3
 
 
 @dataclass(frozen=True)
@@ -67,23 +70,27 @@ class KeplerOrbit(Node):
         eccentricity: Up to 0.95.
         obliquity: The angle from the orbit's normal to the spin axis, from 0 to π radians.
         spin: The sidereal rotation rate in units of the mean motion: 1 is synchronous, and a negative one
-            is retrograde.
+            is retrograde. By default the body is synchronous and `locked`, as a moon is.
         perturber_mass: Of whatever raises the tide, in kg. It must be given.
         locked: Whether the body's figure holds it in a resonance, with longitude 0 toward the perturber at
-            pericentre. The spin is then a multiple of ½. Static under `jit`, like the next two.
+            pericentre. The spin is then a multiple of ½. A body whose spin is stated is free by default.
+            Static under `jit`, like the next three.
         tolerance: The share of the power that the modes which are left out may hold.
         max_eccentricity: How far a traced eccentricity may go; 0.5 by default. It rises to cover an
             eccentricity that is given as plain numbers. A lower one is faster.
+        keeps_day: Whether a `Model` that changes the period of a free body keeps its rotation period, and
+            not its `spin`. It does once it has been given a `rotation_period`.
     """
 
     frequency: Number = number("rad/s", uniform=True)
     eccentricity: Number = number("1", _ECCENTRICITY, uniform=True, default=0.0)
     obliquity: Number = number("rad", _ANY_OBLIQUITY, uniform=True, default=0.0)
-    spin: Number = number("1", _SPIN, uniform=True, default=1.0)
+    spin: Number = number("1", _SPIN, uniform=True, default=None)
     perturber_mass: Number = number("kg", uniform=True, default=None)
-    locked: bool = static(default=False)
+    locked: bool | None = static(default=None)
     tolerance: float = static(default=1e-7)
     max_eccentricity: float | None = static(default=None)
+    keeps_day: bool = static(default=False)
     _span: Span = field(
         default=Span(0, True, None), init=False, repr=False, compare=False, metadata={"static": True}
     )
@@ -92,11 +99,13 @@ class KeplerOrbit(Node):
     def __post_init__(self) -> None:
         if self.perturber_mass is None:
             raise InputError("orbit: perturber_mass must be given, since the tide depends on the mass ratio")
-        if not isinstance(self.locked, bool | np.bool_):
-            raise InputError(f"orbit: locked must be true or false, not {self.locked!r:.60}")
         enforce(_setting_rules(self), "orbit")
-        vars(self)["locked"] = bool(self.locked)
+        is_unstated = self.locked is None
+        vars(self)["locked"] = self.spin is None if is_unstated else bool(self.locked)
+        vars(self)["spin"] = 1.0 if self.spin is None else self.spin
         _check(self)
+        if is_unstated and not is_quiet():
+            warn_of(unstated_lock(self))
         reach = span.USUAL_ECCENTRICITY if self.max_eccentricity is None else self.max_eccentricity
         given, spin = span.known(self.eccentricity), span.known(self.spin)
         if given is not None and span.highest(given) > reach:
@@ -123,6 +132,8 @@ def _check(orbit: AnyOrbit) -> None:
 
 
 def _setting_rules(orbit: KeplerOrbit) -> Iterator[Rule]:
+    yield Rule("locked", orbit.locked, isinstance(orbit.locked, bool | np.bool_ | None), "true or false")
+    yield Rule("keeps_day", orbit.keeps_day, isinstance(orbit.keeps_day, bool | np.bool_), "true or false")
     for name, allowed in (("tolerance", _TOLERANCE), ("max_eccentricity", _MAX_ECCENTRICITY)):
         if (value := getattr(orbit, name)) is not None or name == "tolerance":
             is_number = is_real(value) and isinstance(value, int | float)
@@ -132,7 +143,9 @@ def _setting_rules(orbit: KeplerOrbit) -> Iterator[Rule]:
 def orbit_rules(orbit: AnyOrbit) -> Iterator[Rule]:
     yield from field_rules(orbit)
     if isinstance(orbit, KeplerOrbit) and orbit.locked:
-        wanted = "a multiple of 1/2 for a body that is locked, such as spin = 1 or 1.5"
+        wanted = (
+            "a multiple of 1/2 for a body that is locked (to free it, set locked to false, or --no-locked)"
+        )
         yield Rule("spin", orbit.spin, span.is_whole(2 * orbit.spin), wanted)
 
 
@@ -168,14 +181,35 @@ def narrowed(orbit: AnyOrbit) -> AnyOrbit:
     return with_span(orbit, span_of(orbit)) if isinstance(orbit, KeplerOrbit) else orbit
 
 
-def main_frequency(orbit: AnyOrbit) -> float:
-    """About that of the strongest tide, in rad/s: twice the perturber's rate in the sky at pericentre."""
+def main_frequency(orbit: AnyOrbit) -> Number:
+    """About the rms frequency in rad/s of the modes, by their power in a body whose lag grows with frequency.
+
+    It is at least the mean motion.
+    """
     if isinstance(orbit, Orbit):
-        return float(orbit.frequency)
-    eccentricity, spin = float(orbit.eccentricity), float(orbit.spin)
-    orbital, obliquity = ((1 + eccentricity) / (1 - eccentricity) ** 3) ** 0.5, float(orbit.obliquity)
-    relative = math.hypot(orbital - spin * math.cos(obliquity), spin * math.sin(obliquity))
-    return float(orbit.frequency) * max(2 * relative, 1.0)
+        return orbit.frequency
+    library, e = library_of(orbit), orbit.eccentricity
+    # The bulge follows the perturber across the sky, and rises and falls with its distance.
+    at_pericentre = library.sqrt((1 + e) / (1 - e) ** 3)
+    across = at_pericentre**2 + orbit.spin**2 - 2 * at_pericentre * orbit.spin * library.cos(orbit.obliquity)
+    rising = 8 * e / (1 + 2 * e) * at_pericentre
+    return orbit.frequency * library.sqrt(library.maximum(4 * across, 1) + rising**2)
+
+
+def rotation_period(orbit: KeplerOrbit) -> Number:
+    """The sidereal day in s, whichever way the body turns. It is infinite for one that does not."""
+    with np.errstate(divide="ignore"):
+        return 2 * math.pi / abs(as_float(orbit.spin) * orbit.frequency)
+
+
+def unstated_lock(orbit: KeplerOrbit) -> Iterator[Caution]:
+    """A stated spin of 1 may be a moon's, or one of many that a free body is tried at."""
+    if not orbit.locked and not holds_jax(orbit.spin) and np.all(abs(orbit.spin - 1) < _NEARLY_SYNCHRONOUS):
+        yield Caution(
+            "orbit: the body is synchronous, but is taken to spin freely, since its spin is stated; a moon is"
+            " locked, which changes its maps and its orbital rates. State locked as true or false",
+            "unstated lock",
+        )
 
 
 def _spin_cautions(orbit: KeplerOrbit) -> Iterator[Caution]:

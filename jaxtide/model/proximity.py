@@ -10,7 +10,7 @@ from jaxtide.model import span
 from jaxtide.model.body import Body
 from jaxtide.model.cautions import Caution
 from jaxtide.model.graded import is_plain
-from jaxtide.model.node import G
+from jaxtide.model.node import G, holds_jax
 from jaxtide.model.orbit import AnyOrbit, KeplerOrbit
 
 _LARGEST_NEXT_DEGREE = 0.01
@@ -28,14 +28,17 @@ def _distance_in_radii(body: Body, orbit: AnyOrbit) -> float:
 
 
 def check_solvable(body: Body, orbit: AnyOrbit) -> None:
-    """Refuse a Kepler orbit that passes through the body, or has too many modes, if that is known."""
-    if not isinstance(orbit, KeplerOrbit) or (eccentricity := span.known(orbit.eccentricity)) is None:
+    """Refuse a Kepler orbit that passes through the body, or has too many modes, if its numbers are plain."""
+    if not isinstance(orbit, KeplerOrbit) or holds_jax(orbit.eccentricity):
         return
+    eccentricity = np.asarray(orbit.eccentricity, float)
     if eccentricity.ndim == 0 and span.MOST_ECCENTRIC < eccentricity < 1:
         raise InputError(
             f"orbit: eccentricity must be at most {span.MOST_ECCENTRIC}, not {eccentricity:g}: beyond that,"
             " the tide has too many modes to sum"
         )
+    if holds_jax((body, orbit)):
+        return
     if np.all((pericentre := _distance_in_radii(body, orbit) * (1 - eccentricity)) <= 1):
         raise InputError(
             f"orbit: the pericentre is inside the body, at {pericentre:.3g} of its radius from the centre;"

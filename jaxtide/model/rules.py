@@ -1,13 +1,12 @@
-"""Rules, which are errors for concrete values and a mask for traced ones."""
+"""Rules, which are errors for plain numbers and a mask for JAX arrays."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from jaxtide.errors import InputError
-from jaxtide.model.node import Number, is_real, is_traced
+from jaxtide.model.node import Number, check_real, holds_jax, is_real, is_traced
 
 
 class Rule(NamedTuple):
@@ -21,16 +20,16 @@ class Rule(NamedTuple):
 
 def for_each(name: str, values: Any, holds: Any, must_be: str) -> Rule:
     """One rule for a whole table, which names the first entry that breaks it where that is known."""
-    if is_traced(holds) or holds.ndim > 1 or holds.all():
+    if holds_jax(holds) or holds.ndim > 1 or holds.all():
         return Rule(name, values, holds.all(-1), must_be)
     index = int(holds.argmin())
     return Rule(f"{name}.{index}", values[index], False, must_be)
 
 
 def enforce(rules: Iterable[Rule], where: str) -> None:
-    """Raise for the first broken rule on a concrete scalar. Batches get a status from the solver."""
+    """Raise for the first broken rule on a plain scalar. JAX arrays and batches get a status instead."""
     for rule in rules:
-        if not isinstance(rule.holds, jax.core.Tracer) and np.ndim(rule.holds) == 0 and not rule.holds:
+        if not holds_jax(rule.holds) and np.ndim(rule.holds) == 0 and not rule.holds:
             raise InputError(f"{where}: {rule.field} must be {rule.must_be}, not {_shown(rule.value)}")
 
 
@@ -48,6 +47,8 @@ def _shown(value: Any) -> str:
     return getattr(value, "in_words", None) or repr(value)[:60]
 
 
-def check_latitude(latitude: Any) -> None:
+def check_place(latitude: Any, longitude: Any) -> None:
+    check_real("latitude", latitude)
+    check_real("longitude", longitude)
     if not is_traced(latitude) and np.any(np.abs(latitude) > 90):
         raise InputError("latitude must be from -90 to 90 degrees; are latitude and longitude swapped?")

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxtide.model.graded import Graded, nodes_in
 from jaxtide.model.layers import Layer
-from jaxtide.model.node import Node, as_float, is_traced, library_of, static
+from jaxtide.model.node import Node, as_float, library_of, static
 
 _WORTH_COMPILING = 200
 """Smaller groups of plain numbers are quicker to take one layer at a time."""
@@ -53,18 +53,23 @@ class Shells(Node, Sequence[Layer]):
         return dataclasses.replace(layer, name=self.names[index])
 
     def with_layers(self, changed: Mapping[int, Layer]) -> "Shells":
-        """A copy with new layers by index, each with the structure of the one that it replaces."""
-        groups = list(self.groups)
+        """A copy with new layers by index."""
+        shells = self
         for index, layer in changed.items():
-            group, position = self.places[index]
+            groups, (group, position) = list(shells.groups), shells.places[index]
+            nameless = dataclasses.replace(layer, name=None)
+            if len({jax.tree.structure(nameless), jax.tree.structure(groups[group])}) > 1:
+                shells = shells.with_lone_layer(index, layer)
+                continue
             groups[group] = jax.tree.map(
                 lambda old, new, at=position: jnp.where(
                     np.arange(old.shape[-1]) == at, jnp.expand_dims(new, -1), old
                 ),
                 groups[group],
-                dataclasses.replace(layer, name=None),
+                nameless,
             )
-        return dataclasses.replace(self, groups=tuple(groups))
+            shells = dataclasses.replace(shells, groups=tuple(groups))
+        return shells
 
     def with_lone_layer(self, index: int, layer: Layer) -> "Shells":
         """A copy in which a new layer, of any structure, has the last group to itself."""
@@ -84,8 +89,8 @@ class Shells(Node, Sequence[Layer]):
 
 
 def stack(values: Sequence[Any]) -> Any:
-    """Stack along a new last axis, on the host where no value is traced."""
-    library = jnp if is_traced(values) else np
+    """Stack along a new last axis, on the host where all values are plain."""
+    library = library_of(values)
     return library.stack(library.broadcast_arrays(*values), axis=-1)
 
 

@@ -40,8 +40,7 @@ def likely_slip(path: str, unit: str, value: float) -> Slip | None:
     if field == "grain_size" and value >= 1:
         return meant_in("mm")
     if unit == "Pa" and value < _SOFTEST_BARE:
-        # Ice has 3300 MPa, and the Earth's inner core 1400 GPa.
-        return meant_in("GPa" if value < 1500 else "MPa")._replace(is_sure=value < 1e4)
+        return meant_in(_unit_of_modulus(value))._replace(is_sure=value < 1e4)
     if unit == "kg/m^3" and value < 50:
         return meant_in("g/cm^3")
     if unit == "J/mol" and value < 1e3:
@@ -60,21 +59,32 @@ def likely_slip(path: str, unit: str, value: float) -> Slip | None:
             f"convert it, or write {if_meant}",
         )
     if field in ("period", "rotation_period") and value < 1e3:
-        return meant_in("day")
+        cause = f"{value:g} looks like a value in days or hours, but a bare number is in s"
+        return Slip(cause, f'write "{value:g} day" or "{value:g} h", or {if_meant}')
     if field in ("melt_fraction", "porosity") and 1 <= value < 100:
         return Slip(f"{value:g} looks like a percentage", f'write {value / 100:g} or "{value:g} %"')
+    if field == "rock_viscosity" and value < 8:
+        return Slip(
+            f"{value:g} Pa s is the viscosity of a melt, but this is the rock's without melt, such as 1e19",
+            f"give the melt's as fluid_viscosity, or write {if_meant}",
+        )
     if field == "viscosity" and value < 8:
         return Slip(
             f"{value:g} Pa s is the viscosity of a liquid, but this is a solid's",
             f'make the layer kind = "liquid", which takes no viscosity, or write {if_meant}',
         )
-    if field == "viscosity" and value < 30:
+    if field in ("viscosity", "rock_viscosity") and value < 30:
         return Slip(f"{value:g} looks like a logarithm", f"write {10**value:.3g}, or {if_meant}")
     if field == "quality" and value < 1:
         return Slip(f"{value:g} looks like 1/Q", f"write {1 / value:g}")
     if field == "frequency" and value > 0.1:
         return Slip(f"{value:g} is too fast for a tide", f"give a period, or {if_meant}")
     return None
+
+
+def needs_thousands(path: str, unit: str, value: float) -> bool:
+    """Whether a value is only plausible a thousand times larger, as a density of 3.300 kg/m³ is."""
+    return bool(likely_slip(path, unit, value) and not likely_slip(path, unit, 1000 * value))
 
 
 def unclear_unit(unit: str, value: float) -> Slip | None:
@@ -87,9 +97,14 @@ def unclear_unit(unit: str, value: float) -> Slip | None:
     if unit == "Pa" and 0 < value < _SOFTEST_BARE:
         return Slip(
             f"a bare {value:g} is in Pa, and so only {value / 1e6:g} MPa",
-            f'give its unit, as in "{value:.15g} MPa" or "{value:.15g} Pa"',
+            f'give its unit, as in "{value:.15g} {_unit_of_modulus(value)}" or "{value:.15g} Pa"',
         )
     return None
+
+
+def _unit_of_modulus(value: float) -> str:
+    """Ice has 3300 MPa, and the Earth's inner core 1400 GPa."""
+    return "GPa" if value < 1500 else "MPa"
 
 
 @lru_cache(1000)
@@ -98,8 +113,9 @@ def _field_of(path: str) -> str:
 
 
 def slip_in_range(path: str, unit: str, values: Any) -> Slip | None:
-    """A range may rightly start near zero, so its top decides; but one of days may reach into thousands."""
+    """A range may rightly start near zero, so its top decides; but not one of periods or of densities."""
     values = np.asarray(values, float)
     if not (finite := values[np.isfinite(values)]).size:
         return None
-    return likely_slip(path, unit, finite.min() if path == "orbit.period" else finite.max())
+    by_bottom = path in ("orbit.period", "orbit.rotation_period") or unit == "kg/m^3"
+    return likely_slip(path, unit, finite.min() if by_bottom else finite.max())

@@ -57,9 +57,9 @@ def varying_table(paths: Mapping[str, tuple[int, str, Varying]]) -> list[Table]:
 
 
 def _row(layer: Layer) -> list[object]:
-    local = layer.at(probe_fractions(layer))
+    local = on_host(layer.at(probe_fractions(layer)))
     if isinstance(local, PartialMelt):
-        modulus, law, viscosity = local.shear_modulus, local.shear_rheology.__name__, None
+        modulus, law, viscosity = local.shear_modulus, local.shear_rheology.__name__, local.rock_viscosity
     elif isinstance(shear := getattr(local, "shear", None), Rheology):
         modulus, viscosity = (getattr(shear, name, None) for name in ("modulus", "viscosity"))
         law = type(shear).__name__ + (f", Q {_span(shear.quality)}" if hasattr(shear, "quality") else "")
@@ -71,7 +71,7 @@ def _row(layer: Layer) -> list[object]:
         _span(local.density),
         _span(modulus, 1e9),
         law,
-        _span(viscosity),
+        _span(viscosity) + " without melt" * isinstance(local, PartialMelt),
         _span(getattr(local, "porosity", getattr(local, "melt_fraction", None))),
     ]
 

@@ -1,12 +1,11 @@
 """The rules that follow from the declarations of a dataclass's fields."""
 
-import dataclasses
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from jaxtide.model.graded import Arrhenius, Formula, Graded, table_rules
-from jaxtide.model.node import ANY, is_real
+from jaxtide.model.node import ANY, given_fields, is_real
 from jaxtide.model.rheology import Rheology
 from jaxtide.model.rules import Rule
 from jaxtide.model.varying import Varying, pattern_rules, varies
@@ -14,7 +13,7 @@ from jaxtide.model.varying import Varying, pattern_rules, varies
 
 def field_rules(node: Any, prefix: str = "") -> Iterator[Rule]:
     """The type and range of every numeric field of a dataclass, and of the laws and tables in it."""
-    for field in dataclasses.fields(node) if dataclasses.is_dataclass(node) else ():
+    for field in given_fields(node):
         yield from _number_rules(prefix + field.name, getattr(node, field.name), field.metadata)
 
 

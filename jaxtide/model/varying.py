@@ -11,8 +11,8 @@ import numpy as np
 
 from jaxtide.errors import InputError
 from jaxtide.model.graded import Arrhenius, Formula, Graded, Tree, at_fraction, nodes_in
-from jaxtide.model.node import Number, is_real, is_traced, library_of, on_host, static, without_integers
-from jaxtide.model.rules import Rule, check_latitude, enforce
+from jaxtide.model.node import Number, holds_jax, is_real, library_of, on_host, static, without_integers
+from jaxtide.model.rules import Rule, check_place, enforce
 from jaxtide.numerics.harmonics import sum_at
 
 MAX_STRUCTURE_DEGREE = 24
@@ -52,7 +52,7 @@ class Varying(Formula):
     def at(self, latitude: Any, longitude: Any, fraction: Number = 0.5) -> Number:
         """The number at angles in degrees, and a `fraction` of the way up the layer. All three broadcast."""
         enforce(_form_rules(self, ""), "Varying")
-        check_latitude(latitude)
+        check_place(latitude, longitude)
         try:
             np.broadcast_shapes(*map(np.shape, (latitude, longitude, fraction)))
         except ValueError:
@@ -103,6 +103,12 @@ def all_around(tree: Tree) -> Tree:
     return with_factors(tree, [factor_at(x, *grid)[..., None] for x in varying]) if varying else tree
 
 
+def at_weakest(tree: Tree) -> Tree:
+    """The same tree, with each `Varying` at its least all around."""
+    factors = [factor_at(x, *_search_grid(x.degree)).min() for x in nodes_in(tree, Varying)]
+    return with_factors(tree, factors)
+
+
 def factor_at(varying: Varying, latitude: Any, longitude: Any) -> Any:
     """What multiplies the value, at angles in degrees."""
     library, degree = library_of(varying.harmonics), varying.degree
@@ -124,12 +130,12 @@ def pattern_rules(varying: Varying, prefix: str) -> Iterator[Rule]:
     """What all but the value must satisfy."""
     form = list(_form_rules(varying, prefix))
     yield from form
-    if varying.log or not all(is_traced(rule.holds) or np.all(rule.holds) for rule in form):
+    if varying.log or not all(holds_jax(rule.holds) or np.all(rule.holds) for rule in form):
         return
     if any(np.ndim(c) for c in varying.harmonics.values()):  # a batch, which the solver checks one by one
         return
     name, wanted = f"{prefix}harmonics", "weak enough that the number is positive everywhere"
-    if is_traced(varying.harmonics):
+    if holds_jax(varying.harmonics):
         yield Rule(name, None, factor_at(varying, *_search_grid(varying.degree)).min() > 0, wanted)
         return
     least, latitude, longitude = _least_factor(Varying(1.0, on_host(varying.harmonics)))

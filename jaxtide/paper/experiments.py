@@ -71,7 +71,8 @@ class Experiments:
             )
         core = (PrintedCore if self.as_published else Liquid)(700e3, 7640.0)
         mantle = Solid(TOP - case.thickness, 3300.0, RIGIDITY, case.outer_bulk)
-        return Body([core, mantle, asthenosphere, Solid(SURFACE, 3000.0, RIGIDITY, case.outer_bulk)])
+        crust = Solid(SURFACE, 3000.0, RIGIDITY, case.outer_bulk)
+        return Body([core, mantle, asthenosphere, crust], dynamic=False)
 
     def melting(self, fraction: Any, exponent: Any, **fields: Any) -> Case:
         """A case that follows the melt laws. As published, the exponent is twice that on the label."""

@@ -11,6 +11,7 @@ from jaxtide.errors import InputError, suggest
 from jaxtide.model.body import Body
 from jaxtide.model.graded import Graded, probe_fractions
 from jaxtide.model.layers import Layer, PartialMelt
+from jaxtide.model.melt import ROCK_OVER_REFERENCE
 from jaxtide.study.parameters import numbers_of
 
 _MODULI = ("shear", "bulk", "drained_bulk")
@@ -32,6 +33,9 @@ def local_numbers(layer: Layer, fractions: Any) -> dict[str, tuple[Any, str]]:
             numbers[name] = numbers[f"{name}.modulus"] = found
     if "shear" in numbers:
         numbers["shear_modulus"] = numbers["shear"]
+    if isinstance(local, PartialMelt):
+        numbers["reference_viscosity"] = local._reference(), "Pa s"
+        numbers["rock_viscosity"] = local._reference() * ROCK_OVER_REFERENCE, "Pa s"
     del numbers["radius"]
     return {**numbers, "density": (local.density, "kg/m^3")}
 
@@ -52,6 +56,7 @@ def graded_spans(body: Body) -> dict[str, tuple[float, float]]:
     for radius, layer in profiles(body):
         for name in (".".join(x.keys) for x in numbers_of(layer) if np.ndim(x.value)):
             spans[name] = (spans.get(name, radius)[0], radius[-1])
+    spans.pop("reference_viscosity", None)  # it only restates the rock's
     return spans
 
 

@@ -1,4 +1,4 @@
-"""What every public solve does first and last: check its input, and never pass on a bad number."""
+"""What every public solve does first: check its input. And how it never passes on a bad number."""
 
 import numbers
 from typing import Any
@@ -7,12 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtide.errors import InputError, is_quiet, warn
+from jaxtide.errors import InputError
 from jaxtide.model.body import Body, warn_if_unsettled, where_it_varies
-from jaxtide.model.cautions import inertia_cautions, warn_of
 from jaxtide.model.graded import Graded
 from jaxtide.model.layers import describe_layer
-from jaxtide.model.node import Node, Number, as_float, is_traced
+from jaxtide.model.node import Node, Number, as_float, check_real, holds_jax, is_traced
 from jaxtide.solver.options import Problem, Solver, Status
 
 MAX_DEGREE = 10_000
@@ -47,14 +46,10 @@ def pose(
             f"frequency must be a number in rad/s, not {type(frequency).__name__}; try orbit.frequency"
         )
     warn_if_unsettled(body)
-    if not is_traced(frequency) and np.ndim(frequency) == 0 and not 0 < abs(frequency) < np.inf:
+    check_real("frequency", frequency)
+    if not holds_jax(frequency) and np.ndim(frequency) == 0 and not 0 < abs(frequency) < np.inf:
         advice = "; for the relaxed limit, give a very low one, such as 1e-15 rad/s" if frequency == 0 else ""
         raise InputError(f"frequency must be finite and not zero, not {frequency}{advice}")
-    if not (body.dynamic or is_quiet() or is_traced(frequency)) and body._gravity_over_radius > 0:
-        fastest = (
-            abs(frequency) if isinstance(frequency, float) else np.abs(np.asarray(frequency)).max(initial=0)
-        )
-        warn_of(inertia_cautions(fastest * fastest / body._gravity_over_radius, f"at {fastest:.3g} rad/s"))
     return Problem(int(degree), bool(load), solver)
 
 
@@ -89,12 +84,13 @@ def as_inputs(body: Body, frequency: Number) -> tuple[Body, jax.Array]:
     return jax.tree.map(as_float, body), abs(as_float(frequency))
 
 
-def status_of(valid: jax.Array, finished: jax.Array, values: Any) -> jax.Array:
+def status_of(known: jax.Array, finished: jax.Array, values: Any) -> jax.Array:
+    """Of a solve, given the status that was `known` before it."""
     finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(values)]).all()
     solved = jnp.where(
         finished, jnp.where(finite, Status.OK.value, Status.NOT_FINITE.value), Status.TOO_STIFF.value
     )
-    return jnp.where(valid, solved, Status.INVALID_INPUT.value).astype(jnp.int32)
+    return jnp.where(known, known, solved).astype(jnp.int32)
 
 
 def worst_of(statuses: jax.Array) -> jax.Array:
@@ -107,9 +103,3 @@ def blank_unless_ok(status: jax.Array, values: Any) -> Any:
     """NaN where the solve failed. A product, unlike a `where`, makes the derivatives NaN too."""
     factor = jnp.where(status == Status.OK.value, 1.0, jnp.nan)
     return jax.tree.map(lambda value: value * factor, values)
-
-
-def warn_of_failure(status: Any) -> None:
-    """Outside `jit`, say why a result is NaN."""
-    if not is_traced(status) and (worst := int(np.max(status, initial=0))):
-        warn(f"the result is NaN: {Status(worst).message}")

@@ -10,9 +10,10 @@ import numpy as np
 
 from jaxtide.model.body import Body
 from jaxtide.model.node import Node, Number, is_traced
-from jaxtide.solver.entry import as_inputs, pose, warn_of_failure
+from jaxtide.solver.entry import as_inputs, pose
 from jaxtide.solver.grid.stack import Stack, stack_of
 from jaxtide.solver.options import DEFAULT_SOLVER, Problem, Solver
+from jaxtide.solver.outcome import public_solve
 from jaxtide.solver.physics.equations import POTENTIAL, RADIAL, Pairs
 from jaxtide.solver.physics.medium import SURFACE_GRAVITY, Units
 from jaxtide.solver.propagation.interpolation import below_surface
@@ -64,6 +65,7 @@ def quality_factor(k: Any) -> jax.Array:
     return library.where(elastic, np.inf, abs(k) / library.where(elastic, 1.0, -k.imag))
 
 
+@public_solve
 def love_numbers(
     body: Body,
     frequency: Number,
@@ -86,14 +88,14 @@ def love_numbers(
         estimate_error: Whether to solve again with half the step, and fill in `error`.
     """
     problem = pose(body, frequency, degree, load, solver)
-    love = solve_love_numbers(problem, body, jnp.asarray(frequency, float))
-    if estimate_error:
-        finer = solve_love_numbers(
-            problem._replace(solver=solver.refined(2)), body, jnp.asarray(frequency, float)
-        )
-        love = replace(love, error=love_error(love, finer))
-    warn_of_failure(love.status)
-    return love
+    solve = love_with_error if estimate_error else solve_love_numbers
+    return solve(problem, body, jnp.asarray(frequency, float))
+
+
+def love_with_error(problem: Problem, body: Body, frequency: jax.Array) -> LoveNumbers:
+    love = solve_love_numbers(problem, body, frequency)
+    finer = solve_love_numbers(problem._replace(solver=problem.solver.refined(2)), body, frequency)
+    return replace(love, error=love_error(love, finer))
 
 
 def love_error(love: LoveNumbers, finer: LoveNumbers) -> jax.Array:

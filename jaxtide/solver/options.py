@@ -88,6 +88,7 @@ class Status(enum.IntEnum):
     TOO_FEW_DEGREES = 7
     TOO_FEW_ELEMENTS = 8
     NOT_CONVERGED = 9
+    NEEDS_INERTIA = 10
 
     @property
     def message(self) -> str:
@@ -106,9 +107,9 @@ def has_failed(status: Any) -> Any:
 _MESSAGES = {
     Status.OK: "solved",
     Status.INVALID_INPUT: (
-        "a value is out of range, the radii are out of order, the pericentre is inside the body, or a"
-        " rheology's compliance has a positive imaginary part; solve it with plain numbers to see which. Or"
-        " the body is NaN already, as after an equilibrium that has no state"
+        "a value is out of range or NaN, the radii are out of order, the pericentre is inside the body, or a"
+        " rheology's compliance has a positive imaginary part; to see which, solve it with plain numbers in"
+        " place of JAX's arrays"
     ),
     Status.TOO_STIFF: (
         "a layer varies on too fine a scale for the steps allowed; check its units, raise the solver's"
@@ -139,5 +140,10 @@ _MESSAGES = {
     Status.NOT_CONVERGED: (
         "the harmonics of this laterally varying body could not be solved for, since its contrast is too"
         " great; weaken the structure"
+    ),
+    Status.NEEDS_INERTIA: (
+        "inertia may change this tide by over 1%, and the solve was compiled without it; give the Body"
+        " dynamic=True, which is dynamic = true at the top of a model file or --dynamic, or give it"
+        " dynamic=False for the static theory"
     ),
 }

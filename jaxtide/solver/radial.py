@@ -10,9 +10,10 @@ import numpy as np
 
 from jaxtide.errors import InputError
 from jaxtide.model.body import Body, increments
-from jaxtide.model.node import Node, Number, is_traced
-from jaxtide.solver.entry import as_inputs, blank_unless_ok, pose, warn_of_failure
+from jaxtide.model.node import Node, Number, check_real, holds_jax
+from jaxtide.solver.entry import as_inputs, blank_unless_ok, pose
 from jaxtide.solver.options import DEFAULT_SOLVER, Problem, Solver
+from jaxtide.solver.outcome import public_solve
 from jaxtide.solver.physics.equations import POTENTIAL, RADIAL, TANGENTIAL, Pairs, head
 from jaxtide.solver.physics.kinematics import motion
 from jaxtide.solver.propagation.interpolation import Samples, sample_solution
@@ -60,6 +61,7 @@ def radial_grid(body: Body, points: int = 64) -> jax.Array:
     return (outer - thickness * np.minimum(depth, 1 - 1e-10)).ravel()
 
 
+@public_solve
 def radial_solution(
     body: Body,
     frequency: Number,
@@ -76,13 +78,12 @@ def radial_solution(
     if np.ndim(frequency):
         raise InputError("frequency must be a scalar; use jax.vmap for many")
     problem = pose(body, frequency, degree, load, solver)
-    solution = _radial_solution(problem, body, jnp.asarray(frequency, float), checked_radius(body, radius))
-    warn_of_failure(solution.status)
-    return solution
+    return _radial_solution(problem, body, jnp.asarray(frequency, float), checked_radius(body, radius))
 
 
 def checked_radius(body: Body, radius: Any) -> jax.Array:
-    if not is_traced((body, radius)):
+    check_real("radius", radius)
+    if not holds_jax((body, radius)):
         values, surface = np.asarray(radius, float), float(body.layers[-1].radius)
         if not np.all((values >= 0) & (values <= surface)):
             raise InputError(f"radius must be from 0 to the surface at {surface:.9g} m")

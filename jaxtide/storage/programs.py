@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxtide.solver.own_laws import on_edit
 from jaxtide.storage.traces import stored_trace
 
 trace_folder: ContextVar[Path | None] = ContextVar("trace_folder", default=None)
@@ -42,12 +43,6 @@ class Program:
         return jax.device_get(self._compiled.result()(*self._fixed, *jax.tree.leaves(arguments)))
 
 
-def forget_programs() -> None:
-    """Every program of this process is traced again when it is next needed."""
-    _compile.cache_clear()
-    jax.clear_caches()
-
-
 @lru_cache(_MOST_KEPT)
 def _compile(
     function: Callable[..., Any], structure: Any, shapes: tuple[Any, ...], brief: bool, folder: Path | None
@@ -62,6 +57,9 @@ def _compile(
     compiled = compiler.submit(lowered.compile, _compiler_options(brief))
     compiler.shutdown(wait=False)
     return compiled
+
+
+on_edit.append(_compile.cache_clear)
 
 
 def _compiler_options(brief: bool) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from jaxtide.equilibrium.entry import pose_balance, settled
 from jaxtide.equilibrium.settings import SECTION, MeltBalance, settling_layer
 from jaxtide.equilibrium.state import Equilibrium
 from jaxtide.errors import InputError, located
-from jaxtide.model.body import Body
-from jaxtide.model.node import Node, Number, is_traced, static
+from jaxtide.model.body import Body, unchecked_mass
+from jaxtide.model.node import Node, Number, holds_jax, static
 from jaxtide.model.orbit import AnyOrbit, KeplerOrbit, with_span
 from jaxtide.model.proximity import check_solvable
 from jaxtide.model.span import Span
@@ -48,7 +48,7 @@ class _MassKeeper(Node):
         def with_density(density: Number) -> Body:
             return assign_body(body, dict.fromkeys(self.addresses, density))
 
-        return with_density(density_for(self.mass, lambda x: with_density(x).mass, self.is_linear))
+        return with_density(density_for(self.mass, lambda x: unchecked_mass(with_density(x)), self.is_linear))
 
 
 @dataclass(frozen=True)
@@ -108,8 +108,8 @@ class Builder(Node):
         path, linear = self.solve_for, self.mass_is_linear
         if path is None:
             return {}
-        density = density_for(self.mass, lambda trial: self._body_at({**values, path: trial}).mass, linear)
-        if not is_traced(density) and not density > 0:
+        density = density_for(self.mass, lambda x: unchecked_mass(self._body_at({**values, path: x})), linear)
+        if not holds_jax((self, values)) and not density > 0:
             if linear and density <= 0:
                 raise InputError(
                     f"the rest of the body alone outweighs the mass, so {path} would be {density:.4g}"

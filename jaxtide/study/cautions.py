@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 from jaxtide.equilibrium.settings import settling_layer
 from jaxtide.errors import InputError, is_quiet, quietly, warn
 from jaxtide.model.body import Body
-from jaxtide.model.cautions import Caution, inertia_cautions, layer_cautions
+from jaxtide.model.cautions import Caution, layer_cautions
 from jaxtide.model.graded import is_plain
-from jaxtide.model.orbit import AnyOrbit, KeplerOrbit, main_frequency, orbit_cautions
+from jaxtide.model.orbit import AnyOrbit, KeplerOrbit, orbit_cautions
 from jaxtide.model.proximity import distance_cautions
-from jaxtide.model.slips import slip_in_range
+from jaxtide.model.slips import Slip, slip_in_range
 from jaxtide.study.observations import Observation, meanings_of
+from jaxtide.study.quantities import Meaning
 
 if TYPE_CHECKING:
     from jaxtide.study.model import Model
@@ -29,18 +30,7 @@ _FASTEST_RATES = {"semi_major_axis_rate": 1e-2, "eccentricity_rate": 1e-10, "mea
 
 def interior_cautions(body: Body, orbit: AnyOrbit) -> list[Caution]:
     """Those that building a body and an orbit give, apart from slips."""
-    return [*layer_cautions(list(body.layers), body.dynamic), *orbit_cautions(orbit)]
-
-
-def tide_cautions(body: Body, orbit: AnyOrbit, observed: Mapping[str, Observation]) -> list[Caution]:
-    """Those that solving gives, for the fastest of the orbit's tide and the data's."""
-    if not is_plain(orbit):
-        return []
-    tides = {"orbit": main_frequency(orbit)}
-    tides |= {f"observed: {name}": x.frequency for name, x in meanings_of(observed).items() if x.frequency}
-    fastest = max(tides, key=tides.__getitem__)
-    inertia = 0.0 if body.dynamic else tides[fastest] ** 2 / body._gravity_over_radius
-    return [*inertia_cautions(inertia, fastest), *distance_cautions(body, orbit)]
+    return [*layer_cautions(list(body.layers), bool(body.dynamic)), *orbit_cautions(orbit)]
 
 
 def _lacking_periods(observed: Mapping[str, Observation], orbit: AnyOrbit) -> Iterator[Caution]:
@@ -68,6 +58,17 @@ def _lacking_orders(model: "Model") -> Iterator[Caution]:
         )
 
 
+def slip_in_datum(meaning: Meaning, value: float | None) -> Slip | None:
+    """The likely cause, if a bare value, sigma or limit of a power or of an orbital rate is implausible."""
+    if value and meaning.quantity == "power" and 0 < value < _LEAST_POWER:
+        cause = f"{value:g} looks like a value in TW or GW, but a bare number is in W"
+        return Slip(cause, f'in a file, write "{value:g} TW"')
+    if value and abs(value) > _FASTEST_RATES.get(str(meaning.quantity), math.inf):
+        cause = f"{value:g} looks like a rate in a year, but a bare number is in {meaning.unit}"
+        return Slip(cause, "in a file, give its unit")
+    return None
+
+
 def data_slips(
     observed: Mapping[str, Observation], radius: float | None = None, mass: float | None = None
 ) -> Iterator[Caution]:
@@ -78,20 +79,9 @@ def data_slips(
         given = {"value": datum.value, "sigma": datum.sigma, **datum.limits}
         if meaning.quantity == "mass" and datum.value:
             masses[f"observed: {name}"] = datum.value
-        small = [key for key, x in given.items() if x and 0 < x < _LEAST_POWER]
-        for key in small[:1] if meaning.quantity == "power" else ():
-            yield Caution(
-                f"observed: {name}: {key}: {given[key]:g} looks like a value in TW or GW, but a bare number"
-                f' is in W; in a file, write "{given[key]:g} TW"',
-                f"slip in {name}",
-            )
-        fastest = _FASTEST_RATES.get(str(meaning.quantity), math.inf)
-        for key in [key for key, x in given.items() if x and abs(x) > fastest][:1]:
-            yield Caution(
-                f"observed: {name}: {key}: {given[key]:g} looks like a rate in a year, but a bare number is"
-                f" in {meaning.unit}; in a file, give its unit",
-                f"slip in {name}",
-            )
+        slips = {key: slip for key, x in given.items() if (slip := slip_in_datum(meaning, x))}
+        for key, slip in list(slips.items())[:1]:
+            yield Caution(f"observed: {name}: {key}: {slip}", f"slip in {name}")
     if radius is None:
         return
     for where, value in masses.items():
@@ -145,7 +135,7 @@ def _tied_start(model: "Model") -> Iterator[Caution]:
 
 def cautions_of(model: "Model") -> list[Caution]:
     """All that the command says of a model."""
-    of_tides = tide_cautions(model.body, model.orbit, model.observed)
+    of_tides = distance_cautions(model.body, model.orbit)
     return [*interior_cautions(model.body, model.orbit), *of_tides, *slips_of(model)]
 
 
@@ -168,13 +158,11 @@ def new_cautions(found: Iterable[Caution], said: Iterable[Caution]) -> list[Caut
     return [x for x in worst.values() if x.size > 2 * heard.get(x.topic, 0)]
 
 
-def cautions_at(
-    build: Callable[[Any], tuple[Body, AnyOrbit]], points: Iterable[Any], observed: Mapping[str, Observation]
-) -> list[Caution]:
+def cautions_at(build: Callable[[Any], tuple[Body, AnyOrbit]], points: Iterable[Any]) -> list[Caution]:
     """Those of every point that gives a valid body and orbit."""
     found = []
     for point in points:
         with quietly(), suppress(InputError):
             body, orbit = build(point)
-            found += interior_cautions(body, orbit) + tide_cautions(body, orbit, observed)
+            found += [*interior_cautions(body, orbit), *distance_cautions(body, orbit)]
     return found

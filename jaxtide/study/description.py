@@ -1,6 +1,7 @@
 """A model as the text of a model file. Results carry this text, so that they can be reproduced."""
 
 import dataclasses
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,13 +12,15 @@ from jaxtide.equilibrium.settings import SECTION, MeltBalance
 from jaxtide.errors import InputError
 from jaxtide.model.graded import Formula, Graded
 from jaxtide.model.layers import LAYER_KINDS
-from jaxtide.model.orbit import KeplerOrbit
+from jaxtide.model.node import given_fields
+from jaxtide.model.orbit import KeplerOrbit, rotation_period
 from jaxtide.model.rheology import RHEOLOGIES, Rheology
 from jaxtide.model.slips import likely_slip, unclear_unit
 from jaxtide.model.varying import FORMULAS, Varying
 from jaxtide.solver.options import DEFAULT_SOLVER, LATERAL_OPTIONS, Solver
+from jaxtide.study.cautions import slip_in_datum
 from jaxtide.study.model import Model
-from jaxtide.study.observations import Observation
+from jaxtide.study.observations import Observation, meaning_of
 from jaxtide.study.priors import PRIORS
 from jaxtide.tables import dump
 
@@ -32,7 +35,7 @@ def model_text(model: Model) -> str:
         return model._source
     orbit = _fields(model.orbit)
     if isinstance(model.orbit, KeplerOrbit):
-        orbit = {"kind": "kepler", **orbit, "locked": model.orbit.locked}
+        orbit = {"kind": "kepler", **orbit, **_day(model.orbit), "locked": model.orbit.locked}
     sections = [_preamble(model), _section("[orbit]", orbit)]
     for layer in model.body.layers:
         heading = {"name": layer.name, "kind": _name_in(LAYER_KINDS, type(layer))}
@@ -77,7 +80,23 @@ def _name_in(registry: Mapping[str, type], kind: type) -> str:
 
 
 def _preamble(model: Model) -> str:
-    return f"format_version = {MODEL_FORMAT_VERSION}\n" + ("dynamic = true\n" if model.body.dynamic else "")
+    stated = "" if model.body.dynamic is None else f"{_entry('dynamic', bool(model.body.dynamic))}\n"
+    return f"format_version = {MODEL_FORMAT_VERSION}\n{stated}"
+
+
+def _day(orbit: KeplerOrbit) -> dict[str, Any]:
+    """The rotation period in place of the spin, if the orbit keeps that and it reads back exactly."""
+    if not (orbit.keeps_day and orbit.spin > 0):
+        return {}
+    day = float(rotation_period(orbit))
+    for near in (float(f"{day:.15g}"), day, math.nextafter(day, 0), math.nextafter(day, math.inf)):
+        if 2 * math.pi / near / orbit.frequency == orbit.spin:
+            return {
+                "spin": None,
+                "keeps_day": None,
+                "rotation_period": _quantity("rotation_period", "s", near),
+            }
+    return {}
 
 
 def _solver(solver: Solver) -> dict[str, Any]:
@@ -90,7 +109,7 @@ def _solver(solver: Solver) -> dict[str, Any]:
 
 def _fields(node: Any, within: str = "") -> dict[str, Any]:
     entries: dict[str, Any] = {}
-    for field in dataclasses.fields(node):
+    for field in given_fields(node):
         value = getattr(node, field.name)
         if isinstance(value, Rheology):
             entries[field.name] = {"rheology": _name_in(RHEOLOGIES, type(value)), **_fields(value)}
@@ -148,7 +167,10 @@ def _datum(name: str, datum: Observation) -> dict[str, Any]:
         entries["response"] = list(datum.response)
     units = {"period": "s", "frequency": "rad/s", **dict.fromkeys(("value", "sigma", "above", "below"), "1")}
     given = {key: float(x) for key in units if (x := getattr(datum, key)) is not None}
-    return entries | {key: _quantity(key, units[key], x) for key, x in given.items()}
+    entries |= {key: _quantity(key, units[key], x) for key, x in given.items()}
+    meaning = meaning_of(name, datum)
+    unclear = [key for key, x in given.items() if units[key] == "1" and slip_in_datum(meaning, x)]
+    return entries | {key: f"{given[key]!r} {meaning.unit}" for key in unclear}
 
 
 def _prior(path: str, unit: str, prior: Any) -> dict[str, list[Any]]:
@@ -159,7 +181,8 @@ def _prior(path: str, unit: str, prior: Any) -> dict[str, list[Any]]:
 def _quantity(path: str, unit: str, value: float) -> float | str:
     """A bare number, or one with its unit where a reader needs that. An SI unit reads back exactly."""
     needs_unit = unit != "1" and (unclear_unit(unit, value) or likely_slip(path, unit, value))
-    return f"{value!r} {unit}" if needs_unit else value
+    padding = "0" * (repr(value)[-4:-3] == ".")  # or its point might separate thousands
+    return f"{value!r}{padding} {unit}" if needs_unit else value
 
 
 def _section(heading: str, entries: Mapping[str, Any]) -> str:

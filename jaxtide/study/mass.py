@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxtide.model.node import Number, is_traced
+from jaxtide.model.node import Number, holds_jax
 
 _LEAST, _MOST = 1e-3, 1e8
 """The densities searched, in kg/m³."""
@@ -23,11 +23,11 @@ def density_for(mass: Number, mass_at: Callable[[Number], Number], linear: bool)
     """
     if linear:
         low, high = mass_at(1e3), mass_at(11e3)
-        if not is_traced((low, high)) and np.all(high == low):  # the layer is too thin to weigh anything
+        if not holds_jax((low, high)) and np.all(high == low):  # the layer is too thin to weigh anything
             return math.nan
         return 1e3 + 1e4 * (mass - low) / (high - low)
     lightest = mass_at(_LEAST)
-    if is_traced(lightest):
+    if holds_jax(lightest):
         return _by_newton(lambda logarithm: mass_at(jnp.exp(logarithm)) / mass - 1)
     if not lightest < mass < mass_at(_MOST):
         return math.nan

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from jaxtide.equilibrium.balance import Balance
 from jaxtide.equilibrium.entry import settled
 from jaxtide.equilibrium.settings import NEEDS_EQUILIBRIUM, SECTION, MeltBalance, settling_layer
@@ -17,7 +19,8 @@ from jaxtide.heat.kepler.rates import NEEDS_KEPLER
 from jaxtide.model.body import Body, marked
 from jaxtide.model.cautions import warn_of
 from jaxtide.model.graded import is_plain
-from jaxtide.model.node import POSITIVE, Number, Range, is_traced, library_of
+from jaxtide.model.melt import NOT_A_ROCKS, ROCK_OVER_REFERENCE, STIFFEST_REFERENCE
+from jaxtide.model.node import POSITIVE, Number, Range, as_float, check_real, is_traced, library_of
 from jaxtide.model.orbit import AnyOrbit, KeplerOrbit
 from jaxtide.model.proximity import check_solvable
 from jaxtide.model.rules import Rule, enforce
@@ -34,13 +37,21 @@ from jaxtide.study.observations import (
     check_surface,
     meanings_of,
 )
-from jaxtide.study.parameters import SCALE, THICKNESS, Parameter, assign_body, list_parameters
+from jaxtide.study.parameters import (
+    RATE_PATHS,
+    SCALE,
+    SPIN_PATHS,
+    THICKNESS,
+    Parameter,
+    assign_body,
+    list_parameters,
+    synonyms,
+)
 from jaxtide.study.priors import Normal, Prior, check_prior, share_outside
 from jaxtide.study.spans import highest_eccentricity, span_for, values_of_priors
 from jaxtide.study.summary import study_report
 from jaxtide.tables import Report, Tabulated, shown_share
 
-RATE_PATHS = ("orbit.frequency", "orbit.period")
 _NOTABLE_SHARE = 1e-3
 
 
@@ -52,7 +63,8 @@ class Model(Tabulated):
         body: The interior, with the ties and the mass applied. With an `equilibrium` its melt is only the
             start, and `settle` and `build` give the settled body.
         orbit: The orbit. Its paths are `orbit.frequency` or `orbit.period`, `orbit.eccentricity` and
-            `orbit.obliquity`, and for a `KeplerOrbit` also `orbit.spin` and `orbit.perturber_mass`.
+            `orbit.obliquity`, and for a `KeplerOrbit` also `orbit.perturber_mass`, and `orbit.spin` or
+            `orbit.rotation_period`.
         free: A prior for each path that `fit` and `sample` vary.
         observed: The data, by name.
         correlations: Correlation coefficients, by pair of names.
@@ -116,9 +128,10 @@ class Model(Tabulated):
 
     def _settle_modes(self, orbit: KeplerOrbit) -> None:
         check_solvable(self.body, orbit)
-        if orbit.locked and self.tied.get("orbit.spin", "orbit.spin") in self.free:
+        for path in (x for x in SPIN_PATHS if orbit.locked and self.tied.get(x, x) in self.free):
             raise InputError(
-                "free: orbit.spin: a locked body's spin is a multiple of 1/2, so it cannot be free"
+                f"free: {path}: a locked body's spin is a multiple of 1/2, so it cannot be free; give the"
+                " orbit locked=False, or locked = false in a file"
             )
         highest = highest_eccentricity(self, values_of_priors(self.free))
         if highest and not suffices(orbit._span.width, highest, orbit.tolerance):
@@ -167,7 +180,7 @@ class Model(Tabulated):
 
     def orbit_at(self, values: Mapping[str, Number]) -> AnyOrbit:
         """The orbit alone of `build(values)`."""
-        values = _with_one_rate(self, values)
+        values = _one_of_each(self, values)
         return builder_of(self, values).orbit_at(values)
 
     def solved(self, values: Mapping[str, Number]) -> dict[str, Number]:
@@ -176,6 +189,8 @@ class Model(Tabulated):
 
     def at(self, values: Mapping[str, float]) -> "Model":
         """The same model with new `values` by path, such as a fit's `parameters`."""
+        for path, value in values.items():
+            check_real(path, value)
         changed = _fields_at(self, {path: float(value) for path, value in values.items()})
         if not is_quiet():
             warn_of_slips(
@@ -200,8 +215,10 @@ class Model(Tabulated):
                 raise InputError(f"{path} is tied to {self.tied[path]}; set that one")
             if path == self.solve_for:
                 raise InputError(f"{path} is solved for, to meet the mass, so it cannot be set as well")
-        if set(RATE_PATHS) <= {*paths, *self.tied}:
-            raise InputError("orbit.frequency and orbit.period are one number; keep one")
+        for pair in synonyms(self._parameters):
+            if {*pair} <= {*paths, *self.tied}:
+                tie = "".join(f", and {x} is tied to {self.tied[x]}" for x in pair if x in self.tied)
+                raise InputError(f"{' and '.join(pair)} are one number{tie}; keep one")
         places = {self._parameters[path][:2]: path for path in (*paths, *self.tied)}
         for (layer, keys), path in places.items():
             if layer and keys == (THICKNESS,) and (other := places.get((layer - 1, ("radius",)))):
@@ -248,14 +265,14 @@ def _fields_at(model: Model, values: Mapping[str, Number]) -> dict[str, Any]:
 
 
 def _settable(model: Model, values: Mapping[str, Number]) -> Mapping[str, Number]:
-    values = _with_one_rate(model, values)
+    values = _one_of_each(model, values)
     model.check_settable(values)
     return values
 
 
 def check_absent_path(path: object) -> None:
     """Say what the model lacks, if that is why it has no such path."""
-    if (spelt := str(path).strip().lower()) in ("orbit.spin", "orbit.perturber_mass"):
+    if (spelt := str(path).strip().lower()) in (*SPIN_PATHS, "orbit.perturber_mass"):
         raise InputError(f"{path} {NEEDS_KEPLER}")
     if spelt in (f"{SECTION}.latent_heat", f"{SECTION}.basal_power"):
         raise InputError(f"{path} needs {NEEDS_EQUILIBRIUM}")
@@ -264,8 +281,6 @@ def check_absent_path(path: object) -> None:
             f"no parameter {str(path)[:200]!r}; a coefficient has a path only if its Varying lists it, so"
             " list it with the value 0"
         )
-    if spelt == "orbit.rotation_period":
-        raise InputError(f"{path} is no path; set orbit.spin, which is the orbital period over it")
 
 
 def allowed_range(model: Model, path: str) -> Range:
@@ -338,24 +353,46 @@ def fixed_frequency(model: Model, paths: Iterable[str]) -> float | None:
     return None if {*RATE_PATHS} & {*paths, *model.tied} else float(model.orbit.frequency)
 
 
-def _with_one_rate(model: Model, values: Mapping[str, Number]) -> Mapping[str, Number]:
-    """A copy of `Model.values` has both the frequency and the period. Whichever was changed counts."""
-    if not all(path in values for path in RATE_PATHS):
-        return values
-    library, given = library_of(dict(values)), {path: values[path] for path in RATE_PATHS}
-    frequency, period = given.values()
-    old_frequency, old_period = (x == model._parameters[path].value for path, x in given.items())
-    agree = old_frequency | old_period | (abs(frequency * period / (2 * math.pi) - 1) < 1e-12)
-    enforce([Rule("period", period, agree, "2π over the frequency, if both are set")], "orbit")
-    by_period = old_frequency & library.logical_not(old_period)
-    frequency = library.where(by_period, library.divide(2 * math.pi, period), frequency)
-    others = {path: x for path, x in values.items() if path not in given}
-    return others | {"orbit.frequency": library.where(agree, frequency, math.nan)[()]}
+def _one_of_each(model: Model, values: Mapping[str, Number]) -> Mapping[str, Number]:
+    """A copy of `Model.values` has both of two paths that are one number. Whichever was changed counts."""
+    values, parameters = dict(values), model._parameters
+    for pair in (pair for pair in synonyms(parameters) if all(path in values for path in pair)):
+        kept, other = pair[::-1] if pair == SPIN_PATHS and _keeps_day(model.orbit) else pair
+        library, first, second = library_of(values), values[kept], values.pop(other)
+        with np.errstate(all="ignore"):
+            implied = _implied(model, other, as_float(second), values)
+            old_first, old_second = first == parameters[kept].value, second == parameters[other].value
+            agree = old_first | old_second | (first == implied) | (abs(first / implied - 1) < 1e-12)
+        enforce([Rule(other, second, agree, f"the one that {kept} implies, if both are set")], "values")
+        first = library.where(old_first & library.logical_not(old_second), implied, first)
+        values[kept] = library.where(agree, first, math.nan)[()]
+    return values
+
+
+def _keeps_day(orbit: AnyOrbit) -> bool:
+    return isinstance(orbit, KeplerOrbit) and orbit.keeps_day and not orbit.locked
+
+
+def _implied(model: Model, path: str, value: Number, others: Mapping[str, Number]) -> Number:
+    """The value of a path's synonym, beside the values of some `others`."""
+    if path in RATE_PATHS:
+        return 2 * math.pi / value
+    if path not in SPIN_PATHS:
+        return value * ROCK_OVER_REFERENCE
+    period = others.get("orbit.period", 2 * math.pi / others.get("orbit.frequency", model.orbit.frequency))
+    return period / abs(value) * (-1 if path != "orbit.spin" and model.values["orbit.spin"] < 0 else 1)
 
 
 def _check_prior_range(prior: Any, parameter: Parameter) -> None:
     check_prior(prior)
     allowed = parameter.allowed
+    least = getattr(prior, "mean" if isinstance(prior, Normal) else "low", 0)
+    if (
+        parameter.keys[0] == "reference_viscosity"
+        and parameter.unit == "Pa s"
+        and least >= STIFFEST_REFERENCE
+    ):
+        raise InputError(f"the prior lies at {least:g} or more, but values must be {NOT_A_ROCKS}")
     if isinstance(prior, Normal):
         if not allowed.low <= prior.mean <= allowed.high:
             raise InputError(f"the prior's mean is {prior.mean:g}, but values must be {allowed.words}")

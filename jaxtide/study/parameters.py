@@ -13,9 +13,18 @@ from jaxtide.equilibrium.settings import SECTION, MeltBalance
 from jaxtide.errors import InputError, quietly
 from jaxtide.model.body import Body, with_unchecked_layers
 from jaxtide.model.graded import Arrhenius, Graded
-from jaxtide.model.layers import Layer, describe_layer
-from jaxtide.model.node import ANY, FRACTION, POSITIVE, Number, Range, is_traced, library_of
-from jaxtide.model.orbit import AnyOrbit
+from jaxtide.model.layers import VISCOSITIES, Layer, describe_layer
+from jaxtide.model.node import (
+    ANY,
+    FRACTION,
+    POSITIVE,
+    POSITIVE_OR_INFINITE,
+    Number,
+    Range,
+    is_traced,
+    library_of,
+)
+from jaxtide.model.orbit import AnyOrbit, KeplerOrbit, rotation_period
 from jaxtide.model.rheology import Rheology
 from jaxtide.model.rules import Rule, enforce
 from jaxtide.model.shells import Shells
@@ -25,6 +34,10 @@ THICKNESS = "thickness"
 """Not a field: setting it moves the layer's bottom, which is the radius of the layer below."""
 PERIOD = "period"
 """Not a field: setting it moves the orbit's frequency."""
+DAY = "rotation_period"
+"""Not a field: setting it moves the orbit's spin."""
+RATE_PATHS = ("orbit.frequency", f"orbit.{PERIOD}")
+SPIN_PATHS = ("orbit.spin", f"orbit.{DAY}")
 SCALE = "scale"
 HARMONICS = "harmonics"
 _FINITE = Range(-math.inf, math.inf, "finite")
@@ -49,6 +62,8 @@ def list_parameters(
 ) -> dict[str, Parameter]:
     found = {f"orbit.{x.keys[0]}": x for x in numbers_of(orbit)}
     found[f"orbit.{PERIOD}"] = Parameter(None, (PERIOD,), 2 * math.pi / orbit.frequency, "s", POSITIVE)
+    if isinstance(orbit, KeplerOrbit):
+        found[f"orbit.{DAY}"] = Parameter(None, (DAY,), rotation_period(orbit), "s", POSITIVE_OR_INFINITE)
     found |= {".".join(x.keys): x for x in (numbers_of(equilibrium, (SECTION,)) if equilibrium else ())}
     sections = ["orbit", SECTION] if equilibrium else ["orbit"]
     taken, below = set(sections), None
@@ -69,6 +84,8 @@ def numbers_of(node: Any, keys: tuple[str, ...] = ()) -> Iterator[Parameter]:
     """The numbers of an orbit, a layer or a law, with no `layer`, and with `keys` before their own."""
     for field in dataclasses.fields(node):
         value, inner = getattr(node, field.name), (*keys, field.name)
+        if value is None and field.name in VISCOSITIES:
+            continue
         coefficients = []
         if isinstance(value, Varying):
             places = {(*inner, HARMONICS, str(n), str(m)): c for (n, m), c in value.harmonics.items()}
@@ -102,13 +119,38 @@ def _knots(whole: Parameter) -> Iterator[Parameter]:
 @quietly()
 def assign_orbit(orbit: AnyOrbit, values: Mapping[Address, Number]) -> AnyOrbit:
     """A copy with those of the new `values`, which may be traced, that are the orbit's."""
-    for (index, keys), value in values.items():
-        if index is None and keys == (PERIOD,):
-            enforce([Rule(PERIOD, value, POSITIVE.holds(value), POSITIVE.words)], "orbit")
-            orbit = _replaced(orbit, ("frequency",), 2 * math.pi / value)
-        elif index is None and keys[0] != SECTION:
-            orbit = _replaced(orbit, keys, value)
-    return orbit
+    own = {keys[0]: x for (index, keys), x in values.items() if index is None and keys[0] != SECTION}
+    for name, allowed in ((PERIOD, POSITIVE), (DAY, POSITIVE_OR_INFINITE)):
+        enforce(
+            [Rule(name, own[name], allowed.holds(own[name]), allowed.words)] if name in own else [], "orbit"
+        )
+    if PERIOD in own:
+        own["frequency"] = 2 * math.pi / own.pop(PERIOD)
+    if isinstance(orbit, KeplerOrbit):
+        own |= _spin_at(orbit, own.pop(DAY, None), own)
+    return dataclasses.replace(orbit, **own) if own else orbit
+
+
+def _spin_at(orbit: KeplerOrbit, day: Number | None, changes: Mapping[str, Number]) -> dict[str, Any]:
+    """What follows from a new `day`, or from keeping the old one. The orbit keeps whichever was last set."""
+    if "spin" in changes:
+        return {"keeps_day": False}
+    frequency = changes.get("frequency", orbit.frequency)
+    enforce([Rule("frequency", frequency, POSITIVE.holds(frequency), POSITIVE.words)], "orbit")
+    if day is not None:
+        # A day that is not positive must not pass for a spin the other way.
+        sense = library_of((orbit, day)).where(day > 0, 1 - 2.0 * (orbit.spin < 0), math.nan)[()]
+        return {"spin": sense * 2 * math.pi / day / frequency, "keeps_day": True}
+    if "frequency" in changes and orbit.keeps_day and not orbit.locked:
+        return {"spin": orbit.spin * (orbit.frequency / frequency)}
+    return {}
+
+
+def synonyms(parameters: Mapping[str, Parameter]) -> list[tuple[str, str]]:
+    """The pairs of paths that are one number."""
+    rock, reference = VISCOSITIES
+    of_melts = [(x, x.removesuffix(rock) + reference) for x in parameters if x.endswith(f".{rock}")]
+    return [pair for pair in (RATE_PATHS, SPIN_PATHS, *of_melts) if all(x in parameters for x in pair)]
 
 
 def assign_equilibrium(equilibrium: MeltBalance, values: Mapping[Address, Number]) -> MeltBalance:

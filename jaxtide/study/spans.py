@@ -57,6 +57,8 @@ def span_for(model: "Model", varied: Mapping[str, Any]) -> Span | None:
         return None
     eccentricity = highest_eccentricity(model, varied)
     obliquity, spin = (_reached(model, f"orbit.{name}", varied) for name in ("obliquity", "spin"))
+    if orbit.locked and "orbit.rotation_period" in {*varied, *model.tied}:
+        spin = np.divide(span.USUAL_HALF_TURNS, 2)
     return Span(
         orbit._span.width if eccentricity is None else span.width_for(eccentricity, orbit.tolerance),
         obliquity is None or bool(np.any(obliquity)),

@@ -15,7 +15,9 @@ from jaxtide.lateral.love import spectra, unit_tide
 from jaxtide.lateral.tides import Tides, to_degree
 from jaxtide.lateral.truncation import degree_for, until_accurate
 from jaxtide.model.body import Body
+from jaxtide.model.layers import Layer
 from jaxtide.model.orbit import Orbit
+from jaxtide.model.shells import per_layer
 from jaxtide.solver.love import LoveNumbers
 from jaxtide.solver.options import Solver
 from jaxtide.study.parameters import HARMONICS, assign_body
@@ -54,13 +56,24 @@ def varying_loves(
         if tide.harmonics:
             return responses[start, tide.harmonics.response_degree, tide.harmonics.response_order]
         own = responses[start : start + len(potential)]
-        return (own * to_degree(own.shape[1] - 1, potential).conj()).sum()
+        whole = (own * to_degree(own.shape[1] - 1, potential).conj()).sum()
+        # The orbit's tide is complex, so rounding would give an elastic body a lag, of either sign.
+        return jnp.where(_dissipates(body, frequencies[tide.frequency]), whole, whole.real)
 
     undefined = jnp.asarray(complex(np.nan, np.nan))
     return {
         tide: LoveNumbers(read(tide, found.values[0]), read(tide, found.values[1]), undefined, found.status)
         for tide in tides
     }
+
+
+def _dissipates(body: Body, frequency: Any) -> jax.Array:
+    def is_lossy(layer: Layer) -> Any:
+        material = layer.at(0.5).material(frequency)
+        losses = jnp.imag(material.shear_compliance) + jnp.imag(material.bulk_compliance)
+        return (losses != 0) | (layer.phase == "porous")
+
+    return per_layer(is_lossy, body.layers).any()
 
 
 def with_degree(model: "Model", varied: Mapping[str, np.ndarray]) -> Solver:

@@ -18,7 +18,7 @@ def warn_of_extremes(model: Model, points: Points) -> None:
     """Every caution grows toward an end of each number's range, so the ends stand for the whole sweep."""
     most = max(2, min(_MOST_PROBES, _MOST_LAYERS_BUILT // len(model.body.layers)))
     probes = (dict(zip(points.values, map(float, x), strict=True)) for x in _extremes(model, points))
-    found = cautions_at(partial(unsettled_at, model), islice(probes, most), model.observed)
+    found = cautions_at(partial(unsettled_at, model), islice(probes, most))
     warn_of(new_cautions(found, said_already(model)), "within the sweep, ")
 
 

@@ -19,15 +19,16 @@ from jaxtide.errors import InputError, check_count, is_quiet, warn
 from jaxtide.heat.kepler.spectrum import count_frequencies
 from jaxtide.model.cautions import warn_of
 from jaxtide.solver.options import Status
+from jaxtide.solver.own_laws import forget_edited_laws
 from jaxtide.storage.atomic import check_output, writing
 from jaxtide.storage.netcdf import provenance
-from jaxtide.storage.own_laws import forget_edited_laws
 from jaxtide.study.cautions import varied_start, warn_of_slips
 from jaxtide.study.description import describe
 from jaxtide.study.model import Model, unsettled_at
 from jaxtide.study.spans import span_for
 from jaxtide.sweep import kernel, output
 from jaxtide.sweep.cautions import warn_of_extremes
+from jaxtide.sweep.inertia import with_inertia_decided
 from jaxtide.sweep.limits import MAX_CHUNK, check_size, size_text
 from jaxtide.sweep.parts import Parts
 from jaxtide.sweep.points import Points
@@ -61,9 +62,11 @@ class Job:
             warn_of_slips(model, points.values)
         warn_of_extremes(model, points)
         warn_of(varied_start(model, [*points.values, *self.derivatives]))
+        model = self.model = with_inertia_decided(model, points)
         units = {path: model.unit(path) for path in points.values}
         variables = kernel.variables(model, list(points.values), self.derivatives)
         attributes = provenance("sweep", describe(model)) | {"swept": "\n".join(points.values)}
+        attributes["dynamic"] = int(bool(model.body.dynamic))
         self.layout = output.Layout(points, units, variables, attributes)
         span = span_for(model, points.values)
         solves = (count_frequencies(span) if span else 1) * (_SOLVES_TO_SETTLE if model.equilibrium else 1)

@@ -13,6 +13,7 @@ from pathlib import Path
 from tabulate import tabulate
 
 from tests.benchmarks import parts
+from tests.benchmarks.inertia import inertia
 from tests.benchmarks.lateral import lateral, truncation
 from tests.benchmarks.profiles import profiles
 from tests.benchmarks.waiting import presets, waiting
@@ -22,6 +23,7 @@ PARTS = {
     "waiting": waiting,
     "presets": presets,
     "profiles": profiles,
+    "inertia": inertia,
     "lateral": lateral,
     "truncation": truncation,
     **{

@@ -3,6 +3,7 @@
 import resource
 import tempfile
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -27,6 +28,11 @@ BATCH, CALLS, ROUNDS = 10_000, 500, 10
 def cases(count):
     random = np.random.default_rng(0)
     return 10 ** random.uniform(12, 18, count), random.uniform(50e3, 400e3, count)
+
+
+def static(body):
+    """For trials that reach fast tides or runny rock, which would need inertia."""
+    return replace(body, dynamic=False)
 
 
 def k2(body, solver=None):
@@ -118,7 +124,7 @@ def accuracy(graded):
 
     def build(*pairs):
         values = [jt.Graded(x, log=True) if graded and place != 1 else x[0] for place, x in enumerate(pairs)]
-        return porous_io(*values[:4], fluid_bulk=values[4], porosity=values[5])
+        return static(porous_io(*values[:4], fluid_bulk=values[4], porosity=values[5]))
 
     def solve(solver):
         return batched(lambda x: love_and_heat(pose_tide(x, ORBIT, solver), x, ORBIT), build, inputs)()
@@ -165,7 +171,7 @@ def orbit(kind, name):
     """The frequencies; seconds for `heating` and for their k2; and TidalPy's, with and without layers."""
     from tests import peer
 
-    body, orbit = BODIES[kind](1e15), kepler_orbit(name)
+    body, orbit = static(BODIES[kind](1e15)), kepler_orbit(name)
     frequencies = spectrum_of(pose_tide(body, orbit, jt.Solver()), body, orbit).solved
     arguments, heating = jax.device_put((body, narrowed(orbit))), jax.jit(jt.heating)
     work = [
@@ -183,7 +189,7 @@ def orbit(kind, name):
 
 @quietly()
 def cold_heating(kind, name):
-    body, orbit = BODIES[kind](1e15), kepler_orbit(name) if name else ORBIT
+    body, orbit = static(BODIES[kind](1e15)), kepler_orbit(name) if name else ORBIT
     return seconds(lambda: jt.heating(body, orbit))
 
 
@@ -254,7 +260,8 @@ def settling():
     draws = np.exp(random.uniform(*ranges.T, (600, len(ranges))))
 
     def outputs(options, numbers):
-        state = jt.melt_equilibrium(molten_io(*numbers[:4]), ORBIT, "mantle", 4e5, numbers[4], **options)
+        body = static(molten_io(*numbers[:4]))
+        state = jt.melt_equilibrium(body, ORBIT, "mantle", 4e5, numbers[4], **options)
         smooth = state.melt_fraction(numbers[3] + (1790e3 - numbers[3]) * fractions)
         k, table = k2(state.body), state.body.layers[2].melt_fraction.value_at(fractions)
         return state.error, smooth, table, k.real[None], k.imag[None]

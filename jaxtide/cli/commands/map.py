@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from jaxtide.cli.melt import interior_of, melt_result, melt_words, warn_of_melt
-from jaxtide.cli.models import open_model, require_solved
+from jaxtide.cli.models import require_solved, with_inertia_if_needed
 from jaxtide.cli.report import report
 from jaxtide.equilibrium.settings import ONE_STATE
 from jaxtide.errors import InputError, located
@@ -19,12 +19,16 @@ from jaxtide.plots.pages import check_picture, map_page, save_figure
 from jaxtide.storage import netcdf
 from jaxtide.storage.atomic import check_output
 from jaxtide.study.description import describe
+from jaxtide.study.model import Model
 from jaxtide.study.quantities import OF_THE_MELT
 from jaxtide.tables import table
 
 
 def run(arguments: Namespace) -> None:
-    model = open_model(arguments)
+    with_inertia_if_needed(_map, arguments)
+
+
+def _map(model: Model, arguments: Namespace) -> None:
     output = arguments.output or f"{Path(arguments.model).stem}-map.png"
     is_data = Path(output).suffix.lower() == ".nc"
     (check_output if is_data else check_picture)(output, arguments.force)

@@ -11,17 +11,17 @@ from jaxtide.cli.report import report
 from jaxtide.errors import located
 from jaxtide.inversion.problem import Inversion
 from jaxtide.inversion.sample.posterior import QUANTILES, Posterior
-from jaxtide.inversion.sample.sampling import sample
+from jaxtide.inversion.sample.sampling import checked_settings, sample
 from jaxtide.storage.atomic import check_output
 
 
 def run(arguments: Namespace) -> None:
     model = open_model(arguments)
     check_output(arguments.output, arguments.force)
+    settings = checked_settings(arguments.chains, arguments.draws, arguments.warmup, arguments.seed)
     with located(arguments.model):
         inversion = Inversion.from_model(model)
     checkpoint = Path(f"{arguments.output}.checkpoint")
-    settings = {name: getattr(arguments, name) for name in ("chains", "draws", "warmup", "seed")}
     posterior = sample(inversion, **settings, checkpoint=checkpoint, progress=not arguments.quiet)
     posterior.save(arguments.output, overwrite=arguments.force)
     checkpoint.unlink()
@@ -50,6 +50,7 @@ def _result(posterior: Posterior) -> dict[str, Any]:
         "mode_weights": posterior.mode_weights,
         "log_evidence": posterior.log_evidence,
         "log_evidence_error": posterior.log_evidence_error,
+        "dynamic": bool(data.attrs["dynamic"]),
         "problems": posterior.problems,
         "impossible_share": posterior.impossible_share,
         "no_state_share": posterior.no_state_share,

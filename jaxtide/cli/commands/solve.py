@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxtide.cli.data import predicted_data
 from jaxtide.cli.melt import interior_of, melt_error, melt_result, melt_words, warn_of_melt
-from jaxtide.cli.models import advections, open_model, require_solved, with_advection
+from jaxtide.cli.models import advections, require_solved, with_advection, with_inertia_if_needed
 from jaxtide.cli.orbits import orbit_result, orbit_text
 from jaxtide.cli.report import report
 from jaxtide.equilibrium.knots import MOST_KNOTS
@@ -42,7 +42,10 @@ _MOST_LISTED = 40
 
 
 def run(arguments: Namespace) -> None:
-    model = open_model(arguments)
+    with_inertia_if_needed(_report, arguments)
+
+
+def _report(model: Model, arguments: Namespace) -> None:
     for path in filter(None, (arguments.profiles, arguments.plot)):
         check_output(path, arguments.force)
     interior = interior_of(model, arguments)

@@ -15,10 +15,11 @@ from jaxtide.cli.report import report
 from jaxtide.equilibrium.settings import ONE_STATE
 from jaxtide.errors import InputError, SolveError, check_count, located
 from jaxtide.files.models.bare_numbers import warn_of_bare
-from jaxtide.files.models.quantities import to_si, written_unit
+from jaxtide.files.models.quantities import check_mixed, to_si, written_unit
 from jaxtide.files.models.reader import find_path
 from jaxtide.files.samples import read_samples
 from jaxtide.files.text import parse_number
+from jaxtide.model.slips import needs_thousands
 from jaxtide.solver.options import Status
 from jaxtide.study.model import Model
 from jaxtide.sweep.job import NO_OVERWRITING, Job
@@ -75,14 +76,16 @@ def _axis(model: Model, path: str, text: str) -> tuple[int, Callable[[], np.ndar
     spacing, *parts = text.split(":")
     if parts and not (spacing.lower() in _SPACINGS and len(parts) == 3):
         raise InputError(f"{text!r} must have the form {_FORM}")
-    if not parts and re.search(r"\d,0\d", text):
+    written, unit = parts[:2] or text.split(","), model.unit(path)
+    values = [to_si(x, unit) for x in written]
+    bare = [value for value, x in zip(values, written, strict=True) if not written_unit(x)]
+    is_grouped = re.search(r"\d,\d{3}", text) and bare and needs_thousands(path, unit, min(bare))
+    if is_grouped or re.search(r"\d,0\d", text):
         raise InputError(
             f"commas separate the values, but {text!r} seems to have a decimal comma or a thousands separator"
         )
-    written = parts[:2] or text.split(",")
-    values = [to_si(x, model.unit(path)) for x in written]
-    bare = [value for value, x in zip(values, written, strict=True) if not written_unit(x)]
-    warn_of_bare(bare, model.unit(path), path, "--vary")
+    check_mixed(written, bare, unit, path)
+    warn_of_bare(bare, unit, path, "--vary")
     if not parts:
         return len(values), partial(np.array, values)
     count = parse_number(parts[2]) or 0.0

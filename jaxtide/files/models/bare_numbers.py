@@ -15,6 +15,10 @@ _MOST_NOTES = 8
 _notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
+def is_strict() -> bool:
+    return _notes.get() is None
+
+
 def doubt(slip: Slip) -> None:
     """Refuse a number, unless the caller is `noting_doubts`."""
     if (notes := _notes.get()) is None:

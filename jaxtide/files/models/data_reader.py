@@ -5,9 +5,10 @@ from collections.abc import Collection
 from typing import Any
 
 from jaxtide.errors import InputError, located
-from jaxtide.files.models.bare_numbers import reading
+from jaxtide.files.models.bare_numbers import is_strict, reading
 from jaxtide.files.models.quantities import sigma_to_si, to_si, written_unit
 from jaxtide.files.toml_tables import as_table, as_tables, choose, entries, lookup, spelt_as
+from jaxtide.study.cautions import slip_in_datum
 from jaxtide.study.observations import SHORTEST_PERIOD, Observation, meaning_of
 from jaxtide.study.quantities import OBSERVABLES, QUANTITIES
 
@@ -30,8 +31,8 @@ def read_observed(table: object) -> dict[str, Observation]:
 def _datum(name: str, given: dict[str, Any]) -> Observation:
     if "quantity" in given:
         given["quantity"] = choose(given["quantity"], QUANTITIES, "quantity")
-    unit = meaning_of(name, Observation(0, 1, given.get("quantity"))).unit
-    written = dict(given)
+    meaning = meaning_of(name, Observation(0, 1, given.get("quantity")))
+    unit, written = meaning.unit, dict(given)
     for key in [key for key in given if key not in ("quantity", "degree", "order", "response", "sigma")]:
         with reading(key):
             given[key] = to_si(written[key], _UNITS_OF_TIDE.get(key, unit), key)
@@ -39,6 +40,10 @@ def _datum(name: str, given: dict[str, Any]) -> Observation:
         with reading("sigma"):
             # With no value, `Observation` says what is wrong with a sigma.
             given["sigma"] = sigma_to_si(written["sigma"], written.get("value", 1), unit)
+    for key in [x for x in ("value", "sigma", "above", "below") if x in given and is_strict()]:
+        # The model itself warns of an older file's.
+        if not written_unit(written[key]) and (slip := slip_in_datum(meaning, given[key])):
+            raise InputError(f"{key}: {slip}")
     is_short = "period" in given and 0 < given["period"] < SHORTEST_PERIOD
     if is_short and written_unit(written["period"]) and "frequency" not in given:
         given["frequency"] = 2 * math.pi / given.pop("period")  # with its unit, it is meant

@@ -4,15 +4,16 @@ import dataclasses
 import math
 from typing import Any
 
-from jaxtide.errors import InputError, check_count, warn
+from jaxtide.errors import InputError, check_count
 from jaxtide.files.models.bare_numbers import doubt, reading
 from jaxtide.files.models.quantities import to_si, written_unit
 from jaxtide.files.toml_tables import as_table, choose, entries, lookup, spelt_as
 from jaxtide.model.body import MAX_LAYERS, Body
+from jaxtide.model.cautions import warn_of
 from jaxtide.model.graded import Graded
 from jaxtide.model.layers import ADVECTIONS, LAYER_KINDS, Layer, Liquid, describe_layer, with_shear_law
 from jaxtide.model.node import POSITIVE, required_fields
-from jaxtide.model.orbit import AnyOrbit, KeplerOrbit, Orbit
+from jaxtide.model.orbit import AnyOrbit, KeplerOrbit, Orbit, unstated_lock
 from jaxtide.model.rheology import RHEOLOGIES, Rheology
 from jaxtide.model.slips import unclear_unit
 from jaxtide.model.varying import FORMULAS, Varying
@@ -20,7 +21,7 @@ from jaxtide.model.varying import FORMULAS, Varying
 _ORBITS = {"kepler": KeplerOrbit, "kepler-orbit": KeplerOrbit, "synchronous": Orbit}
 
 
-def read_body(tables: list[Any], dynamic: Any = False) -> Body:
+def read_body(tables: list[Any], dynamic: Any = None) -> Body:
     check_count("the number of layers", len(tables), 1, MAX_LAYERS)
     layers = []
     for index, table in enumerate(tables):
@@ -35,7 +36,8 @@ def read_body(tables: list[Any], dynamic: Any = False) -> Body:
     return Body(layers, dynamic)
 
 
-def read_orbit(table: object) -> AnyOrbit:
+def read_orbit(table: object, spin_varies: bool = False) -> AnyOrbit:
+    """A prior or a tie, by which the `spin_varies`, counts as stating the spin."""
     with reading("orbit"):
         given = entries(table, ["kind", *_fields(KeplerOrbit), "period", "rotation_period"])
         kind = _kind_of_orbit(given)
@@ -48,13 +50,12 @@ def read_orbit(table: object) -> AnyOrbit:
         rotation = _rate(given, "rotation_period") if "rotation_period" in given else None
         arguments = _arguments(_fields(kind), given, "kind")
         if rotation and arguments["frequency"]:
-            arguments["spin"] = rotation / arguments["frequency"]
+            arguments = {"keeps_day": True, **arguments, "spin": rotation / arguments["frequency"]}
+    if spin_varies and kind is KeplerOrbit:
+        arguments.setdefault("locked", False)
     orbit = kind(**arguments)
-    if isinstance(orbit, KeplerOrbit) and "locked" not in given and abs(orbit.spin - 1) < 1e-3:
-        warn(
-            "orbit: the body is synchronous, but is taken to spin freely; a moon has locked = true, which"
-            " changes its maps and its orbital rates. Write locked = false if you mean it"
-        )
+    if isinstance(orbit, KeplerOrbit) and "locked" not in arguments:
+        warn_of(unstated_lock(orbit))
     return orbit
 
 
@@ -153,7 +154,7 @@ def _value(field: dataclasses.Field[Any], value: Any, path: str) -> Any:
         return RHEOLOGIES[choose(value, RHEOLOGIES, "rheology")]
     if field.name == "advection":
         return choose(value, ADVECTIONS, "advection")
-    if isinstance(field.default, bool) and not isinstance(value, bool):
+    if (isinstance(field.default, bool) or field.name == "locked") and not isinstance(value, bool):
         raise InputError(f"must be true or false, without quotes, not {value!r:.60}")
     return value
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from jaxtide.errors import InputError
 from jaxtide.files.models.bare_numbers import doubt, reading
-from jaxtide.files.models.quantities import sigma_to_si, to_si, written_unit
+from jaxtide.files.models.quantities import beside, is_converted, sigma_to_si, to_si, written_unit
 from jaxtide.files.toml_tables import choose, entries, spelt_as
 from jaxtide.model.slips import Slip, likely_slip, unclear_unit
 from jaxtide.study.priors import PRIORS, Prior
@@ -21,7 +21,7 @@ def read_prior(table: object, unit: str, path: str) -> Prior:
             numbers[key] = sigma_to_si(written, given["mean"], unit)
         else:
             numbers[key] = to_si(written, unit, path if key == telling else "")
-    if name == "normal" and _is_converted(given["mean"], unit) and not written_unit(given["sigma"]):
+    if name == "normal" and is_converted(given["mean"], unit) and not written_unit(given["sigma"]):
         raise InputError(f"the mean has a unit, so give sigma one too; a bare number is in {unit}")
     for key in [key for key in given if key != telling and not written_unit(given[key])]:
         if slip := _doubt_of(key, numbers[key], given, unit, path):
@@ -48,17 +48,10 @@ def _name_and_numbers(table: object) -> tuple[str, dict[str, Any]]:
     return name, entries(numbers, keys, keys)
 
 
-def _is_converted(written: object, unit: str) -> bool:
-    return unit != "1" and written_unit(written) not in ("", unit)
-
-
 def _doubt_of(key: str, bare: float, given: dict[str, Any], unit: str, path: str) -> Slip | None:
-    """A bare number may be meant in its neighbour's unit, as in [650, "1000 km"]."""
     neighbour = given["mean" if key == "sigma" else "high"]
     if slip := unclear_unit(unit, bare):
         return slip
-    if _is_converted(neighbour, unit) and likely_slip(path, unit, bare):
-        return Slip(
-            f"a bare {bare:g} is in {unit}, though it stands beside {neighbour!r}", "give it a unit too"
-        )
+    if is_converted(neighbour, unit) and likely_slip(path, unit, bare):
+        return beside(bare, unit, neighbour)
     return None

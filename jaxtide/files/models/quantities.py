@@ -2,12 +2,17 @@
 
 import math
 import re
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxtide.errors import InputError
+from jaxtide.files.delimited.marks import EITHER_WAY
 from jaxtide.files.models.bare_numbers import doubt
 from jaxtide.files.models.units import PERCENT, VOLUME_PERCENT, factor_to_si, with_carets
 from jaxtide.files.text import NUMBER, parse_number
-from jaxtide.model.slips import Slip, likely_slip, unclear_unit
+from jaxtide.model.slips import Slip, likely_slip, needs_thousands, unclear_unit
 
 _QUANTITY = re.compile(rf"\s*({NUMBER})\s*(.*?)\s*", re.IGNORECASE | re.ASCII | re.DOTALL)
 _POWER_OF_TEN = re.compile(
@@ -23,7 +28,12 @@ def to_si(value: object, unit: str, path: str = "") -> float:
     """
     number, written = _split(value)
     if written:
-        return number if written == unit else float(f"{number * factor_to_si(written, unit):.15g}")
+        number = number if written == unit else float(f"{number * factor_to_si(written, unit):.15g}")
+        digits = str(value).removesuffix(written).strip()
+        if path and EITHER_WAY.fullmatch(digits) and needs_thousands(path, unit, number):
+            cause = f"{value!r} is read as {number:g} {unit}, but its point may separate thousands"
+            doubt(Slip(cause, f"leave that out, or write {digits}0 if it is a decimal"))
+        return number
     if path and (slip := likely_slip(path, unit, number)) and slip.is_sure:
         raise InputError(str(slip))
     if path and (slip := unclear_unit(unit, number)):
@@ -42,7 +52,28 @@ def sigma_to_si(sigma: object, centre: object, unit: str) -> float:
     if is_of_percentage and not written_unit(sigma) and number >= 1:
         cause = f"a bare {number:g} is {100 * number:g} %, though the value is a percentage"
         doubt(Slip(cause, f'write "{number:g} %", or "{100 * number:g} %" if you mean it'))
+    is_bare_mass = unit == "kg" and is_converted(centre, unit) and not written_unit(sigma)
+    if is_bare_mass and 0 < number < 1e-9 * to_si(centre, unit):
+        doubt(beside(number, unit, centre))
     return number
+
+
+def is_converted(written: object, unit: str) -> bool:
+    """Whether a number is written in another unit than the SI `unit`."""
+    return unit != "1" and written_unit(written) not in ("", unit)
+
+
+def beside(bare: float, unit: str, neighbour: object) -> Slip:
+    """A bare number may be meant in its neighbour's unit, as in [650, "1000 km"]."""
+    return Slip(f"a bare {bare:g} is in {unit}, though it stands beside {neighbour!r}", "give it a unit too")
+
+
+def check_mixed(written: Iterable[str], bare: ArrayLike, unit: str, path: str) -> None:
+    """Refuse the `bare` numbers of an axis or a column if one looks like a slip, and others have a unit."""
+    sizes = np.asarray(bare, float)
+    if (sizes := sizes[sizes > 0]).size and likely_slip(path, unit, sizes.min()):
+        for neighbour in (x for x in written if is_converted(x, unit)):
+            raise InputError(str(beside(sizes.min(), unit, neighbour)))
 
 
 def written_unit(value: object) -> str:
@@ -57,7 +88,9 @@ def _split(value: object) -> tuple[float, str]:
     if match is None or (number := parse_number(match[1])) is None:
         raise InputError(f'must be a number, or one with a unit such as "700 km", not {value!r:.60}')
     if match[2].startswith(","):
-        raise InputError(f"{value!r} has a decimal comma or a thousands separator; write a decimal point")
+        raise InputError(
+            f"{value!r} has a decimal comma or a thousands separator; write a decimal point, or no separator"
+        )
     if re.match(r"['’_.\s]?\d{3}", match[2]):
         raise InputError(f"{value!r} seems to have a thousands separator; leave that out")
     return number, match[2]

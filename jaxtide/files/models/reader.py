@@ -28,6 +28,7 @@ from jaxtide.storage.atomic import PathLike
 from jaxtide.study.cautions import interior_cautions, slips_of
 from jaxtide.study.description import MODEL_FORMAT_VERSION
 from jaxtide.study.model import Model, check_absent_path
+from jaxtide.study.parameters import SPIN_PATHS
 from jaxtide.study.priors import PRIORS
 
 _SECTIONS = (
@@ -79,9 +80,9 @@ def parse_model(text: str, notes: list[str] | None = None) -> Model:
 def _model(document: dict[str, Any]) -> Model:
     sections = entries(document, _SECTIONS, ["orbit", "layer"], "section")
     _check_place_of_dynamic(sections)
-    body = read_body(as_tables(sections["layer"], "layer"), sections.get("dynamic", False))
+    body = read_body(as_tables(sections["layer"], "layer"), sections.get("dynamic"))
     equilibrium = _equilibrium(sections[SECTION], body) if SECTION in sections else None
-    plain = Model(body, read_orbit(sections["orbit"]), equilibrium=equilibrium)
+    plain = Model(body, read_orbit(sections["orbit"], _spin_varies(sections)), equilibrium=equilibrium)
     readers = {"mass": _mass, "tied": _tied, "free": _free, "solver": _solver}
     with reading("observed"):
         observed = read_observed(sections.get("observed", {}))
@@ -94,6 +95,13 @@ def _model(document: dict[str, Any]) -> Model:
     model = dataclasses.replace(plain, **settings)
     _warn_of_overruled(sections["layer"], plain, model)
     return model
+
+
+def _spin_varies(sections: dict[str, Any]) -> bool:
+    tables = [x for name in ("free", "tied") if isinstance(x := sections.get(name), dict)]
+    nested = [x for table in tables if isinstance(x := lookup(table, "orbit"), dict)]
+    written = [*(key for table in tables for key in table), *(f"orbit.{key}" for x in nested for key in x)]
+    return any(spelt_as(path, SPIN_PATHS) for path in written)
 
 
 def _warn_of_overruled(tables: list[Any], written: Model, model: Model) -> None:

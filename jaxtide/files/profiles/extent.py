@@ -30,7 +30,7 @@ def from_depth(columns: Columns, radius: float | None) -> tuple[Columns, str]:
     surface = depth.max() if radius is None else max(radius, depth.max())
     others = {name: x for name, x in columns.items() if name != "depth"}
     source = "the greatest depth" if radius is None else "as given"
-    return others | {"radius": surface - depth}, f"the radius is {surface / 1e3:g} km, {source}"
+    return others | {"radius": surface - depth}, f"the profile's radius is {surface / 1e3:g} km, {source}"
 
 
 def outward(columns: Columns) -> Columns:

@@ -13,9 +13,10 @@ from jaxtide.heat.kepler.summary import modes_report, rates_report
 from jaxtide.model.body import Body
 from jaxtide.model.node import G, Node, as_float
 from jaxtide.model.orbit import KeplerOrbit, Orbit
-from jaxtide.solver.entry import blank_unless_ok, warn_of_failure
+from jaxtide.solver.entry import blank_unless_ok
 from jaxtide.solver.love import LoveNumbers, solve_love_numbers
 from jaxtide.solver.options import DEFAULT_SOLVER, Problem, Solver
+from jaxtide.solver.outcome import public_solve
 from jaxtide.tables import Report, Tabulated
 
 NEEDS_KEPLER = 'needs a KeplerOrbit, with a spin and a perturber_mass; in a model file, kind = "kepler"'
@@ -73,18 +74,16 @@ class Modes(Node, Tabulated):
         return modes_report(self)
 
 
+@public_solve
 def tidal_rates(body: Body, orbit: KeplerOrbit, *, solver: Solver = DEFAULT_SOLVER) -> Rates:
     """The torque on the spin and the rates of the orbit, averaged over the orbit and its precession."""
-    rates = _tidal_rates(_pose(body, orbit, solver, "tidal_rates"), body, orbit)
-    warn_of_failure(rates.status)
-    return rates
+    return _tidal_rates(_pose(body, orbit, solver, "tidal_rates"), body, orbit)
 
 
+@public_solve
 def tidal_modes(body: Body, orbit: KeplerOrbit, *, solver: Solver = DEFAULT_SOLVER) -> Modes:
     """Every mode of the tide, with its frequency, its k2 and its power."""
-    modes = _tidal_modes(_pose(body, orbit, solver, "tidal_modes"), body, orbit)
-    warn_of_failure(modes.status)
-    return modes
+    return _tidal_modes(_pose(body, orbit, solver, "tidal_modes"), body, orbit)
 
 
 def _pose(body: Body, orbit: KeplerOrbit, solver: Solver, function: str) -> Problem:

@@ -12,24 +12,26 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtide.heat.kepler.hansen import hansen_excess
-from jaxtide.model.body import Body
+from jaxtide.model.body import Body, unchecked_mass
 from jaxtide.model.node import as_float
-from jaxtide.model.orbit import KeplerOrbit, is_possible
+from jaxtide.model.orbit import KeplerOrbit, is_possible, main_frequency
 from jaxtide.model.span import Span, suffices
 from jaxtide.solver.entry import worst_of
+from jaxtide.solver.inertia import status_without_inertia
 from jaxtide.solver.options import Problem, Status
 
 SLOWEST_SOLVED = 1e-15
 """In rad/s. A slower mode lags in proportion to its frequency, which makes the torque smooth through zero."""
-_PROBE = 1e-9
-_LOST_IN_ROUNDING = 1e-10
-"""A body so runny that its Im k is below this at `SLOWEST_SOLVED` takes that proportion from `_PROBE`."""
+_SPARES = 2
+"""A free spin has so many more frequencies, in even ratios from its slowest to the mean motion."""
+_LOST_LAG, _SOUND_LAG = 1e-9, 3e-8
+"""In runny, compressible rock the steps leave an error of about 5e-11 in the lag, Im k / |k|."""
 
 
 class Spectrum(NamedTuple):
     """The first two fields have an entry for each frequency, of which the first is the mean motion.
 
-    Where the spin is free, the last is a spare for `_PROBE`, which no mode has.
+    Where the spin is free, the last are the `_SPARES`, from the slowest, which no mode has.
     """
 
     frequency: jax.Array
@@ -50,6 +52,7 @@ class Spectrum(NamedTuple):
     sense: jax.Array
     """θ = spin × M + sense × ω faces the perturber at pericentre. It is −1 at obliquities above π/2."""
     status: jax.Array
+    has_spares: bool
 
     @property
     def precession(self) -> jax.Array:
@@ -65,9 +68,23 @@ class Spectrum(NamedTuple):
         return self.frequency**2 / self.solved
 
     def signed_loss(self, k: jax.Array) -> jax.Array:
-        """−Im k at each signed frequency, given k at the solved ones."""
-        is_lost = (abs(self.frequency) < self.solved) & (abs(k.imag) < _LOST_IN_ROUNDING)
-        return -jnp.where(is_lost, k[-1].imag / self.solved[-1], k.imag / self.solved) * self.frequency
+        """−Im k at each signed frequency, given k at the solved ones.
+
+        A runny body lags in proportion to a low frequency. Where that lag is lost in the error of the steps,
+        the proportion comes from the next faster solve.
+        """
+        slope = -k.imag / self.solved
+        if not self.has_spares:
+            return slope * self.frequency
+        lag = jax.lax.stop_gradient(abs(k.imag) / (abs(k) + 1e-300))
+        trust = jnp.clip(jnp.log(lag / _LOST_LAG) / np.log(_SOUND_LAG / _LOST_LAG), 0, 1)
+        faster, faster_lag = slope[0], lag[0]
+        for index in range(-1, -_SPARES - 1, -1):
+            # A stiff body's lag is small too, but is no greater at the faster solve.
+            faster = jnp.where(faster_lag > 2 * lag[index], faster, slope[index])
+            faster, faster_lag = faster + trust[index] * (slope[index] - faster), faster_lag.clip(lag[index])
+        is_runny = (self.solved < self.solved[-_SPARES]) & (faster_lag > 2 * lag)
+        return jnp.where(is_runny, faster + trust * (slope - faster), slope) * self.frequency
 
     def worst(self, statuses: jax.Array) -> jax.Array:
         """Of the orbit, and of the solves at its frequencies."""
@@ -104,7 +121,7 @@ def _plan(span: Span) -> _Plan:
 
 
 def count_frequencies(span: Span) -> int:
-    return _plan(span).frequencies.shape[1] + (span.half_turns is None)
+    return _plan(span).frequencies.shape[1] + _SPARES * (span.half_turns is None)
 
 
 def spectrum_of(problem: Problem, body: Body, orbit: KeplerOrbit) -> Spectrum:
@@ -118,25 +135,29 @@ def spectrum_of(problem: Problem, body: Body, orbit: KeplerOrbit) -> Spectrum:
         matches = abs(2 * orbit.spin - np.array(span.half_turns)) < 0.5
         row, covered = jnp.argmax(matches), covered & matches.any()
     valid = is_possible(body, orbit)
+    status = status_without_inertia(body, main_frequency(orbit)) if problem.settling is None else 0
     status = jnp.where(
-        valid, jnp.where(covered, Status.OK.value, Status.TOO_FEW_MODES.value), Status.INVALID_INPUT.value
+        valid, jnp.where(covered, status, Status.TOO_FEW_MODES.value), Status.INVALID_INPUT.value
     )
 
     frequency = orbit.frequency * (plan.frequencies[0] + plan.frequencies[1] * orbit.spin)
     slowest = jnp.minimum(SLOWEST_SOLVED, orbit.frequency / 1e3)
-    if span.half_turns is None:  # so slow a solve takes many steps, so it is made only if it may be read
-        frequency = jnp.append(frequency, jnp.where((abs(frequency) < slowest).any(), _PROBE, frequency[0]))
+    if is_free := span.half_turns is None:
+        least = jnp.maximum(abs(frequency).min(), slowest)
+        spares = least * (orbit.frequency / least) ** (np.arange(1, _SPARES + 1) / (_SPARES + 1))
+        frequency = jnp.append(frequency, jax.lax.stop_gradient(spares))
     solved = jnp.where(abs(frequency) < slowest, slowest, abs(frequency)) * jnp.where(status == 0, 1, jnp.nan)
 
     j, p, m = plan.modes
     sign = jnp.asarray(plan.signs)[row]
-    strength = 2 * orbit.frequency**2 * orbit.perturber_mass / (orbit.perturber_mass + body.mass)
+    strength = 2 * orbit.frequency**2 * orbit.perturber_mass / (orbit.perturber_mass + unchecked_mass(body))
     tilted = (strength * _tilt_factors(orbit.obliquity))[abs(p) // 2, 2 + np.where(p < 0, -m, m)] * abs(sign)
     excess = hansen_excess(e, span.width)[abs(p) // 2, np.where(p < 0, p - j, j - p)]
     amplitude = tilted * ((j == p) + e * excess)
     j, p, m = jnp.where(sign < 0, -plan.modes, plan.modes)
     slot, sense = jnp.asarray(plan.slots)[row], jnp.where(orbit.obliquity > np.pi / 2, -1, 1)
-    return Spectrum(frequency, solved, slot, j, p, m, amplitude, tilted * excess, sign != 0, sense, status)
+    modes = slot, j, p, m, amplitude, tilted * excess, sign != 0
+    return Spectrum(frequency, solved, *modes, sense, status, is_free)
 
 
 def _tilt_factors(obliquity: Any) -> jax.Array:

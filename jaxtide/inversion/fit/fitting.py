@@ -13,7 +13,15 @@ from jaxtide.inversion.failures import NoValidDraw, commonest_failure, with_more
 from jaxtide.inversion.fit import descent
 from jaxtide.inversion.fit.landscape import CLEARANCE, Landscape
 from jaxtide.inversion.fit.report import Fit, Optimum
-from jaxtide.inversion.problem import Inversion, as_inversion, predictions_of, unit_of, warn_of_cautions
+from jaxtide.inversion.problem import (
+    Inversion,
+    as_inversion,
+    body_of,
+    predictions_of,
+    unit_of,
+    warn_of_cautions,
+    with_inertia_taken,
+)
 from jaxtide.solver.options import Status, has_failed, is_impossible
 from jaxtide.study.model import Model
 
@@ -34,6 +42,9 @@ def fit(problem: Model | Inversion, *, starts: int = 64, seed: int = 0) -> Fit:
     check_count("seed", seed, 0, 2**32 - 1)
     inversion = as_inversion(problem)
     landscape, optima = _search_with_enough_steps(inversion, starts, seed)
+    if Status.NEEDS_INERTIA in np.concatenate(landscape.statuses):
+        inversion = with_inertia_taken(inversion)
+        landscape, optima = _search_with_enough_steps(inversion, starts, seed)
     best = optima[0]
     poor_fit = list(_poor_fit(inversion, best, len(landscape.data.names)))
     problems = (*poor_fit, *_failures(np.concatenate(landscape.statuses)))
@@ -51,6 +62,7 @@ def fit(problem: Model | Inversion, *, starts: int = 64, seed: int = 0) -> Fit:
         problems=problems,
         impossible_share=float(is_impossible(landscape.statuses[0]).mean()),
         no_state_share=float(np.mean(landscape.statuses[0] == Status.NO_MELT_STATE)),
+        dynamic=bool(body_of(inversion).dynamic),
     )
 
 

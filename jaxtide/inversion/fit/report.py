@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from jaxtide.equilibrium.settings import ONE_STATE
 from jaxtide.inversion.fit.landscape import CLEARANCE
 from jaxtide.study.comparison import comparison
+from jaxtide.study.inertia import WITH_INERTIA
 from jaxtide.study.observations import Observation
 from jaxtide.study.quantities import OF_THE_MELT
 from jaxtide.tables import Report, Resolved, Tabulated, filled_table, shown_share, shown_unit, table
@@ -71,6 +72,7 @@ class Fit(Optimum):
         problems: Each reason not to rely on the fit, with advice.
         impossible_share: The share of the starting candidates that gave no valid body or orbit.
         no_state_share: The share, counted in that, whose melt has no state of equilibrium.
+        dynamic: Whether the tides had inertia.
     """
 
     optima: tuple[Optimum, ...]
@@ -80,6 +82,7 @@ class Fit(Optimum):
     problems: tuple[str, ...] = ()
     impossible_share: float = 0.0
     no_state_share: float = 0.0
+    dynamic: bool = False
 
     def _report(self) -> Report:
         parts = [
@@ -91,6 +94,8 @@ class Fit(Optimum):
         if all(name in self.predicted for name in OF_THE_MELT):
             parts.append(table((name.replace("_", " "), self.predicted[name]) for name in OF_THE_MELT))
             parts.append(ONE_STATE)
+        if self.dynamic:
+            parts.append(WITH_INERTIA)
         if len(self.optima) > 1:
             shown = self.optima[:5]
             rows = [["chi2", *(round(x.chi2, 3) for x in shown)], ["starts", *(x.starts for x in shown)]]

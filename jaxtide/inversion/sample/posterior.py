@@ -11,6 +11,7 @@ from jaxtide.inversion.sample.data_groups import pooled, read_data
 from jaxtide.storage import netcdf
 from jaxtide.storage.atomic import PathLike
 from jaxtide.study.comparison import shown_datum
+from jaxtide.study.inertia import WITH_INERTIA
 from jaxtide.study.observations import Observation
 from jaxtide.tables import Report, Resolved, Tabulated, shown_share, shown_unit, table
 
@@ -138,6 +139,8 @@ class Posterior(Tabulated):
             )
         if "no_state_share" in data.attrs:
             parts.append(ONE_STATE)
+        if data.attrs.get("dynamic"):
+            parts.append(WITH_INERTIA)
         parts.append(f"Log evidence: {self.log_evidence:.3f} +/- {self.log_evidence_error:.3f}")
         return [*parts, *(f"WARNING: {problem}" for problem in self.problems)]
 

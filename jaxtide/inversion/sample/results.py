@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from jaxtide.heat.terms import MECHANISMS
-from jaxtide.inversion.problem import predictions_of, settles, text_of, unit_of
+from jaxtide.inversion.problem import body_of, predictions_of, settles, text_of, unit_of
 from jaxtide.inversion.sample.checkpoint import Run
 from jaxtide.inversion.sample.checks import problems
 from jaxtide.inversion.sample.data_groups import data_groups, log_likelihood, replicas
@@ -63,6 +63,7 @@ def gather(target: Target, run: Run, settings: Mapping[str, int]) -> Posterior:
         "log_evidence": survey.log_evidence,
         "log_evidence_error": survey.log_evidence_error,
         "impossible_share": survey.impossible_share,
+        "dynamic": int(bool(body_of(inversion).dynamic)),
         "problems": "\n".join(found),
     }
     if settles(inversion):

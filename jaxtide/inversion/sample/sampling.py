@@ -59,14 +59,10 @@ def sample(
             stays until you delete it.
         progress: Whether to show progress on standard error.
     """
-    check_count("chains", chains, 1, MAX_CHAINS)
-    check_count("draws", draws, 10, MAX_TOTAL_DRAWS // chains)
-    check_count("warmup", warmup, 0, MAX_TOTAL_DRAWS // chains)
-    check_count("seed", seed, 0, 2**32 - 1)
+    settings = checked_settings(chains, draws, warmup, seed)
     path = None if checkpoint is None else Path(checkpoint)
     if path:
         check_output(path, overwrite=True)
-    settings = {"chains": chains, "draws": draws, "warmup": warmup, "seed": seed}
     inversion = as_inversion(problem)
     _check_names(inversion)
     stored = load_checkpoint(path) if path and path.exists() else None
@@ -117,6 +113,15 @@ def sample(
     }
     warn_of_cautions(inversion, medians, "at the posterior's medians, ")
     return posterior
+
+
+def checked_settings(chains: int, draws: int, warmup: int, seed: int) -> dict[str, int]:
+    """The sampler's counts by name, if they are within its limits."""
+    check_count("chains", chains, 1, MAX_CHAINS)
+    check_count("draws", draws, 10, MAX_TOTAL_DRAWS // chains)
+    check_count("warmup", warmup, 0, MAX_TOTAL_DRAWS // chains)
+    check_count("seed", seed, 0, 2**32 - 1)
+    return {"chains": chains, "draws": draws, "warmup": warmup, "seed": seed}
 
 
 def _check_names(inversion: Inversion) -> None:

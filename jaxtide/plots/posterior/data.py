@@ -1,7 +1,7 @@
 """Every datum beside its prediction: the tidal ones by period, and the others on their own."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from jaxtide.errors import InputError, suggest, warn
 from jaxtide.inversion.sample.data_groups import OWN_QUANTITY
 from jaxtide.inversion.sample.posterior import Posterior
+from jaxtide.model.body import Body, with_inertia
 from jaxtide.plots.drawing.labels import curve_of, path_words, quantity_words, shown_numbers, shown_sign
 from jaxtide.plots.drawing.layout import legend_over_panels
 from jaxtide.plots.drawing.marks import draw_datum, shifted
@@ -31,6 +32,7 @@ from jaxtide.plots.drawing.units import unit_for
 from jaxtide.plots.posterior.bands import band_handles
 from jaxtide.plots.sources import Source, builder, check_posterior, chosen_draws, first_draw, stored_model
 from jaxtide.solver.love import LoveNumbers, love_numbers
+from jaxtide.solver.outcome import needs_inertia
 from jaxtide.storage.netcdf import variable_name
 from jaxtide.study.observations import harmonics_of
 from jaxtide.study.quantities import OF_A_TIDE, QUANTITIES, Harmonics, Meaning
@@ -150,10 +152,16 @@ def _solve(
     if build(first_draw(posterior))._varies:
         raise InputError("curves would take hours for a body that varies laterally, so they are not offered")
 
-    def of_draw(draw: Mapping[str, jax.Array]) -> dict[int, LoveNumbers]:
-        return {n: love_numbers(build(draw), 2 * np.pi / periods, n, solver=solver) for n in degrees}
+    def solve_all(prepare: Callable[[Body], Body]) -> dict[int, LoveNumbers]:
+        def of_draw(draw: Mapping[str, jax.Array]) -> dict[int, LoveNumbers]:
+            body = prepare(build(draw))
+            return {n: love_numbers(body, 2 * np.pi / periods, n, solver=solver) for n in degrees}
 
-    solved = jax.jit(jax.vmap(of_draw))(chosen_draws(posterior, _CURVE_DRAWS)) if degrees else {}
+        return jax.jit(jax.vmap(of_draw))(chosen_draws(posterior, _CURVE_DRAWS)) if degrees else {}
+
+    solved = solve_all(with_inertia if posterior.data.attrs.get("dynamic") else lambda body: body)
+    if any(needs_inertia(love.status) for love in solved.values()):  # the curves reach beyond the data
+        solved = solve_all(with_inertia)
     if failed := sum(int(np.count_nonzero(love.status)) for love in solved.values()):
         warn(f"{failed:,} solves between the data's periods failed, and the curves leave them out")
     return solved

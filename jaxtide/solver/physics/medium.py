@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 
-from jaxtide.model.body import Body
+from jaxtide.model.body import Body, unchecked_mass
 from jaxtide.model.layers import Material
 from jaxtide.model.node import G
 from jaxtide.numerics.linalg import once, reciprocal
@@ -25,7 +25,7 @@ class Units(NamedTuple):
 
     @classmethod
     def of(cls, body: Body) -> "Units":
-        return cls(body.radius, body.mass / (4 / 3 * jnp.pi * body.radius**3))
+        return cls(body.radius, unchecked_mass(body) / (4 / 3 * jnp.pi * body.radius**3))
 
     @property
     def squared_frequency(self) -> Any:

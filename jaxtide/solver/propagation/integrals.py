@@ -54,17 +54,17 @@ def integrate(stack: Stack, integrand: Integrand, terms: int, body: Body, freque
             weighted = (values[:, 0] + values[:, 1]) * (step.size * place.row.depth / 2)
             return add_to_row(total, look_up(owner, step.cell), weighted)
 
-        total = jnp.zeros((parts, terms, len(course.valid)))
+        total = jnp.zeros((parts, terms, len(course.status)))
         ascent, total = round_trip(course, Keep.STAGES, spare, stack.forcing, add_step, total)
-        outputs = (surface_values(stack, ascent), total, course.layout.units, course.valid, ascent.finished)
+        outputs = (surface_values(stack, ascent), total, course.layout.units, course.status, ascent.finished)
         return outputs, ascent.tape.records
 
     def in_group(inputs: Any, blocks: Blocks) -> tuple[Any, Blocks]:
         outputs, blocks = prepare_batch(stack, True, inputs).in_blocks(in_block, blocks)
         return over_batch(lambda x: checked(*x), outputs), blocks
 
-    def checked(surface: jax.Array, total: jax.Array, units: Units, valid: Any, finished: Any) -> Integrals:
-        return _in_si(surface, total.T, units, status_of(valid, finished, (surface, total)))
+    def checked(surface: jax.Array, total: jax.Array, units: Units, known: Any, finished: Any) -> Integrals:
+        return _in_si(surface, total.T, units, status_of(known, finished, (surface, total)))
 
     def derivable(*inputs: Any) -> Integrals:
         solution = sources.solve(stack, True, *inputs)
@@ -73,7 +73,7 @@ def integrate(stack: Stack, integrand: Integrand, terms: int, body: Body, freque
             jax.ops.segment_sum((x[0] + x[1]) * solution.weights, part, parts)
             for x in integrand(solution.medium, solution.states[:, 1:])
         ]
-        status = status_of(course.valid, solution.finished, solution.surface)
+        status = status_of(course.status, solution.finished, solution.surface)
         # Displacements are reported in the body's own units, which derivatives do move.
         units, (radial, tangential, potential) = course.layout.units, solution.surface
         ratio = Units.of(inputs[0]).density / units.density

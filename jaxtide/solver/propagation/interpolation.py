@@ -64,7 +64,7 @@ def _bracket(stack: Stack, body: Body, frequency: jax.Array, cell: jax.Array, sh
         records, length = ascent.tape
         steps = jnp.where(np.arange(limit)[:, None, None] < length, records.step, 0)
         found = over_batch(lambda x: _find(*x), (steps, states, course.reach, *points))
-        return (found, course.reach, course.valid, ascent.finished, ascent.top), (records, states)
+        return (found, course.reach, course.status, ascent.finished, ascent.top), (records, states)
 
     def in_group(inputs: Any, blocks: Blocks) -> tuple[Any, Blocks]:
         # Each member needs its own course, even where only the points differ.
@@ -77,7 +77,7 @@ def _bracket(stack: Stack, body: Body, frequency: jax.Array, cell: jax.Array, sh
         solution = sources.solve(stack, False, *inputs[:2])
         course, states = solution.course, jnp.moveaxis(solution.states, -1, 0)
         found = _find(jnp.stack(solution.steps, axis=1), states, course.reach, *inputs[2:])
-        return Bracket(*found, course.reach, status_of(course.valid, solution.finished, solution.surface))
+        return Bracket(*found, course.reach, status_of(course.status, solution.finished, solution.surface))
 
     shape: Any = jax.ShapeDtypeStruct
     along, states = shape(cell.shape, float), shape((size, 4, *cell.shape), complex)

@@ -23,6 +23,8 @@ from jaxtide.solver.grid import mesh
 from jaxtide.solver.grid.layout import Layout
 from jaxtide.solver.grid.stack import Stack
 from jaxtide.solver.grid.survey import lay_out, survey
+from jaxtide.solver.inertia import effect_in, inertia_status
+from jaxtide.solver.options import Status
 from jaxtide.solver.physics import interfaces
 from jaxtide.solver.propagation.stride import Factors, Step, Stride
 
@@ -39,7 +41,8 @@ class Course(NamedTuple):
     layout: Layout
     grading: mesh.Grading
     reach: jax.Array
-    valid: jax.Array
+    status: jax.Array
+    """As far as it is known before the solve."""
 
     def packed(self) -> "Course":
         return self._replace(layout=self.layout.packed())
@@ -74,7 +77,12 @@ def prepare(stack: Stack, inside: bool, inputs: tuple[Body, jax.Array]) -> Cours
     cells = survey(stack, body, frequency, hold_density_unit=inside)
     grading, reach = mesh.plan(stack, cells)
     valid = body.is_valid() & cells.dissipates & (frequency > 0) & (frequency < jnp.inf)
-    return Course(lay_out(stack, cells, reach, inside), grading, reach, valid)
+    status: Any = Status.OK.value
+    # An orbit's modes are judged together, and a melt once it has settled.
+    if body.dynamic is None and stack.problem.span is None and stack.problem.settling is None:
+        status = inertia_status(effect_in(stack, cells, frequency))
+    status = jnp.where(valid, status, Status.INVALID_INPUT.value).astype(jnp.int32)
+    return Course(lay_out(stack, cells, reach, inside), grading, reach, status)
 
 
 class Keep(enum.IntEnum):
@@ -134,7 +142,7 @@ def ascend(course: Course, keep: Keep, spare: Entry | None = None, stop: Any = N
     Short of factors, entries overwrite a `spare` tape.
     """
     layout, stack = course.layout, course.layout.stack
-    count, batch = len(stack), course.valid.shape
+    count, batch = len(stack), course.status.shape
 
     def take_step(progress: _Progress) -> tuple[_Progress, Entry | None]:
         edge, cell, start, patience = progress
@@ -186,7 +194,7 @@ def round_trip(
     (2m, 2, solutions, batch), and `edge` just below the step, if that was kept. If there are more steps than
     the `spare` tape holds, it ascends again as far as those that were overwritten.
     """
-    stack, batch = course.layout.stack, course.valid.shape
+    stack, batch = course.layout.stack, course.status.shape
     limit = mesh.step_limit(stack)
 
     def step_down(state: tuple[Any, Any], index: Any, entry: Entry) -> tuple[Any, Any]:
@@ -218,5 +226,5 @@ def round_trip(
 def _run(course: Course, loop: Callable[[], Any]) -> Any:
     """Where the whole solve of a lone body, or of an orbit's modes, is not one kernel, each loop is."""
     bulk = bulk_of(course.layout.stack)
-    by_itself = (course.valid.shape == (1,) or bulk.alike) and not bulk.fuses
+    by_itself = (course.status.shape == (1,) or bulk.alike) and not bulk.fuses
     return as_one_kernel(loop) if by_itself else loop()

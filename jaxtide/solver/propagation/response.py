@@ -49,7 +49,7 @@ def surface_response(stack: Stack, inputs: Inputs) -> Response:
 
     def in_block(course: Course, _: None) -> tuple[Any, None]:
         ascent = ascend(course, Keep.NOTHING)
-        return (surface_values(stack, ascent), course.valid, ascent.finished), None
+        return (surface_values(stack, ascent), course.status, ascent.finished), None
 
     def in_group(inputs: Inputs, blocks: Blocks) -> tuple[Any, Blocks]:
         outputs, blocks = prepare_batch(stack, False, inputs).in_blocks(in_block, blocks)
@@ -73,14 +73,14 @@ def _by_reciprocity(stack: Stack, primals: tuple[Inputs], tangents: Any) -> tupl
     return response, (tuple(slopes), zero_from_primal(response[1], symbolic_zeros=True))
 
 
-def _checked(values: jax.Array, valid: jax.Array, finished: jax.Array) -> Response:
-    status = status_of(valid, finished, values)
+def _checked(values: jax.Array, known: jax.Array, finished: jax.Array) -> Response:
+    status = status_of(known, finished, values)
     return tuple(blank_unless_ok(status, values)), status
 
 
 def _derivable(stack: Stack, inputs: Inputs) -> Response:
     solution = sources.solve(stack, False, *inputs)
-    return _checked(solution.surface, solution.course.valid, solution.finished)
+    return _checked(solution.surface, solution.course.status, solution.finished)
 
 
 def _with_gradient(stack: Stack, component: int, moving: list[int], inputs: Inputs) -> tuple[Response, Any]:
@@ -137,7 +137,7 @@ def _by_tables(component: int, course: Course, spare: Any) -> Any:
     totals = [jnp.zeros(table.data.shape, complex) for table in (layout.rows, *layout.formulas)]
     ascent, totals = round_trip(course, Keep.EDGES, spare, forcing, add_step, totals)
     totals = [total / scale for total in totals]
-    return (surface_values(stack, ascent), course.valid, ascent.finished, totals), ascent.tape.records
+    return (surface_values(stack, ascent), course.status, ascent.finished, totals), ascent.tape.records
 
 
 def _of_one_step(

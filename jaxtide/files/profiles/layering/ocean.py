@@ -27,8 +27,9 @@ def settle_ocean(layers: Sequence[Layer], drop: bool) -> tuple[int, list[str]]:
     if drop:
         return floor, [f"{ocean} is dropped from the surface, so the radius becomes {seabed / 1e3:g} km"]
     return len(layers), [
-        f"THE PROFILE ENDS IN AN OCEAN: the Love numbers include the tide of {ocean}, which is large however"
-        f" shallow it is. For those of the solid body, as usually published, pass {_OPTION}"
+        f"THE PROFILE ENDS IN AN OCEAN: the Love numbers include the tide of {ocean}, with no Coriolis"
+        " force, and may be far from the true ones. For those of the solid body, as usually published,"
+        f" pass {_OPTION}"
     ]
 
 

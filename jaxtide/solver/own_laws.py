@@ -5,6 +5,8 @@ JAX keeps a program for each class of law. A notebook that reloads a module, or 
 """
 
 import hashlib
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import jax
@@ -13,16 +15,17 @@ import numpy as np
 from jaxtide.errors import quietly
 from jaxtide.model.body import Body
 from jaxtide.model.shells import Shells
-from jaxtide.storage.programs import forget_programs
 
 _last_seen: dict[Any, bytes] = {}
 """A digest of the calculation of a body's materials, by its structure."""
+on_edit: list[Callable[[], None]] = [jax.clear_caches]
+"""Each empties a store of compiled programs."""
 
 
-def forget_edited_laws(body: Body) -> None:
-    """If the body has a class of the user's, this traces its materials. It compiles nothing."""
-    if not any(map(_is_own, _classes_in(jax.tree.structure(body)))):
-        return
+def forget_edited_laws(body: Body) -> bool:
+    """Whether there was an edit. For a body with a class of the user's, it traces the materials."""
+    if not _has_own_class(jax.tree.structure(body)):
+        return False
 
     def materials(body: Body, frequency: jax.Array) -> list[Any]:
         layers: Any = body.layers
@@ -36,9 +39,17 @@ def forget_edited_laws(body: Body) -> None:
     constants = b"".join(np.asarray(x).tobytes() for x in traced.consts)
     digest = hashlib.sha256(str(traced).encode() + constants).digest()
     key = jax.tree.structure(body), tuple(x.shape for x in jax.tree.leaves(shapes))
-    if _last_seen.setdefault(key, digest) != digest:
-        _last_seen[key] = digest
-        forget_programs()
+    if _last_seen.setdefault(key, digest) == digest:
+        return False
+    _last_seen[key] = digest
+    for forget in on_edit:
+        forget()
+    return True
+
+
+@lru_cache
+def _has_own_class(structure: Any) -> bool:
+    return any(map(_is_own, _classes_in(structure)))
 
 
 def _classes_in(structure: Any) -> list[type]:

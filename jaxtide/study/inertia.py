@@ -1,0 +1,130 @@
+"""Whether a study takes inertia. It decides once, since its programs are compiled for one theory."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxtide.equilibrium.settings import MeltBalance, settling_layer
+from jaxtide.errors import quietly, warn
+from jaxtide.model.body import with_inertia, with_layer
+from jaxtide.model.cautions import warn_of, wave_cautions
+from jaxtide.model.graded import Graded
+from jaxtide.model.node import Node, Number, static
+from jaxtide.model.orbit import is_possible, main_frequency
+from jaxtide.solver.inertia import NEGLIGIBLE_INERTIA, inertia_effect
+from jaxtide.study.builder import Builder, Interior
+from jaxtide.study.model import Model
+from jaxtide.study.observations import Observation, meanings_of
+from jaxtide.study.quantities import OF_THE_MELT, OF_THE_ORBIT, Meaning
+
+WITH_INERTIA = "Inertia is included, with no Coriolis force."
+CHANGES_K = "k by over 1%"
+_NEGLIGIBLE_SHIFT = 0.1
+"""Of a datum, in units of its sigma."""
+_HIGH_MELT = 0.25
+"""Few states have more. Each is judged again once it has settled."""
+
+
+class _Builds(Protocol):
+    def unsettled(self, values: Mapping[str, Number]) -> Interior: ...
+
+
+class _Places(Protocol):
+    def parameters(self, row: jax.Array) -> dict[str, jax.Array]: ...
+
+
+@dataclass(frozen=True)
+class Columns(Node):
+    """Rows that hold the values of `paths` as they are."""
+
+    paths: tuple[str, ...] = static()
+
+    def parameters(self, row: jax.Array) -> dict[str, jax.Array]:
+        return dict(zip(self.paths, row, strict=True))
+
+
+@dataclass(frozen=True)
+class Probe(Node):
+    """A study's bodies, as a pytree for `effects`."""
+
+    builds: tuple[_Builds, ...]
+    """Where melt settles, there is one with the melt that it starts from, and one with much."""
+    places: _Places
+    frequencies: np.ndarray
+    """Those of the data that have their own, in rad/s."""
+
+    @classmethod
+    def of(cls, build: _Builds, places: _Places, observed: Mapping[str, Observation]) -> "Probe":
+        molten = (
+            [_molten(build, build.equilibrium)] if isinstance(build, Builder) and build.equilibrium else []
+        )
+        return cls((build, *molten), places, np.array(_frequencies(observed), float))
+
+
+def effects(probe: Probe, rows: jax.Array) -> jax.Array:
+    """The greatest `inertia_effect` among the rows' bodies, for the orbit's tide and then the data's."""
+
+    def at(build: _Builds, row: jax.Array) -> jax.Array:
+        body, orbit, *_ = build.unsettled(probe.places.parameters(row))
+        frequencies = jnp.append(main_frequency(orbit), probe.frequencies)
+        found = jax.vmap(inertia_effect, (None, 0))(body, frequencies)
+        return jnp.where(is_possible(body, orbit) & ~jnp.isnan(found), found, 0)
+
+    return jnp.concatenate([jax.vmap(at, (None, 0))(build, rows) for build in probe.builds]).max(0)
+
+
+def reason_for_inertia(found: np.ndarray, observed: Mapping[str, Observation]) -> str | None:
+    """What inertia may change by too much, given these `effects`; None if nothing."""
+    if found.max() > NEGLIGIBLE_INERTIA:
+        return CHANGES_K
+    of_tide = dict(zip([None, *_frequencies(observed)], found, strict=True))
+    for name, meaning in meanings_of(observed).items():
+        datum = observed[name]
+        shift = _sensitivity(meaning) * of_tide[meaning.frequency] * abs(datum.value or 0)
+        if shift > _NEGLIGIBLE_SHIFT * (datum.sigma or math.inf):
+            return f"{name} by over {_NEGLIGIBLE_SHIFT} sigma"
+    return None
+
+
+def has_telling_data(observed: Mapping[str, Observation]) -> bool:
+    """Whether the data may need inertia where the orbit's own tide does not."""
+    return bool(_frequencies(observed) or reason_for_inertia(np.array([NEGLIGIBLE_INERTIA]), observed))
+
+
+def announce_inertia(reason: str) -> None:
+    warn(
+        f"inertia is included, since it may change {reason}. The Coriolis force, which may matter as much,"
+        " is not. State dynamic as true or false to choose for yourself"
+    )
+
+
+def dynamic_model(model: Model) -> Model:
+    warn_of(wave_cautions(model.body.layers))
+    with quietly():
+        return replace(model, body=with_inertia(model.body))
+
+
+def _molten(build: Builder, equilibrium: MeltBalance) -> Builder:
+    index = settling_layer(build.body, equilibrium)
+    layer: Any = build.body.layers[index]
+    start = layer.melt_fraction
+    if isinstance(start, Graded):  # the paths of its entries must still be there
+        melt = replace(start, values=np.full(len(start.values), _HIGH_MELT / (start.scale or 1)))
+    layer = replace(layer, melt_fraction=melt if isinstance(start, Graded) else _HIGH_MELT)
+    return replace(build, body=with_layer(build.body, index, layer))
+
+
+def _frequencies(observed: Mapping[str, Observation]) -> list[float]:
+    return list(dict.fromkeys(x.frequency for x in meanings_of(observed).values() if x.frequency))
+
+
+def _sensitivity(meaning: Meaning) -> float:
+    """A datum's relative change, over that of Im k. A user's own function may be of any tide."""
+    if meaning.is_tidal:
+        return 0.5 if meaning.quantity.endswith("_real") else 1.0
+    return float(callable(meaning.quantity) or meaning.quantity in ("power", *OF_THE_ORBIT, *OF_THE_MELT))
