@@ -79,8 +79,11 @@ def _axis(model: Model, path: str, text: str) -> tuple[int, Callable[[], np.ndar
     written, unit = parts[:2] or text.split(","), model.unit(path)
     values = [to_si(x, unit) for x in written]
     bare = [value for value, x in zip(values, written, strict=True) if not written_unit(x)]
-    is_grouped = re.search(r"\d,\d{3}", text) and bare and needs_thousands(path, unit, min(bare))
-    if is_grouped or re.search(r"\d,0\d", text):
+    before_groups = [
+        x for x, after in zip(values, written[1:], strict=False) if re.fullmatch(r"\d{3}", after)
+    ]
+    is_grouped = any(needs_thousands(path, unit, x) for x in before_groups)
+    if not parts and (is_grouped or re.search(r"\d,0\d", text)):
         raise InputError(
             f"commas separate the values, but {text!r} seems to have a decimal comma or a thousands separator"
         )
