@@ -3,6 +3,8 @@
 import math
 
 import jaxtide as jt
+from jaxtide.tides.entry import respond
+from jaxtide.tides.response import OWN_TIDE, Needs
 
 ORBIT = jt.Orbit(frequency=4.1e-5, eccentricity=0.0041)
 MELT = {"layer": "mantle", "latent_heat": 4e5, "basal_power": 5e11}
@@ -76,3 +78,14 @@ def sphere_love_numbers(compliance, degree=2):
 
 def sphere_k2(viscosity, modulus=60e9):
     return sphere_love_numbers(1 / modulus + 1 / (1j * ORBIT.frequency * viscosity))[0]
+
+
+def power_from_k2(k2, radius, orbit=ORBIT):
+    """The textbook power of the eccentricity tide."""
+    return -10.5 * k2.imag * (orbit.frequency * radius) ** 5 * orbit.eccentricity**2 / 6.6743e-11
+
+
+def love_and_heat(body, orbit=ORBIT, solver=None):
+    """From one solve, as a sweep has them."""
+    solved = respond(body, orbit, solver or jt.Solver()).solve(Needs((OWN_TIDE,), heat=True))
+    return solved.loves[OWN_TIDE], solved.heat

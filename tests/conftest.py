@@ -1,7 +1,7 @@
-import gc
 import os
 import tempfile
 
+import jax
 import pytest
 
 from tests.flags import QUICK_COMPILATION
@@ -11,14 +11,12 @@ os.environ.update(JAX_NUM_CPU_DEVICES="1", MPLBACKEND="agg", OPENBLAS_NUM_THREAD
 _CACHE = tempfile.TemporaryDirectory()
 # The workers inherit one cache, and CI names one for all its runs.
 os.environ["JAXTIDE_CACHE_DIR"] = os.environ.setdefault("JAXTIDE_TEST_CACHE", _CACHE.name)
-gc.set_threshold(100_000)  # tracing makes millions of objects that live on
+jax.config.update("jax_num_cpu_devices", 1)  # pytest's filter of our warnings has imported JAX already
 
 
 @pytest.fixture(autouse=True)
 def compilation_cache():
-    import jax
-
-    from jaxtide.storage.compilation_cache import use_compilation_cache
+    from jaxtide.storage.caches import use_compilation_cache
 
     use_compilation_cache()
     # JAX reads the whole cache's index at each write, so thousands of tiny programs would cost minutes.
@@ -35,9 +33,9 @@ def optimised(monkeypatch):
     """For tests that sample, in which running takes longer than compiling."""
     from jaxtide.storage import programs
 
-    usual = programs._compiler_options
+    usual = programs.compiler_options
     monkeypatch.setattr(
-        programs, "_compiler_options", lambda brief: {"xla_backend_optimization_level": 2, **usual(brief)}
+        programs, "compiler_options", lambda brief: {"xla_backend_optimization_level": 2, **usual(brief)}
     )
 
 

@@ -10,8 +10,6 @@ import importlib
 import inspect
 import re
 
-import jaxtide
-from jaxtide._moved import MOVED
 from jaxtide.cli.arguments import build_parser
 from tests.paths import FIXTURES
 
@@ -83,13 +81,3 @@ def test_only_an_optional_argument_at_the_end_keeps_a_signature():
     assert is_kept("f(a)", "f(a, *, b=1)") and not is_kept("f(a)", "f(a, *, b)")
     for broken in ("f(a, d=3, b=1, *, c=2)", "f(a, b=1, d, *, c=2)", "f(a, b=2, *, c=2)", "f(a, b=1)"):
         assert not is_kept(old, broken)
-
-
-def test_old_import_paths_give_the_same_modules():
-    from jaxtide.inversion.model import Model
-
-    from jaxtide.files.profiles import read_profile
-
-    assert Model is jaxtide.Model and read_profile is jaxtide.read_profile
-    for old, new in MOVED.items():
-        assert importlib.import_module(old) is importlib.import_module(new)

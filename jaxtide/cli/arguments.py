@@ -1,11 +1,11 @@
-"""Every command's arguments. Nothing here imports JAX, so that help is instant."""
+"""Every command's arguments. Nothing here loads the solver, so that help is quick."""
 
 from argparse import ArgumentParser, BooleanOptionalAction
 from typing import Any
 
 from jaxtide import __version__
 from jaxtide.presets import PRESETS
-from jaxtide.sweep.limits import DEFAULT_CHUNK
+from jaxtide.sweep.points import DEFAULT_CHUNK
 
 
 def build_parser() -> ArgumentParser:

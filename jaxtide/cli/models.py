@@ -1,26 +1,36 @@
-"""From the MODEL argument and its options to a model."""
+"""From the MODEL argument and its options to a model, and to the interior that it stands for."""
 
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from jaxtide.equilibrium.settings import SECTION
+import jax
+
+from jaxtide.closures.equilibrium import Equilibrium, warn_if_coarse
+from jaxtide.closures.melt import SECTION
 from jaxtide.errors import InputError, SolveError, located, warn
-from jaxtide.files.models.bare_numbers import noting_doubts, reading, warn_of_doubts
-from jaxtide.files.models.quantities import to_si
-from jaxtide.files.models.reader import find_path, load_model
-from jaxtide.heat.kepler.rates import NEEDS_KEPLER
+from jaxtide.files.models.model_file import find_path, load_model
+from jaxtide.files.models.quantities import noting_doubts, reading, to_si, warn_of_doubts
 from jaxtide.model.body import Body
-from jaxtide.model.cautions import warn_of
-from jaxtide.model.orbit import KeplerOrbit
-from jaxtide.solver.options import LATERAL_OPTIONS, Status
-from jaxtide.storage.compilation_cache import use_compilation_cache
-from jaxtide.storage.programs import trace_folder
-from jaxtide.study.cautions import cautions_of
+from jaxtide.model.cautions import new_cautions, warn_of
+from jaxtide.model.melt import SOFTENING_ONSET
+from jaxtide.model.node import on_host
+from jaxtide.model.orbit import with_lock
+from jaxtide.numerics.arrays import Values
+from jaxtide.radial.options import LATERAL_OPTIONS, Status
+from jaxtide.storage.caches import use_compilation_cache
+from jaxtide.storage.programs import Program, trace_folder
+from jaxtide.study.builder import Builder, builder_of
+from jaxtide.study.cautions import interior_cautions, model_cautions
 from jaxtide.study.inertia import CHANGES_K, announce_inertia, dynamic_model, has_telling_data
+from jaxtide.study.interior import Interior
 from jaxtide.study.model import Model
-from jaxtide.sweep.inertia import with_inertia_decided
+from jaxtide.study.quantities import OF_THE_MELT
+from jaxtide.sweep.probes import with_inertia_decided
+from jaxtide.tides.entry import response_kind
+
+_SWITCHES = (f"{SECTION}.knots", f"{SECTION}.layer", "orbit.max_degree", "orbit.leading_order")
 
 
 def open_model(arguments: Namespace) -> Model:
@@ -42,8 +52,8 @@ def open_model(arguments: Namespace) -> Model:
         model = _with_lock(model, True, arguments.model)
     options = ("method", "resolution", *LATERAL_OPTIONS)
     choices = {name: x for name in options if (x := getattr(arguments, name)) is not None}
-    for name in sorted(choices.keys() & ({"method"} if model.body._varies else {*LATERAL_OPTIONS})):
-        shape = "varies laterally" if model.body._varies else "is spherical"
+    for name in sorted(choices.keys() - {*response_kind(model.body).solver_options}):
+        shape = "is spherical" if name in LATERAL_OPTIONS else "varies laterally"
         warn(f"{arguments.model}: --{name.replace('_', '-')} changes nothing, since the body {shape}")
     model = replace(model, solver=replace(model.solver, **choices)) if choices else model
     if arguments.dynamic is not None:
@@ -53,15 +63,13 @@ def open_model(arguments: Namespace) -> Model:
         if not advections(model.body):
             warn(f"{arguments.model}: --advection changes nothing, since no layer is porous")
         model = replace(model, body=with_advection(model.body, arguments.advection))
-    warn_of(cautions_of(model), f"{arguments.model}: ")
+    warn_of([*interior_cautions(model.body, model.orbit), *model_cautions(model)], f"{arguments.model}: ")
     return model
 
 
 def _with_lock(model: Model, locked: bool, source: str) -> Model:
     with located(source):
-        if not isinstance(model.orbit, KeplerOrbit):
-            raise InputError(f"--{'locked' if locked else 'no-locked'} {NEEDS_KEPLER}")
-        return replace(model, orbit=replace(model.orbit, locked=locked))
+        return replace(model, orbit=with_lock(model.orbit, locked, "--locked" if locked else "--no-locked"))
 
 
 def advections(body: Body) -> set[str]:
@@ -81,8 +89,10 @@ def split_setting(model: Model, setting: str, form: str) -> tuple[str, str]:
         raise InputError(f"{setting!r} must have the form {form}")
     if (choice := path.strip().lower().rpartition(".")[2]) in ("advection", "dynamic", "locked"):
         raise InputError(f"{path} is no number; use --{choice}, or edit the model file")
-    if path.strip().lower() in (f"{SECTION}.knots", f"{SECTION}.layer"):
-        raise InputError(f"{path} is no path; edit the model file's [{SECTION}] section")
+    if path.strip().lower() in _SWITCHES:
+        raise InputError(
+            f"{path} is no path; edit the model file's [{path.strip().partition('.')[0]}] section"
+        )
     return find_path(model, path), text
 
 
@@ -106,3 +116,47 @@ def with_inertia_if_needed(work: Callable[[Model, Namespace], None], arguments: 
     except _NeedsInertia:
         announce_inertia(CHANGES_K)
         work(dynamic_model(model), arguments)
+
+
+def interior_of(model: Model, arguments: Namespace) -> Interior:
+    """Return the model as it stands, with its melt settled. It raises if there is no state."""
+    if model.equilibrium is None:
+        return Interior(model.body, model.orbit, model.solved({}))
+    build = builder_of(model, [], {})
+    leaves, solved = Program(_settle, build, brief=True)()
+    structure = jax.tree.structure(jax.eval_shape(lambda x: x.interior({}).melt, build))
+    state = on_host(jax.tree.unflatten(structure, leaves))
+    require_solved(state.status, arguments)
+    return Interior(state.body, model.orbit, solved, model.equilibrium, state)
+
+
+def _settle(build: Builder) -> tuple[list[Values], dict[str, Any]]:
+    """A stored program can return only lists and dicts."""
+    interior = build.interior({})
+    return jax.tree.leaves(interior.melt), interior.solved
+
+
+def warn_of_melt(model: Model, interior: Interior, arguments: Namespace) -> None:
+    if interior.melt is None:
+        return
+    warn_if_coarse(interior.melt)
+    found = new_cautions(interior_cautions(*interior[:2]), interior_cautions(model.body, model.orbit))
+    # Near the base there is always some melt too scant to soften the rock, which does no harm.
+    warn_of([x for x in found if x.size > 2 * SOFTENING_ONSET], f"{arguments.model}: once the melt settles, ")
+
+
+def melt_result(state: Equilibrium) -> dict[str, Any]:
+    numbers = {name: float(getattr(state, name)) for name in (*OF_THE_MELT, "power")}
+    return {"layer": state.layer, **numbers}
+
+
+def melt_error(state: Equilibrium, finer: Equilibrium) -> float:
+    """The larger relative change in the mean and the greatest melt fraction."""
+    return max(abs(float(getattr(state, name) / getattr(finer, name)) - 1) for name in OF_THE_MELT)
+
+
+def melt_words(result: dict[str, Any]) -> str:
+    return (
+        f"{result['mean_melt_fraction']:.4g} on average and {result['greatest_melt_fraction']:.4g} at most,"
+        f" in equilibrium in {result['layer']}"
+    )

@@ -7,16 +7,16 @@ import xarray as xr
 
 from jaxtide.cli.models import require_solved
 from jaxtide.errors import InputError
-from jaxtide.heat.density import heat_profile
-from jaxtide.heat.terms import MECHANISMS
-from jaxtide.model.orbit import KeplerOrbit
-from jaxtide.plots.drawing.units import period_text
+from jaxtide.model.orbit import narrowed
 from jaxtide.plots.pages import check_picture, save_figure, solution_page, varying_page
-from jaxtide.solver.radial import RADIAL_FUNCTIONS, radial_grid, radial_solution
+from jaxtide.plots.units import period_text
+from jaxtide.radial.functions import RADIAL_FUNCTIONS, radial_grid, radial_solution
+from jaxtide.radial.heat import MECHANISMS
 from jaxtide.storage import netcdf
-from jaxtide.study.builder import Interior
 from jaxtide.study.description import describe
+from jaxtide.study.interior import Interior
 from jaxtide.study.model import Model
+from jaxtide.tides.entry import heat_profile, response_kind
 
 
 def save_profiles(model: Model, interior: Interior, arguments: Namespace) -> None:
@@ -25,7 +25,7 @@ def save_profiles(model: Model, interior: Interior, arguments: Namespace) -> Non
     body, orbit, count = interior.body, interior.orbit, len(interior.body.layers)
     radius = radial_grid(body, max(2, min(128, 2048 // count)))
     is_tide, solution = arguments.degree == 2 and not arguments.load, None
-    if not body._varies:
+    if response_kind(body).has_radial_functions:
         solution = radial_solution(
             body, orbit.frequency, radius, arguments.degree, arguments.load, solver=model.solver
         )
@@ -40,8 +40,8 @@ def save_profiles(model: Model, interior: Interior, arguments: Namespace) -> Non
         require_solved(heat.status, arguments)
     if arguments.plot:
         page = solution_page(body, solution, heat) if solution else varying_page(body, radius, heat)
-        if solution and isinstance(orbit, KeplerOrbit):
-            period = period_text(2 * np.pi / orbit.frequency)
+        if solution and not narrowed(body, orbit)._modes.leading_order:
+            period = period_text(2 * np.pi / float(orbit.frequency))
             page.suptitle(
                 f"Radial functions at the orbital period, {period}"
                 + ("; heat from all modes" if heat else "")

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from jax.scipy.special import ndtr, ndtri
 
 from jaxtide.model.node import Node, static
+from jaxtide.numerics.arrays import Values
 from jaxtide.study.priors import PRIORS, Normal, Prior, TruncatedNormal, at_normal_score
 
 _UNIFORM_SPREAD = 12**-0.5
@@ -25,14 +26,14 @@ _STRETCH_POWER = 7
 class InBox(NamedTuple):
     """A parameter at a place in the box."""
 
-    value: jax.Array
-    spread: Any
+    value: Values
+    spread: Values
     """The prior's standard deviation there, in units of the box."""
-    room: Any
+    room: Values
     """The share of the way from the prior's bulk to its nearest bound that is left."""
 
 
-def _by_quantile(prior: Prior, place: jax.Array) -> InBox:
+def _by_quantile(prior: Prior, place: Values) -> InBox:
     return InBox(prior.quantile(place), _UNIFORM_SPREAD, jnp.minimum(place, 1 - place))
 
 
@@ -49,13 +50,13 @@ class _ByQuantile(Node):
         vars(prior).update(self.numbers)
         return prior
 
-    def value(self, u: jax.Array) -> jax.Array:
+    def value(self, u: Values) -> Values:
         return at_normal_score(self._prior, u)
 
-    def log_prior(self, u: jax.Array) -> jax.Array:
+    def log_prior(self, u: Values) -> Values:
         return -(u**2 + math.log(2 * math.pi)) / 2
 
-    def in_box(self, place: jax.Array) -> InBox:
+    def in_box(self, place: Values) -> InBox:
         prior = self._prior
         if not isinstance(prior, TruncatedNormal):
             return _by_quantile(prior, place)
@@ -73,12 +74,12 @@ class _OwnPrior:
     def __init__(self, prior: Prior) -> None:
         self._prior = prior
 
-    def value(self, u: jax.Array) -> jax.Array:
+    def value(self, u: Values) -> Values:
         return self._prior.quantile(ndtr(u))
 
     log_prior = _ByQuantile.log_prior
 
-    def in_box(self, place: jax.Array) -> InBox:
+    def in_box(self, place: Values) -> InBox:
         return _by_quantile(self._prior, place)
 
 
@@ -103,15 +104,15 @@ class _BySupport:
     def _bound(self, name: str) -> float:
         return float(getattr(self._prior.support, name, math.inf))
 
-    def value(self, u: jax.Array) -> jax.Array:
+    def value(self, u: Values) -> Values:
         return self._to_support(self._centre + self._scale * u)
 
-    def log_prior(self, u: jax.Array) -> jax.Array:
+    def log_prior(self, u: Values) -> Values:
         stretch = self._to_support.log_abs_det_jacobian(self._centre + self._scale * u, self.value(u))
         return self._prior.log_prob(self.value(u)) + stretch + math.log(self._scale)
 
-    def in_box(self, place: jax.Array) -> InBox:
-        def u_at(place: jax.Array) -> jax.Array:
+    def in_box(self, place: Values) -> InBox:
+        def u_at(place: Values) -> Values:
             score = ndtri(place)
             beyond = jnp.maximum(jnp.where(score < 0, *self._reach) - _EDGE_SCORE, 0)
             return score + beyond * (score / _EDGE_SCORE) ** _STRETCH_POWER
@@ -139,15 +140,15 @@ class Coordinates(Node):
 
         return cls(tuple(map(coordinate, free.values())), tuple(free))
 
-    def parameters(self, u: jax.Array) -> dict[str, jax.Array]:
+    def parameters(self, u: Values) -> dict[str, Values]:
         return {name: c.value(x) for name, c, x in zip(self.names, self.each, u, strict=True)}
 
-    def log_prior(self, u: jax.Array) -> jax.Array:
+    def log_prior(self, u: Values) -> Values:
         """The priors' normalised density in u."""
         total = sum(c.log_prior(x) for c, x in zip(self.each, u, strict=True))
         return jnp.where(jnp.isfinite(total), total, -jnp.inf)
 
-    def in_box(self, place: jax.Array) -> InBox:
+    def in_box(self, place: Values) -> InBox:
         """Each field has shape (parameters,)."""
         each = (c.in_box(x) for c, x in zip(self.each, place, strict=True))
         return InBox(*map(jnp.stack, zip(*each, strict=True)))

@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxtide.errors import SolveError, warn
 from jaxtide.inversion.problem import Inversion, settles
-from jaxtide.solver.grid.mesh import step_limit
-from jaxtide.solver.grid.stack import stack_of
-from jaxtide.solver.options import MAX_STEPS, Problem, Solver, Status, has_failed
+from jaxtide.radial.mesh import step_limit
+from jaxtide.radial.options import MAX_STEPS, Problem, Solver, Status, has_failed
+from jaxtide.radial.structure import structure_of
 
 _MORE_STEPS = 4
 
@@ -21,18 +21,16 @@ def commonest_failure(status: np.ndarray) -> Status:
 
 def with_more_steps(inversion: Inversion) -> Solver:
     """The solver to try again with. It warns, since the user's own is set aside."""
-    solver, stacks = inversion.solver, []
-    problem = Problem(
-        max(x.degree for x in inversion.observed.values()), False, replace(solver, max_steps=None)
-    )
+    solver, degree = inversion.solver, max(x.degree for x in inversion.observed.values())
+    problem, structures = Problem(degree, False, replace(solver, max_steps=None)), []
     jax.eval_shape(
-        lambda values: stacks.append(stack_of(problem, inversion.build(values))),
+        lambda values: structures.append(structure_of(problem, inversion.build(values))),
         dict.fromkeys(inversion.free, 1.0),
     )
-    usual = step_limit(stacks[0])
+    usual = step_limit(structures[0])
     steps = max(_MORE_STEPS * (solver.max_steps or usual), usual)
     if settles(inversion):  # settling had far fewer than the usual, and its derivatives pay for each
-        steps = max(_MORE_STEPS * (solver.max_steps or 0), -(-usual // stacks[0].runs))
+        steps = max(_MORE_STEPS * (solver.max_steps or 0), -(-usual // structures[0].runs))
     steps = min(steps, MAX_STEPS)
     warn(
         f"some solves ran out of steps where the answer may lie, so all were done again with"

@@ -1,21 +1,24 @@
 """An inverse problem as a pytree, so that programs take its numbers as arguments."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
+from jaxtide.errors import InputError
 from jaxtide.model.body import Body
-from jaxtide.model.node import Node, Number, static
-from jaxtide.model.orbit import AnyOrbit, KeplerOrbit
-from jaxtide.solver.options import Solver
-from jaxtide.study.builder import Builder, Interior
-from jaxtide.study.model import Model, interior_at, unsettled_at
+from jaxtide.model.node import Node, static
+from jaxtide.model.orbit import AnyOrbit
+from jaxtide.numerics.arrays import Scalar, Values
+from jaxtide.radial.options import Solver
+from jaxtide.study.builder import Builder, builder_of
+from jaxtide.study.interior import Interior
+from jaxtide.study.model import Model, settable, unsettled_at
 from jaxtide.study.observations import Observation, covariance, measurements
-from jaxtide.study.predictions import Prediction, Readings, predict, predict_data
+from jaxtide.study.prediction import Wanted, predict
 
 
 @jax.tree_util.register_static
@@ -23,33 +26,41 @@ from jaxtide.study.predictions import Prediction, Readings, predict, predict_dat
 class OwnFunctions:
     """A user's functions, in place of a `Builder`. They may close over anything, so no two are equal."""
 
-    build: Callable[[Mapping[str, Number]], Body]
-    orbit: AnyOrbit | Callable[[Mapping[str, Number]], AnyOrbit]
+    build: Callable[[Mapping[str, Scalar]], Body]
+    orbit: AnyOrbit | Callable[[Mapping[str, Scalar]], AnyOrbit]
     model: Model | None
     """The model behind `build`, if there is one."""
+    solver: Solver
 
-    def __call__(self, values: Mapping[str, Number], solver: Solver) -> Interior:
+    def interior(self, values: Mapping[str, Scalar]) -> Interior:
         if self.model is None:
-            return Interior(self.build(values), self.orbit_at(values), {})
-        return interior_at(self.model, values, solver, self.orbit_at(values))
+            return self.unsettled(values)
+        own = settable(self.model, values)
+        return replace(builder_of(self.model, own), solver=self.solver).interior(own, self._orbit_at(values))
 
-    def unsettled(self, values: Mapping[str, Number]) -> Interior:
-        """With the melt that a model gives, which takes no solve."""
-        body = self.build(values) if self.model is None else unsettled_at(self.model, values)[0]
-        return Interior(body, self.orbit_at(values), {})
+    def unsettled(self, values: Mapping[str, Scalar]) -> Interior:
+        """Leave any melt as the model gives it, which takes no solve."""
+        if self.model:
+            return unsettled_at(self.model, values)._replace(orbit=self._orbit_at(values))
+        if not isinstance(body := self.build(values), Body):
+            raise InputError(f"build must return a jaxtide.Body, not {type(body).__name__}")
+        return Interior(body, self._orbit_at(values), {})
 
-    def orbit_at(self, values: Mapping[str, Number]) -> AnyOrbit:
-        return self.orbit(values) if callable(self.orbit) else self.orbit
+    def _orbit_at(self, values: Mapping[str, Scalar]) -> AnyOrbit:
+        orbit = self.orbit(values) if callable(self.orbit) else self.orbit
+        if not isinstance(orbit, AnyOrbit):
+            raise InputError(f"orbit must be a jaxtide.Orbit or KeplerOrbit, not {type(orbit).__name__}")
+        return orbit
 
 
 @dataclass(frozen=True)
 class Data(Node):
     """The measurements, which have `names`, and the limits, whose `sides` are (name, "above" or "below")."""
 
-    values: Any
-    whitening: Any
+    values: Values
+    whitening: Values
     """The lower triangular matrix that decorrelates misfits, and puts them in units of sigma."""
-    limits: Any
+    limits: Values
     names: tuple[str, ...] = static()
     sides: tuple[tuple[str, str], ...] = static()
 
@@ -62,14 +73,14 @@ class Data(Node):
         limits = {(name, side): x for name, datum in observed.items() for side, x in datum.limits.items()}
         return cls(values, whitening, np.array(list(limits.values()), float), tuple(measured), tuple(limits))
 
-    def residuals(self, predicted: Mapping[str, Number]) -> jax.Array:
+    def residuals(self, predicted: Mapping[str, Scalar]) -> Values:
         return self.whitening @ (jnp.array([predicted[name] for name in self.names], float) - self.values)
 
-    def chi2(self, predicted: Mapping[str, Number]) -> jax.Array:
+    def chi2(self, predicted: Mapping[str, Scalar]) -> Values:
         """It is NaN without a solve, even if there are only limits."""
         return (self.residuals(predicted) ** 2).sum() + jnp.where(jnp.isnan(predicted["mass"]), jnp.nan, 0)
 
-    def margins(self, predicted: Mapping[str, Number]) -> jax.Array:
+    def margins(self, predicted: Mapping[str, Scalar]) -> Values:
         """How far inside each limit the prediction lies, in SI; negative where it is broken."""
         signs = np.array([1.0 if side == "above" else -1.0 for _, side in self.sides])
         return signs * (jnp.array([predicted[name] for name, _ in self.sides], float) - self.limits)
@@ -80,12 +91,12 @@ class Data(Node):
         sizes = np.where(self.limits == 0, np.ma.filled(sizes, 0), abs(self.limits))
         return np.where(sizes > 0, sizes, 1)
 
-    def peak(self) -> Any:
+    def peak(self) -> Scalar:
         """The log likelihood of a perfect fit. Plain numbers stay on the host."""
         library = jnp if isinstance(self.whitening, jax.Array) else np
         return library.log(library.diag(self.whitening) / np.sqrt(2 * np.pi)).sum()
 
-    def log_likelihood(self, predicted: Mapping[str, Number]) -> jax.Array:
+    def log_likelihood(self, predicted: Mapping[str, Scalar]) -> Values:
         """The one likelihood, which every sampler uses: −inf without a solve, or beyond a limit."""
         chi2 = self.chi2(predicted)
         possible = ~jnp.isnan(chi2) & (self.margins(predicted) >= 0).all()
@@ -94,23 +105,11 @@ class Data(Node):
 
 @dataclass(frozen=True)
 class Misfit(Node):
-    build: Builder | OwnFunctions
+    model: Builder | OwnFunctions
     data: Data
-    solver: Solver
-    readings: Readings
+    searched: Wanted
+    """The least that the likelihood needs."""
+    reported: Wanted
 
-    def interior(self, parameters: Mapping[str, Number]) -> Interior:
-        return self.build(parameters, self.solver)
-
-    def predict(self, interior: Interior, with_heat: bool = False) -> Prediction:
-        return predict(interior, self.solver, with_heat, self.readings)
-
-    def predict_data(self, interior: Interior) -> tuple[dict[str, jax.Array], jax.Array]:
-        return predict_data(interior, self.solver, self.readings)
-
-    def log_likelihood(self, parameters: Mapping[str, Number]) -> jax.Array:
-        return self.data.log_likelihood(self.predict_data(self.interior(parameters))[0])
-
-    def has_modes(self, names: Iterable[str]) -> bool:
-        """Whether the orbit is a Kepler one, for which `predict` may cost far more than `predict_data`."""
-        return isinstance(jax.eval_shape(self.build.orbit_at, dict.fromkeys(names, 1.0)), KeplerOrbit)
+    def log_likelihood(self, parameters: Mapping[str, Scalar]) -> Float[Array, ""]:
+        return self.data.log_likelihood(predict(self.model, parameters, self.searched).values)

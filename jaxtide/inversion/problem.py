@@ -3,27 +3,29 @@
 import copy
 import uuid
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 from jaxtide.errors import InputError, located, quietly, warn
 from jaxtide.inversion.coordinates import Coordinates
 from jaxtide.inversion.misfit import Data, Misfit, OwnFunctions
 from jaxtide.model.body import Body, with_inertia
-from jaxtide.model.cautions import warn_of
-from jaxtide.model.node import Number, is_traced
-from jaxtide.model.orbit import AnyOrbit, orbit_cautions
-from jaxtide.solver.options import DEFAULT_SOLVER, Solver, Status, has_failed
-from jaxtide.solver.own_laws import forget_edited_laws
+from jaxtide.model.cautions import orbit_cautions, warn_of
+from jaxtide.model.node import is_traced
+from jaxtide.model.orbit import AnyOrbit, narrowed, with_modes
+from jaxtide.numerics.arrays import Scalar, Values
+from jaxtide.radial.options import DEFAULT_SOLVER, Solver, Status, has_failed
+from jaxtide.radial.outcome import forget_edited_laws
 from jaxtide.storage.programs import Program
-from jaxtide.study.cautions import cautions_at, data_slips, new_cautions, said_already
+from jaxtide.study.builder import Builder, builder_of, solver_of
+from jaxtide.study.cautions import checks_of_data, data_mistakes, interior_cautions, warn_of_reach
 from jaxtide.study.description import describe
-from jaxtide.study.doubts import doubts
 from jaxtide.study.inertia import (
     CHANGES_K,
     Probe,
@@ -32,22 +34,25 @@ from jaxtide.study.inertia import (
     effects,
     reason_for_inertia,
 )
-from jaxtide.study.model import Model, builder_of, fixed_frequency, priors_of, solver_of, unsettled_at
+from jaxtide.study.interior import Interior
+from jaxtide.study.model import Model, priors_of
 from jaxtide.study.observations import (
+    Component,
+    Meaning,
     Observation,
     check_data,
-    check_melt,
-    check_orbit,
-    check_surface,
-    data_of_l,
+    check_offered,
+    is_own,
     meanings_of,
+    scalar_data,
 )
-from jaxtide.study.predictions import Readings, predicted_units
-from jaxtide.study.priors import as_distribution, check_prior
-from jaxtide.study.quantities import Meaning
-from jaxtide.study.spans import spread_of_priors, values_of_priors
+from jaxtide.study.prediction import Wanted, checks_of, predict, with_standard
+from jaxtide.study.priors import as_distribution, check_prior, values_of_priors
+from jaxtide.study.setup import fixed_frequency, modes_of
+from jaxtide.tides.entry import response_kind
+from jaxtide.tides.response import OWN_TIDE, Needs
 
-Parameters: TypeAlias = Mapping[str, Number] | Any
+Parameters: TypeAlias = Mapping[str, Scalar] | Any
 
 MAX_FREE = 50
 _MOST_KEPT = 8
@@ -62,7 +67,7 @@ class _BodyOf:
 
     model: Model
 
-    def __call__(self, parameters: Mapping[str, Number]) -> Body:
+    def __call__(self, parameters: Mapping[str, Scalar]) -> Body:
         return self.model.build(parameters)[0]
 
 
@@ -70,9 +75,9 @@ class _BodyOf:
 class _WithInertia:
     """A user's `build`, whose bodies need inertia."""
 
-    build: Callable[[Mapping[str, Number]], Body]
+    build: Callable[[Mapping[str, Scalar]], Body]
 
-    def __call__(self, parameters: Mapping[str, Number]) -> Body:
+    def __call__(self, parameters: Mapping[str, Scalar]) -> Body:
         return with_inertia(self.build(parameters))
 
 
@@ -93,8 +98,8 @@ class Inversion:
         solver: The integration method and its resolution.
     """
 
-    build: Callable[[Mapping[str, Number]], Body]
-    orbit: AnyOrbit | Callable[[Mapping[str, Number]], AnyOrbit]
+    build: Callable[[Mapping[str, Scalar]], Body]
+    orbit: AnyOrbit | Callable[[Mapping[str, Scalar]], AnyOrbit]
     free: Mapping[str, Any]
     observed: Mapping[str, Observation]
     correlations: Mapping[tuple[str, str], float] = field(default_factory=dict)
@@ -110,23 +115,18 @@ class Inversion:
         for name, prior in self.free.items():
             with located(f"free: {name}"):
                 check_prior(prior)
+        vars(self)["observed"] = scalar_data(self.observed)
         check_data(self.observed, self.correlations)
-        if isinstance(self.orbit, AnyOrbit):
-            check_orbit(self.observed, self.orbit)
-        check_melt(self.observed, settles(self))
-        if data_of_l(self.observed):
-            jax.eval_shape(
-                lambda x: check_surface(self.observed, self.build(x)), dict.fromkeys(self.free, 1.0)
-            )
-        for doubt in doubts(self.observed, self.correlations, _fixed_frequency(self)):
-            warn(doubt)
+        example = example_of(self, check=True)
+        for warning in checks_of_data(self.observed, self.correlations, _fixed_frequency(self)):
+            warn(warning)
         if not self.model:  # which has warned of them
-            warn_of(data_slips(self.observed))
+            warn_of(data_mistakes(self.observed))
         if self.model and self.model.solve_for:
             for name in (name for name, x in meanings_of(self.observed).items() if x.quantity == "mass"):
                 warn(f"the datum {name} constrains nothing, since [mass] fixes the mass; keep one of the two")
         vars(self)["_token"] = uuid.uuid4()
-        if reason := _reason_for_inertia(self):
+        if reason := _reason_for_inertia(self, example.body):
             announce_inertia(f"{reason} within the priors")
             _take_inertia(self)
 
@@ -134,13 +134,10 @@ class Inversion:
         """Compiled functions do not pickle. The token lets each process compile them once for all copies."""
         return {name: vars(self)[name] for name in (*(x.name for x in fields(self)), "_token")}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_token": uuid.uuid4(), **state})  # release 1.0.0 pickled no token
-
     @classmethod
     def from_model(cls, model: Model) -> "Inversion":
         """The problem that a model's `free` and `observed` pose."""
-        solver = solver_of(model, spread_of_priors(model.free))
+        solver = solver_of(model, values_of_priors(model.free, 3, 9))
         return cls(
             _BodyOf(model), model.orbit_at, priors_of(model), model.observed, model.correlations, solver
         )
@@ -150,16 +147,28 @@ class Inversion:
         """The model that builds the body, if the problem came from one."""
         return self.build.model if isinstance(self.build, _BodyOf) else None
 
-    def predict(self, parameters: Parameters) -> dict[str, jax.Array]:
-        """Every datum and standard observable, by name; NaN where the parameters make an impossible body."""
-        misfit = _with_own_functions(self)
-        return misfit.predict(misfit.interior(self._by_name(parameters))).observables
+    def predict(self, parameters: Parameters) -> dict[str, Float[Array, "..."]]:
+        """Predict every datum and standard observable.
 
-    def residuals(self, predicted: Mapping[str, Number]) -> jax.Array:
+        Args:
+            parameters: In SI, as a dict, or as a vector in the order of `free`.
+
+        Returns:
+            Each in SI, by name; NaN where the body is impossible. A vector of your own is there
+            whole too.
+        """
+        wanted = Wanted.of(with_standard(meanings_of(self.observed), settles(self)))
+        values = predict(_own_functions(self), self._by_name(parameters), wanted).values
+        vectors: dict[str, list[Values]] = {}
+        for name in (name for name, x in self.observed.items() if isinstance(x.quantity, Component)):
+            vectors.setdefault(name.rpartition("[")[0], []).append(values[name])
+        return {name: jnp.stack(x) for name, x in vectors.items()} | values
+
+    def residuals(self, predicted: Mapping[str, Scalar]) -> Values:
         """The measurements' misfits, decorrelated and in units of sigma. Their squares sum to χ²."""
         return self._data.residuals(predicted)
 
-    def log_likelihood(self, parameters: Parameters) -> jax.Array:
+    def log_likelihood(self, parameters: Parameters) -> Values:
         """The normalised log likelihood.
 
         It is −inf for an impossible body or orbit, for melt that has no state, and beyond a limit. So it is
@@ -167,18 +176,18 @@ class Inversion:
         """
         value, status = self._functions.likelihood_and_status(self._by_name(parameters))
         if not is_traced(status) and has_failed(np.asarray(status)):
-            own = [name for name, datum in self.observed.items() if callable(datum.quantity)]
+            own = [name for name, datum in self.observed.items() if is_own(datum.quantity)]
             other = f"; or the function of {', '.join(own)} gave NaN" * (
                 int(status) == Status.NOT_FINITE and any(own)
             )
             warn(f"a solve failed, and counts as impossible: {Status(int(status)).message}{other}")
         return value
 
-    def status(self, parameters: Parameters) -> jax.Array:
+    def status(self, parameters: Parameters) -> Values:
         """The `Status` code of the solves behind `log_likelihood`."""
         return self._functions.likelihood_and_status(self._by_name(parameters))[1]
 
-    def log_density(self, parameters: Parameters) -> jax.Array:
+    def log_density(self, parameters: Parameters) -> Values:
         """Log prior plus log likelihood, as a density in the SI parameters; −inf outside the priors."""
         parameters = self._by_name(parameters)
         if missing := [name for name in self.free if name not in parameters]:
@@ -192,7 +201,7 @@ class Inversion:
         parameters = {name: numpyro.sample(name, as_distribution(prior)) for name, prior in self.free.items()}
         numpyro.factor("log_likelihood", self.log_likelihood(parameters))
 
-    def _by_name(self, parameters: Parameters) -> dict[str, Number]:
+    def _by_name(self, parameters: Parameters) -> dict[str, Scalar]:
         if hasattr(parameters, "keys"):
             return dict(parameters)
         if not hasattr(parameters, "__len__") or len(parameters) != len(self.free):
@@ -217,23 +226,25 @@ class _Copy:
 
 
 class _Functions(NamedTuple):
-    log_prior: Callable[[Mapping[str, Number]], jax.Array]
-    likelihood_and_status: Callable[[Mapping[str, Number]], tuple[jax.Array, jax.Array]]
+    log_prior: Callable[[Mapping[str, Scalar]], Values]
+    likelihood_and_status: Callable[[Mapping[str, Scalar]], tuple[Values, Values]]
 
 
 @lru_cache(_MOST_KEPT)
 def _compiled(copy: _Copy) -> _Functions:
     """Traced, an impossible body is NaN and not an error."""
-    misfit = _with_own_functions(copy.inversion)
+    inversion = copy.inversion
+    # Its parameters may be any paths, and so may include the orbit's frequency.
+    model, wanted = _own_functions(inversion), _searched(inversion, meanings_of(inversion.observed))
 
-    def likelihood_and_status(parameters: Mapping[str, Number]) -> tuple[jax.Array, jax.Array]:
-        predicted, status = misfit.predict_data(misfit.interior(parameters))
-        return misfit.data.log_likelihood(predicted), status
+    def likelihood_and_status(parameters: Mapping[str, Scalar]) -> tuple[Values, Values]:
+        found = predict(model, parameters, wanted)
+        return inversion._data.log_likelihood(found.values), found.status
 
     return _Functions(jax.jit(partial(_log_prior, copy.inversion.free)), jax.jit(likelihood_and_status))
 
 
-def _log_prior(free: Mapping[str, Any], parameters: Mapping[str, Number]) -> jax.Array:
+def _log_prior(free: Mapping[str, Any], parameters: Mapping[str, Scalar]) -> Values:
     total = jnp.zeros(())
     for name, prior in free.items():
         distribution, value = as_distribution(prior), jnp.asarray(parameters[name], float)
@@ -248,26 +259,43 @@ def as_inversion(problem: Model | Inversion) -> Inversion:
         )
     if isinstance(problem, Model):
         return Inversion.from_model(problem)
-    forget_edited_laws(body_of(problem))
+    forget_edited_laws(example_of(problem).body)
     return problem
 
 
 @quietly()
-def body_of(inversion: Inversion) -> Body:
-    """One with the structure of all its bodies. That of a user's own function holds only shapes."""
-    if inversion.model:
-        return inversion.model.body
+def example_of(inversion: Inversion, check: bool = False) -> Interior:
+    """Return an interior with the structure and the modes of all its own, and `check` the data against it.
+
+    That of a user's own functions holds only shapes.
+    """
+    functions = _own_functions(inversion)
+
+    def example(interior: Interior) -> Interior:
+        if check:
+            check_offered(inversion.observed, interior)
+        return interior
+
+    def traced(values: Mapping[str, Scalar]) -> Interior:
+        interior = functions.unsettled(values)
+        return example(interior._replace(orbit=narrowed(interior.body, interior.orbit)))
+
+    if model := _whole_model(inversion):
+        orbit = with_modes(model.orbit, modes_of(model, values_of_priors(inversion.free)))
+        return example(Interior(model.body, orbit, {}, model.equilibrium))
     try:
-        # JAX keeps the trace of a function that it has seen, which may be from before an edit.
-        body = jax.eval_shape(lambda values: inversion.build(values), dict.fromkeys(inversion.free, 1.0))
+        # JAX would keep the trace of a function that it has seen, which may be from before an edit.
+        return jax.eval_shape(traced, dict.fromkeys(inversion.free, 1.0))
     except jax.errors.JAXTypeError as error:
         raise InputError(
             "build: JAX cannot trace the function; use jax.numpy in place of numpy and math, and jnp.where in"
             " place of if"
         ) from error
-    if not isinstance(body, Body):
-        raise InputError(f"build must return a jaxtide.Body, not {type(body).__name__}")
-    return body
+
+
+def _whole_model(inversion: Inversion) -> Model | None:
+    """Return its model, if that gives the orbit too."""
+    return inversion.model if inversion.model and inversion.orbit == inversion.model.orbit_at else None
 
 
 def with_inertia_taken(inversion: Inversion) -> Inversion:
@@ -287,40 +315,45 @@ def _take_inertia(inversion: Inversion) -> None:
         state.update(build=_BodyOf(dynamic), orbit=orbit)
 
 
-def _reason_for_inertia(inversion: Inversion) -> str | None:
-    body, model = body_of(inversion), inversion.model
+def _reason_for_inertia(inversion: Inversion, body: Body) -> str | None:
     forget_edited_laws(body)
     if body.dynamic is not None:
         return None
     # Half of the draws crowd toward the ends of the priors, where inertia is greatest.
     scores = np.random.default_rng(0).standard_normal(
-        (_PROBES if model else _OWN_PROBES, len(inversion.free))
+        (_PROBES if inversion.model else _OWN_PROBES, len(inversion.free))
     )
     scores[::2] = np.clip(3 * scores[::2], -_FURTHEST_SCORE, _FURTHEST_SCORE)
-    probe = Probe.of(misfit_of(inversion).build, Coordinates.of(inversion.free), inversion.observed)
+    probe = Probe.of(_traceable(inversion), Coordinates.of(inversion.free), inversion.observed)
     found = Program(effects, probe, scores, brief=True)(scores)
     return reason_for_inertia(found, inversion.observed)
 
 
-def misfit_of(inversion: Inversion) -> Misfit:
-    """The problem in its free parameters. Those of model files with one structure share their programs."""
-    model, build = inversion.model, _own_functions(inversion)
-    readings = Readings.of(meanings_in(inversion))
-    if model is None or inversion.orbit != model.orbit_at:
-        return Misfit(build, inversion._data, inversion.solver, readings)
+def misfit_of(inversion: Inversion, solver: Solver, also: Mapping[str, Meaning] | None = None) -> Misfit:
+    """Pose the problem in its free parameters. It reports `predictions_of` it, its checks and `also`."""
+    checks = checks_of(example_of(inversion).orbit, settles(inversion))
+    reported = Wanted.of({**(also or {}), **predictions_of(inversion), **checks})
+    model = replace(_traceable(inversion), solver=solver)
+    return Misfit(model, inversion._data, _searched(inversion, meanings_in(inversion)), reported)
+
+
+def _traceable(inversion: Inversion) -> Builder | OwnFunctions:
+    """The problems of model files with one structure share their programs."""
+    if not (model := _whole_model(inversion)):
+        return _own_functions(inversion)
     model.check_settable(inversion.free)
-    builder = builder_of(model, inversion.free, values_of_priors(inversion.free))
-    return Misfit(builder, inversion._data, inversion.solver, readings)
+    return builder_of(model, inversion.free, values_of_priors(inversion.free))
 
 
-def _with_own_functions(inversion: Inversion) -> Misfit:
-    """The problem in any paths, which may include the orbit's frequency."""
-    readings = Readings.of(meanings_of(inversion.observed))
-    return Misfit(_own_functions(inversion), inversion._data, inversion.solver, readings)
+def _searched(inversion: Inversion, data: Mapping[str, Meaning]) -> Wanted:
+    """The orbit's own tide is among them if it is cheap, so that a search sees a report's failures."""
+    return Wanted.of(
+        {"mass": Meaning("mass"), **data}, Needs(() if has_many_solves(inversion) else (OWN_TIDE,))
+    )
 
 
 def _own_functions(inversion: Inversion) -> OwnFunctions:
-    return OwnFunctions(inversion.build, inversion.orbit, inversion.model)
+    return OwnFunctions(inversion.build, inversion.orbit, inversion.model, inversion.solver)
 
 
 def settles(inversion: Inversion) -> bool:
@@ -328,14 +361,20 @@ def settles(inversion: Inversion) -> bool:
     return bool(inversion.model and inversion.model.equilibrium)
 
 
-def varies_laterally(inversion: Inversion) -> bool:
-    """Whether its bodies do, which makes each solve far more costly."""
-    return body_of(inversion)._varies
+def has_many_solves(inversion: Inversion) -> bool:
+    """Whether the orbit's whole tide takes more than one radial solve, which a search then does without."""
+    body, orbit, *_ = example_of(inversion)
+    return response_kind(body).cost(orbit._modes) > 1
 
 
-def predictions_of(inversion: Inversion) -> dict[str, str]:
-    """Their names, in order, with their units."""
-    return predicted_units(meanings_in(inversion), settles(inversion))
+def is_costly(inversion: Inversion) -> bool:
+    """Whether each solve takes so long that a search must be sparing."""
+    return response_kind(example_of(inversion).body).cost_of_a_tide > 100
+
+
+def predictions_of(inversion: Inversion) -> dict[str, Meaning]:
+    """List the data and the standard observables, in order."""
+    return with_standard(meanings_in(inversion), settles(inversion))
 
 
 def meanings_in(inversion: Inversion) -> dict[str, Meaning]:
@@ -343,26 +382,19 @@ def meanings_in(inversion: Inversion) -> dict[str, Meaning]:
 
 
 def _fixed_frequency(inversion: Inversion) -> float | None:
-    model, orbit = inversion.model, inversion.orbit
-    if model and orbit == model.orbit_at:
+    if model := _whole_model(inversion):
         return fixed_frequency(model, inversion.free)
-    return float(orbit.frequency) if isinstance(orbit, AnyOrbit) else None
+    return float(inversion.orbit.frequency) if isinstance(inversion.orbit, AnyOrbit) else None
 
 
 def warn_of_cautions(inversion: Inversion, parameters: Mapping[str, float], where: str) -> None:
-    """Say where the body at these `parameters` strains the theory, unless the user has heard."""
+    """Say where the body at these `parameters` is beyond the theory, unless the user has heard."""
     model, orbit = inversion.model, inversion.orbit
-
-    def build(values: Mapping[str, Number]) -> tuple[Body, AnyOrbit]:
-        body = unsettled_at(model, values)[0] if model else inversion.build(values)
-        return body, orbit if isinstance(orbit, AnyOrbit) else orbit(values)
-
     # A user's own function has only ever been given arrays.
     point = parameters if model else {name: jnp.asarray(x) for name, x in parameters.items()}
-    said = said_already(model) if model else []
-    if isinstance(orbit, AnyOrbit):
-        said += orbit_cautions(orbit)
-    warn_of(new_cautions(cautions_at(build, [point]), said), where)
+    said = interior_cautions(model.body, model.orbit) if model else []
+    said += orbit_cautions(orbit) if isinstance(orbit, AnyOrbit) else []
+    warn_of_reach(_own_functions(inversion).unsettled, [point], said, where)
 
 
 def unit_of(inversion: Inversion, name: str) -> str:

@@ -2,28 +2,24 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float, PyTree
 
 from jaxtide.errors import InputError
-from jaxtide.heat.entry import pose_tide
-from jaxtide.heat.power import Heat
-from jaxtide.lateral.forcing import tides_of
-from jaxtide.lateral.grid.elements import POINTS, WEIGHTS, interpolation
-from jaxtide.lateral.grid.matter import Matter
-from jaxtide.lateral.grid.sphere import finest_part, harmonics_of, sphere_of
-from jaxtide.lateral.system.coupled import Plan, amplitudes_of, on_grid
-from jaxtide.lateral.system.equations import FLOWS, STRAINS, amplitude_rows, pairs_of
-from jaxtide.lateral.tides import Checks, Reader, responses
-from jaxtide.lateral.truncation import Checked, checked, relative_changes, until_accurate
+from jaxtide.lateral.coupled import Plan, amplitudes_everywhere
+from jaxtide.lateral.equations import FLOWS, STRAINS, pairs_of
+from jaxtide.lateral.matter import Matter, around_sphere, at_radii
+from jaxtide.lateral.mesh import POINTS, WEIGHTS
+from jaxtide.lateral.sphere import finest_part, harmonics_of, sphere_of
+from jaxtide.lateral.tides import Checks, Reader, Tides
+from jaxtide.lateral.truncation import Checked, checked, read_accurately, relative_changes
 from jaxtide.model.body import Body
-from jaxtide.model.orbit import AnyOrbit, KeplerOrbit
+from jaxtide.numerics.arrays import Reals, Values
 from jaxtide.numerics.harmonics import sum_at
-from jaxtide.solver.options import Solver
-from jaxtide.solver.radial import checked_radius
+from jaxtide.radial.options import Solver
 
 MOST_RADII = 4096
 _SMALLEST_SHARE = 1e-5
@@ -32,46 +28,36 @@ _MECHANISMS = (("rigidity", 1.0, STRAINS), ("drained", -0.5, ("pressure",)), ("d
 """Each loses, in a radian, a coefficient's imaginary part times a factor times some squared amplitudes."""
 
 
-def heating(body: Body, orbit: AnyOrbit, solver: Solver) -> Heat:
-    return _heat(body, orbit, solver, _COLUMNS, _by_layer)
+def layer_powers(body: Body, tides: Tides, solver: Solver) -> Checked:
+    """Solve for each mechanism's power in W by layer, and then for their total."""
+    return read_accurately(body, tides, solver, _COLUMNS, _by_layer)
 
 
-def heat_flux(body: Body, orbit: AnyOrbit, solver: Solver, place: tuple[Any, Any]) -> Heat:
-    return _heat(body, orbit, solver, _COLUMNS, partial(_at_places, 1, place))
+def surface_flux(body: Body, tides: Tides, solver: Solver, place: tuple[Reals, Reals]) -> Checked:
+    """Solve for the same in W/m², at a latitude and a longitude in degrees."""
+    return read_accurately(body, tides, solver, _COLUMNS, partial(_at_places, 1, place))
 
 
 def heat_inside(
-    body: Body, orbit: AnyOrbit, solver: Solver, radius: Any, place: tuple[Any, Any] | None
-) -> Heat:
-    """At a `place`, or if that is None, the mean over the sphere."""
-    radius = checked_radius(body, radius)
-    if radius.size > MOST_RADII:
+    body: Body, tides: Tides, solver: Solver, radius: Float[Array, "..."], place: tuple[Reals, Reals] | None
+) -> Checked:
+    """Solve for the same in W/m³, at a `place`, or if that is None, for the mean over the sphere."""
+    check_radii(radius, MOST_RADII)
+    if place is None:
+        return read_accurately(body, tides, solver, _PROFILE, _as_it_is, radius)
+    return read_accurately(body, tides, solver, _DENSITY, partial(_at_places, None, place), radius)
+
+
+def check_radii(radius: Float[Array, "..."], most: int) -> None:
+    if radius.size > most:
         raise InputError(
-            f"a body that varies laterally takes at most {MOST_RADII:,} radii at once, not {radius.size:,};"
+            f"a body that varies laterally takes at most {most:,} radii at once, not {radius.size:,};"
             " for a grid, give the radii an axis of their own, as in radius[:, None, None]"
         )
-    if place is None:
-        return _heat(body, orbit, solver, _PROFILE, _as_it_is, radius)
-    return _heat(body, orbit, solver, _DENSITY, partial(_at_places, None, place), radius)
-
-
-def _heat(
-    body: Body, orbit: AnyOrbit, solver: Solver, reader: Reader, finish: Callable[..., Checked], *radius: Any
-) -> Heat:
-    tides, of_orbit = tides_of(pose_tide(body, orbit, solver, lateral=True), body, orbit)
-
-    def solve(plan: Plan) -> Checked:
-        values, checks = responses(plan, reader, body, tides, *radius)
-        return finish(plan, values, checks.unless(of_orbit))
-
-    # Values at points converge half as fast as integrals.
-    parts, errors, status = until_accurate(body, solver, 2, solve, 2 if radius else 1)
-    left_out = orbit.tolerance if isinstance(orbit, KeplerOrbit) else 0.0
-    return Heat(*[*parts, status, errors.max() + left_out])
 
 
 @partial(jax.jit, static_argnums=0)
-def _by_layer(plan: Plan, columns: tuple[jax.Array, jax.Array], checks: Checks) -> Checked:
+def _by_layer(plan: Plan, columns: tuple[Values, Values], checks: Checks) -> Checked:
     powers, owners = columns[0], np.array(plan.mesh.layer)
     powers = powers @ (owners[:, None] == np.arange(owners[-1] + 1))
     total = powers[0].sum()
@@ -79,19 +65,21 @@ def _by_layer(plan: Plan, columns: tuple[jax.Array, jax.Array], checks: Checks) 
     return checked(plan, (*powers[0], total), errors, checks)
 
 
-def _peaks(three: jax.Array) -> jax.Array:
+def _peaks(three: Values) -> Values:
     """Each mechanism's, against which its errors are measured."""
     peaks = abs(three[0]).max(range(1, three.ndim - 1), keepdims=True, initial=0)
     return peaks + _SMALLEST_SHARE * peaks.max()
 
 
 @partial(jax.jit, static_argnums=0)
-def _as_it_is(plan: Plan, three: jax.Array, checks: Checks) -> Checked:
+def _as_it_is(plan: Plan, three: Values, checks: Checks) -> Checked:
     return checked(plan, (*three[0], three[0].sum(0)), relative_changes(three, _peaks(three)), checks)
 
 
 @partial(jax.jit, static_argnums=(0, 2))
-def _at_places(index: int | None, place: tuple[Any, Any], plan: Plan, values: Any, checks: Checks) -> Checked:
+def _at_places(
+    index: int | None, place: tuple[PyTree, PyTree], plan: Plan, values: Values, checks: Checks
+) -> Checked:
     """From the harmonics that the grid holds, the last of which stand for those that it does not."""
     three = values if index is None else values[index]
     peaks = _peaks(three)
@@ -101,33 +89,24 @@ def _at_places(index: int | None, place: tuple[Any, Any], plan: Plan, values: An
     return checked(plan, (*parts, sum(parts)), relative_changes(three, peaks).at[0].max(finest), checks)
 
 
-def _losses(plan: Plan, matter: Matter) -> list[jax.Array | None]:
+def _losses(plan: Plan, matter: Matter) -> list[Values | None]:
     """By mechanism, in W/m³ for a unit squared amplitude, shape (elements, points, rows, columns)."""
     units, losses = matter.units, list[jax.Array | None]()
     rate = jnp.sqrt(matter.squared_frequency * units.squared_frequency)
     to_si = rate * units.stress / (units.acceleration * units.length) ** 2
-    sphere = sphere_of(plan.degree)
     for name, factor, _ in _MECHANISMS:
-        if (mean := getattr(matter.law, name)) is None:
-            losses.append(None)
-            continue
-        loss = mean.imag[:, :POINTS, None, None] * np.ones((len(sphere.latitude), len(sphere.longitude)))
-        if (deviation := getattr(matter.deviation, name)) is not None:
-            loss = loss.at[plan.varying].add(deviation.imag.reshape(-1, *loss.shape[1:]))
-        losses.append(factor * to_si * loss)
+        mean, deviation = getattr(matter.law, name), getattr(matter.deviation, name)
+        whole = None if mean is None else around_sphere(mean, deviation, plan.mesh, plan.degree)
+        losses.append(None if whole is None else factor * to_si * whole.imag)
     return losses
 
 
-def _densities(
-    plan: Plan, matter: Matter, motion: jax.Array, take: Callable[[jax.Array], jax.Array]
-) -> jax.Array:
+def _densities(plan: Plan, matter: Matter, motion: Values, take: Callable[[Values], Values]) -> Values:
     """In W/m³, by mechanism, at whatever radii `take` picks from values at the elements' Gauss points."""
-    pairs, count = pairs_of(plan.mesh), len(plan.mesh.layer)
-    rows = amplitude_rows(plan.mesh, plan.degree, matter, np.arange(count), pairs)
-    amplitudes = on_grid(plan.degree, pairs, amplitudes_of(rows, motion))
+    amplitudes = amplitudes_everywhere(plan, matter, motion, pairs_of(plan.mesh))
 
-    def squared(name: str) -> jax.Array:
-        values = take(amplitudes[name].reshape(count, POINTS, *amplitudes[name].shape[1:]))
+    def squared(name: str) -> Values:
+        values = take(amplitudes[name])
         return values.real**2 + values.imag**2
 
     densities = [
@@ -137,25 +116,19 @@ def _densities(
     return jnp.stack(jnp.broadcast_arrays(*densities)) + 0.0
 
 
-def _columns(plan: Plan, matter: Matter, motion: jax.Array) -> tuple[jax.Array, jax.Array]:
+def _columns(plan: Plan, matter: Matter, motion: Values) -> tuple[Values, Values]:
     """Each element's power in W, and the flux on the grid in W/m², both by mechanism."""
     length, weights = matter.units.length, (WEIGHTS * matter.width * matter.radius**2)[:, :POINTS]
     flux = length * (_densities(plan, matter, motion, lambda x: x) * weights[..., None, None]).sum(2)
     return 4 * np.pi * length**2 * (flux * sphere_of(plan.degree).weights).sum((-2, -1)), flux.sum(1)
 
 
-def _at_radii(is_mean: bool, plan: Plan, matter: Matter, motion: jax.Array, radius: jax.Array) -> jax.Array:
+def _heat_at_radii(is_mean: bool, plan: Plan, matter: Matter, motion: Values, radius: Values) -> Values:
     """By mechanism and radius, and then over the grid unless it `is_mean`."""
-    # A radius on a boundary belongs to the layer below, whatever rounding says.
-    r, tops = radius / matter.units.length, matter.radius[:, -1]
-    element = jnp.searchsorted(tops[:-1] * (1 + 1e-15), r, method="compare_all")
-    shares = interpolation(1 - (tops[element] - r) / matter.width[element, 0])
-    shares = shares[..., None, :] * (element[..., None, None] == np.arange(len(tops))[:, None])
-    densities = _densities(plan, matter, motion, lambda x: jnp.tensordot(shares, x, 2))
-    densities = jnp.where(((r >= 0) & (r <= 1 + 1e-15))[..., None, None], densities, jnp.nan)
+    densities = _densities(plan, matter, motion, at_radii(matter, radius))
     return (densities * sphere_of(plan.degree).weights).sum((-2, -1)) if is_mean else densities
 
 
 _COLUMNS = Reader(_columns, adds=True)
-_PROFILE = Reader(partial(_at_radii, True), adds=True)
-_DENSITY = Reader(partial(_at_radii, False), adds=True)
+_PROFILE = Reader(partial(_heat_at_radii, True), adds=True)
+_DENSITY = Reader(partial(_heat_at_radii, False), adds=True)

@@ -7,22 +7,24 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Complex, Float, Int
 
 from jaxtide.errors import InputError, check_count
-from jaxtide.lateral.grid.matter import Matter
-from jaxtide.lateral.system.coupled import Plan
-from jaxtide.lateral.system.equations import surface_index
+from jaxtide.lateral.coupled import Plan
+from jaxtide.lateral.equations import surface_index
+from jaxtide.lateral.matter import Matter
 from jaxtide.lateral.tides import Checks, Reader, Tides, responses, to_degree
 from jaxtide.lateral.truncation import Checked, checked, relative_changes, until_accurate
-from jaxtide.model.body import Body
-from jaxtide.model.node import Node, Number, as_float, is_traced, library_of, static
+from jaxtide.model.body import Body, nameless
+from jaxtide.model.node import Node, as_float, is_traced, library_of, static
+from jaxtide.numerics.arrays import Reals, Scalar, Values
 from jaxtide.numerics.harmonics import orders
-from jaxtide.solver.entry import blank_unless_ok, pose
-from jaxtide.solver.inertia import status_without_inertia
-from jaxtide.solver.love import love_with_error, shown_complex
-from jaxtide.solver.options import DEFAULT_SOLVER, MAX_LATERAL_FORCING, Solver, Status
-from jaxtide.solver.outcome import public_solve
-from jaxtide.solver.physics.medium import SURFACE_GRAVITY
+from jaxtide.radial.entry import blank_unless_ok, check_solve, pose
+from jaxtide.radial.inertia import status_without_inertia
+from jaxtide.radial.love import love_with_error, shown_complex
+from jaxtide.radial.medium import SURFACE_GRAVITY
+from jaxtide.radial.options import DEFAULT_SOLVER, MAX_LATERAL_FORCING, Solver, Status
+from jaxtide.radial.outcome import public_solve
 from jaxtide.tables import Report, Tabulated, table
 
 _MOST_SHOWN = 12
@@ -47,10 +49,10 @@ class LoveSpectrum(Node, Tabulated):
         order: Of the tide.
     """
 
-    k: jax.Array
-    h: jax.Array
-    status: jax.Array
-    error: jax.Array
+    k: Complex[Array, "*tides n m"]
+    h: Complex[Array, "*tides n m"]
+    status: Int[Array, "*tides"]
+    error: Float[Array, "*tides"]
     degree: int = static()
     order: int = static()
 
@@ -71,7 +73,7 @@ class LoveSpectrum(Node, Tabulated):
             return [f"No spectrum. Status {self.status}: {Status(int(self.status)).message}"]
         rows = [(x["degree"], x["order"], *map(shown_complex, (x["k"], x["h"]))) for x in strongest(self)]
         return [
-            f"Response to a tide of degree {self.degree} and order {self.order}, solved to degree"
+            f"Motions to a tide of degree {self.degree} and order {self.order}, solved to degree"
             f" {self.max_degree} with a relative error of {self.error:.1e}",
             table(rows[:_MOST_SHOWN], ["n", "m", "k", "h"]),
         ]
@@ -90,9 +92,9 @@ def strongest(spectrum: LoveSpectrum) -> list[dict[str, Any]]:
 
 @public_solve
 def love_spectrum(
-    body: Body, frequency: Number, degree: int = 2, order: int = 0, *, solver: Solver = DEFAULT_SOLVER
+    body: Body, frequency: Reals, degree: int = 2, order: int = 0, *, solver: Solver = DEFAULT_SOLVER
 ) -> LoveSpectrum:
-    """The Love numbers of `body` in every harmonic, for a tide in one.
+    """Solve for the Love numbers of a body in every harmonic, under a tide in one.
 
     Args:
         body: The interior, with or without `Varying` numbers.
@@ -101,28 +103,34 @@ def love_spectrum(
         degree: Of the tide, from 2 to 32. Static under `jit`.
         order: Of the tide, from −degree to degree; a negative one is the sine. Static under `jit`.
         solver: Its `lateral_tolerance`, `lateral_degree` and `resolution` set the accuracy.
+
+    Returns:
+        The pure numbers k and h, by the degree and the order of the response.
     """
     return solve_spectrum(body, frequency, degree, order, solver)
 
 
-def solve_spectrum(body: Body, frequency: Number, degree: int, order: int, solver: Solver) -> LoveSpectrum:
+def solve_spectrum(body: Body, frequency: Reals, degree: int, order: int, solver: Solver) -> LoveSpectrum:
     if is_traced((degree, order)):
         raise InputError("degree and order must be static: name them in jax.jit's static_argnames")
     check_count("degree", degree, 2, MAX_LATERAL_FORCING)
     check_count("order", order, -degree, degree)
-    problem = pose(body, frequency, degree, False, solver, lateral=True)
-    degree, order, frequency = int(degree), int(order), as_float(frequency)
+    check_solve(body, frequency, solver)
+    body, degree, order, frequency = nameless(body), int(degree), int(order), as_float(frequency)
     potential = unit_tide(degree, order)
     if not body._varies:
-        love = love_with_error(problem, body, jnp.asarray(frequency))
+        love = love_with_error(pose(body, frequency, degree, False, solver), body, jnp.asarray(frequency))
         k, h = (to_degree(degree + 1, x[..., None, None] * potential) for x in (love.k, love.h))
         return LoveSpectrum(k, h, love.status, jnp.asarray(love.error), degree, order)
 
-    def solve(plan: Plan, frequency: Any) -> Checked:
+    def solve(plan: Plan, frequency: Scalar) -> Checked:
         if np.ndim(frequency):
             return jax.vmap(partial(solve, plan))(frequency)
-        tides = Tides(abs(library_of(frequency).reshape(frequency, 1)), potential[None])
-        return _of_one_tide(plan, spectra(plan, body, tides), frequency)
+        size, status = (
+            abs(library_of(frequency).reshape(frequency, 1)),
+            status_without_inertia(body, frequency),
+        )
+        return _of_one_tide(plan, spectra(plan, body, Tides(size, potential[None], status)), frequency)
 
     (k, h), errors, status = until_accurate(body, solver, degree, partial(solve, frequency=frequency))
     return LoveSpectrum(k, h, status, errors.max(-1), degree, order)
@@ -138,16 +146,14 @@ def unit_tide(degree: int, order: int, highest: int | None = None) -> np.ndarray
 
 def spectra(plan: Plan, body: Body, tides: Tides) -> Checked:
     """The potential that each tide raises, and g times its uplift, both of shape (tides, n, m) in m²/s²."""
-    surface, checks = responses(plan, _SURFACE, body, tides)
-    lacking = status_without_inertia(body, tides.frequency.max())
-    return _checked_spectra(plan, tides.potential, surface, checks.unless(lacking))
+    return _checked_spectra(plan, tides.potential, *responses(plan, _SURFACE, body, tides))
 
 
 @partial(jax.jit, static_argnums=0)
-def _checked_spectra(plan: Plan, potential: Any, surface: Any, checks: Checks) -> Checked:
+def _checked_spectra(plan: Plan, potential: Values, surface: Values, checks: Checks) -> Checked:
     k, h = surface[0] - to_degree(plan.degree, potential)[:, None], surface[1]
 
-    def errors(k: jax.Array, h: jax.Array, potential: jax.Array) -> jax.Array:
+    def errors(k: Values, h: Values, potential: Values) -> Values:
         size = jnp.maximum(abs(potential).max(), 1e-300)
         floor = _SMALLEST_LAG * size  # a rigid body has no k to speak of
         sizes = [abs(x[0]).max() + floor for x in (k, h)]
@@ -160,13 +166,13 @@ def _checked_spectra(plan: Plan, potential: Any, surface: Any, checks: Checks) -
 
 
 @partial(jax.jit, static_argnums=0)
-def _of_one_tide(plan: Plan, found: Checked, frequency: jax.Array) -> Checked:
+def _of_one_tide(plan: Plan, found: Checked, frequency: Values) -> Checked:
     padded = (to_degree(plan.degree + 1, x[0]) for x in found.values)
     values = tuple(jnp.where(frequency < 0, x.conj(), x) for x in padded)
     return Checked(blank_unless_ok(found.status, values), found.errors[0], found.status)
 
 
-def _at_surface(plan: Plan, _: Matter, motion: jax.Array) -> tuple[jax.Array, jax.Array]:
+def _at_surface(plan: Plan, _: Matter, motion: Values) -> tuple[Values, Values]:
     mesh, is_mean = plan.mesh, np.arange(plan.degree + 1)[:, None] == 0
     potential, radial = (motion[:, -1, surface_index(mesh, x)] for x in ("potential", "radial"))
     uplift = SURFACE_GRAVITY * radial

@@ -2,33 +2,40 @@
 
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Complex, Float, PyTree
 
-from jaxtide.lateral.grid.elements import POINTS
-from jaxtide.lateral.grid.matter import Matter, sample
-from jaxtide.lateral.grid.mesh import Mesh
-from jaxtide.lateral.grid.sphere import finest_part
-from jaxtide.lateral.system.coupled import Plan, Response, solve
+from jaxtide.lateral.coupled import Motions, Plan, solve
+from jaxtide.lateral.matter import Matter, sample
+from jaxtide.lateral.mesh import POINTS, Mesh
+from jaxtide.lateral.sphere import finest_part
 from jaxtide.model.body import Body
 from jaxtide.model.node import is_traced
-from jaxtide.numerics.deferred import deferred
-from jaxtide.solver.entry import as_inputs, worst_of
-from jaxtide.solver.options import Status
+from jaxtide.numerics.arrays import Plain, Scalar, StatusCode, Values
+from jaxtide.numerics.xla import deferred
+from jaxtide.radial.entry import as_inputs, worst_of
+from jaxtide.radial.options import Status
 
 
 class Tides(NamedTuple):
-    frequency: Any
-    """In rad/s, positive, shape (tides,)."""
-    potential: Any
-    """Its harmonics at the surface in m²/s², shape (tides, n, m), to any degree up to the plan's."""
+    frequency: Float[Array, " tides"]
+    """In rad/s, and positive."""
+    potential: Complex[Array, "tides n m"] | Plain
+    """Its real harmonics at the surface in m²/s², to any degree up to the plan's."""
+    status: StatusCode = Status.OK.value
+    """What is known before they are solved."""
+
+    @property
+    def degree(self) -> int:
+        return self.potential.shape[1] - 1
 
 
 class Reader(NamedTuple):
-    read: Callable[..., Any]
+    read: Callable[..., PyTree]
     """A function of the plan, the `Matter`, one motion, and any further arguments."""
     adds: bool
     """Whether what is read of the tides is added up, or else stacked."""
@@ -37,47 +44,44 @@ class Reader(NamedTuple):
 class Checks(NamedTuple):
     """What the rough solves cannot show."""
 
-    status: jax.Array
-    aliasing: jax.Array
+    status: StatusCode
+    aliasing: Values
     """The relative error of sums over the grid, where the losses vary too finely for it."""
 
-    def unless(self, status: Any) -> "Checks":
-        """With a `status` that was known before the solves, if that is not 0."""
-        return self._replace(status=jnp.where(status, status, self.status))
 
-
-def responses(plan: Plan, reader: Reader, body: Body, tides: Tides, *further: Any) -> tuple[Any, Checks]:
+def responses(
+    plan: Plan, reader: Reader, body: Body, tides: Tides, *further: PyTree
+) -> tuple[PyTree, Checks]:
     """What is read of each tide's answer and its two rough ones, and the worst of their checks."""
     if is_traced((body, tides, further)):
-        return _traced_responses(plan, reader, body, tides, further)
-    # Stage by stage, so that Love numbers, powers and maps share one compiled solve.
-    each = (_response(plan, reader, body, further, tide) for tide in zip(*tides, strict=True))
-    if reader.adds:
-        return reduce(_added, each)
-    return _stacked(list(each))
+        values, checks = _traced_responses(plan, reader, body, tides[:2], further)
+    else:  # stage by stage, so that Love numbers, powers and maps share one compiled solve
+        each = (_response(plan, reader, body, further, tide) for tide in zip(*tides[:2], strict=True))
+        values, checks = reduce(_added, each) if reader.adds else _stacked(list(each))
+    return values, checks._replace(status=jnp.where(tides.status, tides.status, checks.status))
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _traced_responses(plan: Plan, reader: Reader, *arguments: Any) -> tuple[Any, Checks]:
+def _traced_responses(plan: Plan, reader: Reader, *arguments: PyTree) -> tuple[PyTree, Checks]:
     """A batch of bodies goes one at a time on a CPU, since each takes tens of megabytes."""
 
     @jax.jit
-    def whole(body: Body, tides: Tides, further: Any) -> tuple[Any, Checks]:
-        one: Callable[..., Any] = partial(_response, plan, reader, body, further)
-        if len(tides.frequency) == 1:
-            values, checks = one((tides.frequency[0], tides.potential[0]))
+    def whole(body: Body, tides: tuple[Values, Values], further: PyTree) -> tuple[PyTree, Checks]:
+        one: Callable[..., PyTree] = partial(_response, plan, reader, body, further)
+        if len(tides[0]) == 1:
+            values, checks = one((tides[0][0], tides[1][0]))
             return (values, checks) if reader.adds else _stacked([(values, checks)])
         one = jax.checkpoint(one)
         if not reader.adds:
             values, checks = jax.lax.map(one, tides)
             return values, _worst(checks)
-        start = jax.tree.map(jnp.zeros_like, jax.eval_shape(one, (tides.frequency[0], tides.potential[0])))
+        start = jax.tree.map(jnp.zeros_like, jax.eval_shape(one, (tides[0][0], tides[1][0])))
         return jax.lax.scan(lambda total, tide: (_added(total, one(tide)), None), start, tides)[0]
 
     return deferred(whole, whole, jax.eval_shape(whole, *arguments), *arguments, in_turn=True)
 
 
-def _response(plan: Plan, reader: Reader, body: Body, further: Any, tide: Any) -> tuple[Any, Checks]:
+def _response(plan: Plan, reader: Reader, body: Body, further: PyTree, tide: Values) -> tuple[PyTree, Checks]:
     frequency, potential = tide
     matter = _matter(plan.mesh, plan.degree, body, frequency)
     response = solve(plan, matter, to_degree(plan.degree, potential))
@@ -85,7 +89,9 @@ def _response(plan: Plan, reader: Reader, body: Body, further: Any, tide: Any) -
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _read(plan: Plan, reader: Reader, matter: Matter, response: Response, further: Any) -> tuple[Any, Checks]:
+def _read(
+    plan: Plan, reader: Reader, matter: Matter, response: Motions, further: PyTree
+) -> tuple[PyTree, Checks]:
     status = jnp.where(response.converged, Status.OK.value, Status.NOT_CONVERGED.value)
     status = jnp.where(matter.is_valid, status, Status.INVALID_INPUT.value).astype(jnp.int32)
     return response.thrice(lambda *x: reader.read(plan, *x, *further), matter), Checks(
@@ -93,7 +99,7 @@ def _read(plan: Plan, reader: Reader, matter: Matter, response: Response, furthe
     )
 
 
-def _aliasing(plan: Plan, matter: Matter) -> jax.Array:
+def _aliasing(plan: Plan, matter: Matter) -> Values:
     """A nearly elastic layer strains alike at any degree, whatever its losses.
 
     The grid sums twice the degrees that it holds, so its error is the square of the last of those.
@@ -110,12 +116,13 @@ def _aliasing(plan: Plan, matter: Matter) -> jax.Array:
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _matter(mesh: Mesh, degree: int, body: Body, frequency: Any) -> Matter:
-    return sample(mesh, degree, *as_inputs(body, frequency))
+def _matter(mesh: Mesh, degree: int, body: Body, frequency: Scalar) -> Matter:
+    body, tide = as_inputs(body, frequency)
+    return sample(mesh, degree, body, tide.frequency)
 
 
 @partial(jax.jit, static_argnums=0)
-def to_degree(degree: int, harmonics: jax.Array) -> jax.Array:
+def to_degree(degree: int, harmonics: Values) -> Values:
     """With zeros for the higher degrees."""
     own, lead = harmonics.shape[-2] - 1, [(0, 0)] * (harmonics.ndim - 2)
     centred = jnp.pad(jnp.roll(harmonics, own, -1), [*lead, (0, degree - own), (degree - own, degree - own)])
@@ -123,12 +130,12 @@ def to_degree(degree: int, harmonics: jax.Array) -> jax.Array:
 
 
 @jax.jit
-def _added(first: tuple[Any, Checks], second: tuple[Any, Checks]) -> tuple[Any, Checks]:
+def _added(first: tuple[PyTree, Checks], second: tuple[PyTree, Checks]) -> tuple[PyTree, Checks]:
     return jax.tree.map(jnp.add, first[0], second[0]), _stacked([(None, first[1]), (None, second[1])])[1]
 
 
 @jax.jit
-def _stacked(each: list[tuple[Any, Checks]]) -> tuple[Any, Checks]:
+def _stacked(each: list[tuple[PyTree, Checks]]) -> tuple[PyTree, Checks]:
     values, checks = jax.tree.map(lambda *x: jnp.stack(x), *each)
     return values, _worst(checks)
 

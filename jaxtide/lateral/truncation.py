@@ -3,24 +3,25 @@
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 from math import ceil
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import PyTree
 
 from jaxtide.errors import InputError
-from jaxtide.lateral.grid.mesh import mesh_of
-from jaxtide.lateral.grid.sphere import rows_for
-from jaxtide.lateral.system.coupled import Plan
-from jaxtide.lateral.tides import Checks
+from jaxtide.lateral.coupled import Plan
+from jaxtide.lateral.mesh import mesh_of
+from jaxtide.lateral.sphere import rows_for
+from jaxtide.lateral.tides import Checks, Reader, Tides, responses
 from jaxtide.model.body import Body, varying_fields
 from jaxtide.model.graded import nodes_in
-from jaxtide.model.node import is_traced
-from jaxtide.model.span import known
+from jaxtide.model.node import is_traced, known
 from jaxtide.model.varying import Varying, factor_at
-from jaxtide.solver.entry import blank_unless_ok
-from jaxtide.solver.options import MAX_LATERAL_DEGREE, Solver, Status
+from jaxtide.numerics.arrays import StatusCode, Values
+from jaxtide.radial.entry import blank_unless_ok
+from jaxtide.radial.options import MAX_LATERAL_DEGREE, Solver, Status
 
 MOST_ELEMENTS = 400
 _MOST_COLUMNS = 1_000_000
@@ -31,13 +32,13 @@ _MOST_REFINEMENT = 8
 class Checked(NamedTuple):
     """Numbers that are NaN unless the `status` is 0."""
 
-    values: Any
-    errors: jax.Array
+    values: Values
+    errors: Values
     """Those of the truncation and of the elements, relative, along a last axis."""
-    status: jax.Array
+    status: StatusCode
 
 
-def checked(plan: Plan, values: Any, errors: jax.Array, checks: Checks) -> Checked:
+def checked(plan: Plan, values: Values, errors: Values, checks: Checks) -> Checked:
     """The solves may have gone well, but at too coarse a resolution."""
     status, errors = checks.status, jax.lax.stop_gradient(errors.at[..., 0].max(checks.aliasing))
     verdict = jnp.select(
@@ -47,7 +48,7 @@ def checked(plan: Plan, values: Any, errors: jax.Array, checks: Checks) -> Check
     return Checked(blank_unless_ok(verdict, values), errors, verdict)
 
 
-def relative_changes(three: jax.Array, size: jax.Array) -> jax.Array:
+def relative_changes(three: Values, size: Values) -> Values:
     """The largest departures of the two rough answers from the first, over a `size` that may be zero."""
     changes = abs(three[1:] - three[0]) / jnp.where(size == 0, 1, size)
     return changes.reshape(2, -1).max(1, initial=0)
@@ -123,7 +124,7 @@ def _reach(varying: Varying, accuracy: float) -> int:
 
 @lru_cache(256)
 @np.errstate(all="ignore")
-def _last_wave(harmonics: tuple[Any, ...], log: bool, accuracy: float) -> int:
+def _last_wave(harmonics: tuple[PyTree, ...], log: bool, accuracy: float) -> int:
     """The shortest that matters, on any meridian or parallel, in the factor or its reciprocal."""
     angles = np.linspace(-180, 180, 4 * MAX_LATERAL_DEGREE, endpoint=False)
     factor = factor_at(Varying(1.0, dict(harmonics), log), angles[:, None], angles)
@@ -152,3 +153,15 @@ def _finer(plan: Plan, body: Body, needs_degrees: bool, needs_elements: bool) ->
         return plan
     degree = min(2 * ceil(0.7 * degree), most) if needs_degrees else degree
     return Plan(mesh, degree, degree - plan.gap, plan.tolerance)
+
+
+def read_accurately(
+    body: Body, tides: Tides, solver: Solver, reader: Reader, finish: Callable[..., Checked], *points: PyTree
+) -> Checked:
+    """Solve `until_accurate` for what `finish(plan, values, checks)` makes of the `reader`'s values."""
+
+    def solve(plan: Plan) -> Checked:
+        return finish(plan, *responses(plan, reader, body, tides, *points))
+
+    # Values at points converge half as fast as integrals.
+    return until_accurate(body, solver, tides.degree, solve, 2 if points else 1)

@@ -3,7 +3,7 @@
 import copy
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,16 +13,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtide.errors import InputError, is_quiet, located, suggest, warn
-from jaxtide.model.cautions import layer_cautions, layer_slips, warn_of
+from jaxtide.model.cautions import body_cautions, layer_mistakes, warn_of
 from jaxtide.model.cells import density_moments
 from jaxtide.model.graded import is_graded
-from jaxtide.model.layers import Layer, describe_layer, with_shear_law
-from jaxtide.model.node import Node, Number, library_of, on_host, static, without_integers
+from jaxtide.model.layers import VISCOSITIES, Layer, describe_layer, with_shear_law
+from jaxtide.model.node import Node, is_traced, library_of, on_host, static, without_integers
+from jaxtide.model.paths import Address, changed_layers, check_apart, find_parameter
 from jaxtide.model.rheology import Rheology
 from jaxtide.model.rules import Rule, all_hold, enforce
 from jaxtide.model.shells import Shells, per_layer
 from jaxtide.model.summary import gravity_over_radius, is_printable, layer_table, varying_table
 from jaxtide.model.varying import Varying, varies
+from jaxtide.numerics.arrays import Scalar, Values
 from jaxtide.tables import Report, Tabulated
 
 MAX_LAYERS = 10_000
@@ -33,7 +35,7 @@ MOST_UNPACKED = 12
 class Body(Node, Tabulated):
     """Layers from the centre outward.
 
-    Plain numbers are validated, and one that looks like a slip of units gives a `JaxtideWarning`. With JAX
+    Plain numbers are validated, and one that looks like a unit mistake gives a `JaxtideWarning`. With JAX
     arrays, traced or not, an impossible body is built, and whatever is computed from it is NaN.
 
     Attributes:
@@ -56,13 +58,56 @@ class Body(Node, Tabulated):
         layers = without_integers(layers)
         object.__setattr__(self, "layers", Shells.pack(layers) if len(layers) > MOST_UNPACKED else layers)
         if not is_quiet():
-            warn_of([*layer_slips(layers), *layer_cautions(layers, bool(self.dynamic))])
+            warn_of([*layer_mistakes(layers), *body_cautions(layers, bool(self.dynamic))])
 
-    def with_rheology(self, layer: str | int, rheology: type[Rheology], **numbers: Number) -> "Body":
-        """A copy in which a layer has another shear law: `with_rheology("mantle", Maxwell, viscosity=1e21)`.
+    def __getitem__(self, layer: str | int) -> Layer:
+        """Return the layer of this name or index: `body["mantle"]`."""
+        index, *others = find_layers(self.names, layer)
+        if others:
+            raise InputError(
+                f"{layer!r} stands for {len(others) + 1} layers; name one, as {self.names[index]!r}"
+            )
+        return self.layers[index]
 
-        The layer keeps its modulus and any viscosity, unless they are among the `numbers`, which may be
-        traced. It is an index or a name; `mantle` also stands for all of `mantle-1`, `mantle-2`, and so on.
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
+
+    __iter__ = None  # or Python would count through `__getitem__`; iterate over `layers`
+
+    def at(self, values: Mapping[str, Scalar]) -> "Body":
+        """Copy the body with some numbers changed: `body.at({"mantle.shear.viscosity": 1e18})`.
+
+        Args:
+            values: New numbers in SI, by the paths that a `Model` uses. They may be traced. A `thickness`
+                moves the layer's bottom.
+
+        Returns:
+            The new body. Plain numbers are validated, as when a body is built.
+        """
+        if not isinstance(values, Mapping):
+            raise InputError(
+                f'body.at takes numbers by path, as {{"mantle.density": 3300}}, not {values!r:.60}'
+            )
+        addresses = {path: find_parameter(self.layers, self.names, path).address for path in values}
+        check_apart({address: path for path, address in addresses.items()})
+        for path in (x for x in values if x.endswith(f".{VISCOSITIES[0]}")):
+            if (other := path.removesuffix(VISCOSITIES[0]) + VISCOSITIES[1]) in values:
+                raise InputError(f"{path} and {other} are one number; keep one")
+        return marked(
+            assign_body(self, {addresses[path]: x for path, x in values.items()}), self._is_unsettled
+        )
+
+    def with_rheology(self, layer: str | int, rheology: type[Rheology], **numbers: Scalar) -> "Body":
+        """Copy the body with a new shear law in a layer: `with_rheology("mantle", Maxwell, viscosity=1e21)`.
+
+        Args:
+            layer: An index or a name. `mantle` also stands for all of `mantle-1`, `mantle-2`, and so on.
+            rheology: The class of the new law.
+            **numbers: Its fields in SI, which may be traced. Without them, the layer keeps its modulus and
+                any viscosity.
+
+        Returns:
+            The new body.
         """
         layers = list(self.layers)
         for index in find_layers(self.names, layer):
@@ -77,52 +122,52 @@ class Body(Node, Tabulated):
         return tuple(layer_name(name, index) for index, name in enumerate(given))
 
     @property
-    def radii(self) -> Any:
+    def radii(self) -> Values:
         """Outer radii in m, shape (layers,)."""
         return per_layer(lambda layer: layer.radius, self.layers)
 
     @property
-    def densities(self) -> Any:
+    def densities(self) -> Values:
         """Each layer's mean bulk density in kg/m³, shape (layers,)."""
         return self._mean_densities(3) * library_of(self).expand_dims(self._one_if_possible(), -1)
 
     @property
-    def radius(self) -> Number:
+    def radius(self) -> Scalar:
         """The surface radius in m."""
         return self.radii[..., -1]
 
     @property
-    def mass(self) -> Number:
+    def mass(self) -> Scalar:
         """The mass in kg."""
         return unchecked_mass(self) * self._one_if_possible()
 
     @property
-    def moment_of_inertia(self) -> Number:
+    def moment_of_inertia(self) -> Scalar:
         """The moment of inertia over MR², which is 0.4 for a uniform sphere."""
         warn_if_unsettled(self)
         return self._inertia_factor()
 
     @property
-    def solid_moment_of_inertia(self) -> Number:
+    def solid_moment_of_inertia(self) -> Scalar:
         """That of the layers that are not liquid, over the whole body's MR². Librations measure it."""
         warn_if_unsettled(self)
         return self._inertia_factor(np.array([layer.phase != "liquid" for layer in self.layers]))
 
-    def _inertia_factor(self, counted: np.ndarray | None = None) -> Number:
+    def _inertia_factor(self, counted: np.ndarray | None = None) -> Scalar:
         return 0.4 * self._moment(5, counted) / (self._moment(3) * self.radius**2) * self._one_if_possible()
 
-    def _one_if_possible(self) -> Number:
+    def _one_if_possible(self) -> Scalar:
         """Otherwise NaN. One body of plain numbers was validated when it was built."""
         library = library_of(self)
         if library is np and np.ndim(self.radius) == 0:
             return 1.0
         return library.where(self._obeys_rules(), 1.0, np.nan)
 
-    def _moment(self, power: int, counted: np.ndarray | None = None) -> Number:
+    def _moment(self, power: int, counted: np.ndarray | None = None) -> Scalar:
         parts = self._mean_densities(power) * increments(self.radii**power)
         return (parts if counted is None else parts * counted).sum(-1)
 
-    def _mean_densities(self, power: int) -> Any:
+    def _mean_densities(self, power: int) -> Values:
         """Each layer's density, averaged with the weight r^(power − 1)."""
         if not is_graded(self.layers):
             return per_layer(lambda layer: layer.at(0.0).density, self.layers)
@@ -155,26 +200,50 @@ class Body(Node, Tabulated):
             *varying_table(varying_paths(plain)),
         ]
 
-    def is_valid(self) -> jax.Array:
+    def is_valid(self) -> Values:
         """Whether every rule of construction holds. It works on traced values."""
         return jnp.all(self._obeys_rules())
 
-    def _obeys_rules(self) -> Any:
+    def _obeys_rules(self) -> Values:
         """For each body of a batch."""
         fields, radii = per_layer(lambda layer: all_hold(layer.rules()), self.layers), self.radii
         return fields.all(-1) & (radii[..., 1:] > radii[..., :-1]).all(-1)
 
 
-def unchecked_mass(body: Body, counted: np.ndarray | None = None) -> Number:
+def unchecked_mass(body: Body, counted: np.ndarray | None = None) -> Scalar:
     """The mass in kg of all the layers, or the `counted` ones, for a caller that checks the body itself."""
     return 4 * np.pi / 3 * body._moment(3, counted)
 
 
-def with_inertia(body: Body) -> Body:
-    """A copy that is `dynamic`."""
+def with_inertia(body: Body, dynamic: bool = True) -> Body:
+    """Return a copy that states `dynamic`."""
     result = copy.copy(body)
-    vars(result)["dynamic"] = True
+    vars(result)["dynamic"] = dynamic
     return result
+
+
+def nameless(body: Body) -> Body:
+    """Return a copy without what only labels it, so that bodies of one structure share their programs."""
+    if isinstance(body.layers, Shells):
+        layers: Sequence[Layer] = replace(body.layers, names=(None,) * len(body.layers))
+    elif body._is_unsettled or any(layer.name is not None for layer in body.layers):
+        layers = tuple(map(copy.copy, body.layers))
+        for layer in layers:
+            vars(layer)["name"] = None
+    else:
+        return body
+    return marked(with_unchecked_layers(body, layers), False)
+
+
+def assign_body(body: Body, values: Mapping[Address, Scalar]) -> Body:
+    """Return a copy with those of the new `values`, which may be traced, that are the body's."""
+    changed = changed_layers(body.layers, values)
+    is_unchecked = all(map(is_traced, jax.tree.leaves(body)))
+    # No rule can be enforced on such a body, and tracing thousands of shells one by one would take minutes.
+    if is_unchecked and isinstance(body.layers, Shells):
+        return with_unchecked_layers(body, body.layers.with_layers(changed))
+    layers = tuple(changed.get(index, layer) for index, layer in enumerate(body.layers))
+    return with_unchecked_layers(body, layers) if is_unchecked else replace(body, layers=layers)
 
 
 def marked(body: Body, is_unsettled: bool) -> Body:
@@ -227,7 +296,7 @@ def with_layer(body: Body, index: int, layer: Layer) -> Body:
     return with_unchecked_layers(body, (*old[:index], layer, *old[index + 1 :]))
 
 
-def increments(values: Any) -> Any:
+def increments(values: Values) -> Values:
     """Along the last axis, from zero. Outside `jax.set_mesh`, `diff` cannot prepend to a sharded array."""
     library = library_of(values)
     return library.diff(library.pad(values, [(0, 0)] * (values.ndim - 1) + [(1, 0)]))

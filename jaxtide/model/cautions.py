@@ -1,5 +1,10 @@
-"""Where a valid model strains the theory, or was likely not meant. Traced numbers are passed over."""
+"""Every warning about a body or an orbit that is valid, but is beyond the theory or was likely not meant.
 
+A check yields `Caution`s, and passes over traced numbers. One that is listed in `BODY_CHECKS` or
+`ORBIT_CHECKS` is heard wherever a body or an orbit is built, loaded, swept, fitted or sampled.
+"""
+
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -7,16 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxtide.errors import warn
-from jaxtide.model.graded import Graded, is_graded, is_plain, probe_fractions
+from jaxtide.model.graded import Graded, has_plain_numbers, is_graded, probe_fractions
 from jaxtide.model.layers import Layer, PartialMelt, Porous, describe_layer
 from jaxtide.model.melt import softening
 from jaxtide.model.node import Node, given_fields, is_real, is_traced, on_host
 from jaxtide.model.rheology import Rheology
-from jaxtide.model.slips import SMALLEST_RADIUS, likely_slip
+from jaxtide.model.unit_mistakes import SMALLEST_RADIUS, likely_mistake
 from jaxtide.model.varying import all_around, unvaried
 
 _WIDEST_SHELL = 50
 """A central shell may be tiny. In km it would be hundreds of times smaller than the next."""
+_LARGEST_SMALL_PARAMETER = 0.1
+_SLOWEST_LIKELY_SPIN = 1e-3
 
 
 class Caution(NamedTuple):
@@ -31,11 +38,11 @@ def warn_of(cautions: Iterable[Caution], where: str = "") -> None:
         warn(where + caution.text)
 
 
-def layer_slips(layers: Sequence[Layer]) -> Iterator[Caution]:
+def layer_mistakes(layers: Sequence[Layer]) -> Iterator[Caution]:
     """One for each field, at the first layer where a model file would refuse it."""
     said = set()
     for index, layer in enumerate(layers):
-        for caution in slips_in(layer, describe_layer(layer.name, index)):
+        for caution in mistakes_in(layer, describe_layer(layer.name, index)):
             if caution.topic not in said and not (caution.topic == "radius" and _is_shell(layers, index)):
                 said.add(caution.topic)
                 yield caution
@@ -45,21 +52,21 @@ def _is_shell(layers: Sequence[Layer], index: int) -> bool:
     if index + 1 == len(layers):
         return False
     radii = [layers[i].radius for i in (index, index + 1, -1)]
-    if not is_plain(radii):
+    if not has_plain_numbers(radii):
         return False
     own, above, surface = map(float, radii)
     return above < _WIDEST_SHELL * own and surface >= SMALLEST_RADIUS
 
 
-def slips_in(node: Any, where: str, prefix: str = "") -> Iterator[Caution]:
+def mistakes_in(node: Any, where: str, prefix: str = "") -> Iterator[Caution]:
     for field in given_fields(node):
         path, value = prefix + field.name, unvaried(getattr(node, field.name))
         if isinstance(value, Node) and not isinstance(value, Graded):
-            yield from slips_in(value, where, f"{path}.")
+            yield from mistakes_in(value, where, f"{path}.")
         elif unit := field.metadata.get("unit"):
             for extreme in _extremes(value):
-                if slip := likely_slip(path, unit, extreme):
-                    yield Caution(f"{where}: {path}: {slip.cause}", path)
+                if mistake := likely_mistake(path, unit, extreme):
+                    yield Caution(f"{where}: {path}: {mistake.cause}", path)
                     break
 
 
@@ -72,9 +79,9 @@ def _extremes(value: Any) -> Iterable[float]:
     return [numbers.min(), numbers.max()] if is_real(numbers) and numbers.size else []
 
 
-def layer_cautions(layers: Sequence[Layer], dynamic: bool) -> Iterator[Caution]:
+def _weak_biot(layers: Sequence[Layer], dynamic: bool) -> Iterator[Caution]:
     for index, layer in enumerate(layers):
-        if isinstance(layer, Porous | PartialMelt) and is_plain(layer):
+        if isinstance(layer, Porous | PartialMelt) and has_plain_numbers(layer):
             biot, porosity = _weakest_biot_and_porosity(on_host(layer))
             if biot < porosity:
                 yield Caution(
@@ -84,19 +91,17 @@ def layer_cautions(layers: Sequence[Layer], dynamic: bool) -> Iterator[Caution]:
                     f"biot {index}",
                     porosity - biot,
                 )
-    yield from _overturn_cautions(layers)
-    yield from wave_cautions(layers) if dynamic else ()
 
 
 def _liquid_densities(layers: Sequence[Layer], only_graded: bool) -> dict[int, np.ndarray]:
     return {
         index: np.atleast_1d((plain := on_host(layer)).at(probe_fractions(plain)).density)
         for index, layer in enumerate(layers)
-        if layer.phase == "liquid" and (is_graded(layer) or not only_graded) and is_plain(layer)
+        if layer.phase == "liquid" and (is_graded(layer) or not only_graded) and has_plain_numbers(layer)
     }
 
 
-def _overturn_cautions(layers: Sequence[Layer]) -> Iterator[Caution]:
+def _overturning_liquid(layers: Sequence[Layer], dynamic: bool) -> Iterator[Caution]:
     """At most one, since a profile may have hundreds of liquid shells."""
     liquids = _liquid_densities(layers, only_graded=True)
     inverted = [index for index, density in liquids.items() if (np.diff(density) > 1e-9 * density[1:]).any()]
@@ -108,9 +113,9 @@ def _overturn_cautions(layers: Sequence[Layer]) -> Iterator[Caution]:
         )
 
 
-def wave_cautions(layers: Sequence[Layer]) -> Iterator[Caution]:
+def wave_cautions(layers: Sequence[Layer], dynamic: bool = True) -> Iterator[Caution]:
     """At most one, for a body with inertia."""
-    liquids = _liquid_densities(layers, only_graded=False)
+    liquids = _liquid_densities(layers, only_graded=False) if dynamic else {}
     jumps = [
         upper
         for lower, upper in pairwise(liquids)
@@ -140,3 +145,52 @@ def _weakest_biot_and_porosity(layer: Porous | PartialMelt) -> tuple[float, floa
     biot, porosity = (x.ravel() for x in np.broadcast_arrays(1 - softness, porosity))
     weakest = np.argmin(biot - porosity)
     return biot[weakest], porosity[weakest]
+
+
+def _unlikely_spin(orbit: Any) -> Iterator[Caution]:
+    if not has_plain_numbers(orbit):
+        return
+    spin, is_flipped = float(orbit.spin), float(orbit.obliquity) > math.pi / 2
+    if 0 < abs(spin) < _SLOWEST_LIKELY_SPIN:
+        text = f"orbit: spin: {spin:g} looks like a value in rad/s, but it is in units of the mean motion"
+        yield Caution(text, "spin")
+    if spin < 0 and is_flipped:
+        yield Caution(
+            "orbit: a negative spin and an obliquity above 90 degrees each make a body retrograde, so"
+            " together they make it prograde; for a retrograde one, give only one of the two",
+            "retrograde",
+        )
+    if orbit.locked and float(orbit.eccentricity) == 0 and round(2 * spin) != (-2 if is_flipped else 2):
+        yield Caution(
+            "orbit: on a circular orbit no figure can lock a body that is not synchronous, so the rate of the"
+            " eccentricity is infinite",
+            "lock",
+        )
+
+
+def _beyond_leading_order(orbit: Any) -> Iterator[Caution]:
+    for name in ("eccentricity", "obliquity") if orbit.leading_order else ():
+        value = getattr(orbit, name)
+        largest = 0 if is_traced(value) else np.max(np.asarray(value), initial=0)
+        if largest > _LARGEST_SMALL_PARAMETER:
+            text = f"orbit: the power is of leading order in the {name}, and {largest:.3g} is not small"
+            yield Caution(f"{text}; leave out leading_order for the whole tide", name, largest)
+
+
+BODY_CHECKS = (_weak_biot, _overturning_liquid, wave_cautions)
+ORBIT_CHECKS = (_unlikely_spin, _beyond_leading_order)
+
+
+def body_cautions(layers: Sequence[Layer], dynamic: bool) -> list[Caution]:
+    return [caution for check in BODY_CHECKS for caution in check(layers, dynamic)]
+
+
+def orbit_cautions(orbit: Node) -> list[Caution]:
+    return [caution for check in ORBIT_CHECKS for caution in check(orbit)]
+
+
+def new_cautions(found: Iterable[Caution], said: Iterable[Caution]) -> list[Caution]:
+    """Return the worst on each topic, unless the user has heard of one at least half as bad."""
+    heard = {caution.topic: caution.size for caution in said}
+    worst = {x.topic: x for x in sorted(found, key=lambda x: x.size)}
+    return [x for x in worst.values() if x.size > 2 * heard.get(x.topic, 0)]

@@ -4,14 +4,15 @@ Everything here runs on the host for plain numbers, and under JAX for traced one
 """
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from jaxtide.model.graded import Graded, Segment, is_graded, nodes_in, segments_of
 from jaxtide.model.layers import Layer
-from jaxtide.model.node import Number, library_of
+from jaxtide.model.node import library_of
+from jaxtide.numerics.arrays import Scalar, Values
 
 _FEWEST_CELLS = 8
 """The mesh is planned from the ends of each cell, so no cell may span much of a layer."""
@@ -23,9 +24,9 @@ MASS_NODES, MASS_WEIGHTS = (_nodes + 1) / 2, _weights / 2
 
 
 class Cells(NamedTuple):
-    edges: Any
+    edges: Values
     """Fractions of the layer's thickness, shape (cells + 1,). Coinciding knots make an empty cell."""
-    bends: Any
+    bends: Values
     """At each edge, the change in the slope by fraction of a property's logarithm."""
     pieces: Layer
     """The layer, nameless, with a `Segment` of shape (cells,) for each `Graded`."""
@@ -73,7 +74,7 @@ def cut(layer: Layer) -> Cells:
     return Cells(edges, library.pad(bends[order], 1), pieces)
 
 
-def margins(pieces: Layer, fraction: Any) -> Any:
+def margins(pieces: Layer, fraction: Values) -> Values:
     """The least distance, as a fraction, over which a linear property would change by its own size."""
     library = library_of((pieces, fraction))
     least = _WIDEST_MARGIN * library.ones_like(fraction)
@@ -86,7 +87,7 @@ def margins(pieces: Layer, fraction: Any) -> Any:
     return least
 
 
-def density_moments(layer: Layer) -> tuple[Number, ...]:
+def density_moments(layer: Layer) -> tuple[Scalar, ...]:
     """A density ρ0 in kg/m³, and then ∫ (ρ − ρ0) x^k dx over the fraction x, for k from 0 to 4."""
     if not is_graded(layer):
         return (layer.at(0.0).density, *[0.0] * 5)
@@ -108,7 +109,7 @@ def _fixed_edges(tables: list[Graded]) -> np.ndarray:
     return np.unique(np.concatenate([np.arange(1, count) / count for count in counts]))
 
 
-def _bends(table: Graded) -> Any:
+def _bends(table: Graded) -> Values:
     segments = segments_of(table, np.arange(len(table.values) - 1))
     change = abs(segments.slope[1:] - segments.slope[:-1])
     return change if table.log else change / (segments.low[1:] + 1e-300)

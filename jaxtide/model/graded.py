@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, NoReturn, TypeVar
 
 import jax
 import numpy as np
+from jaxtyping import PyTree
 
 from jaxtide.errors import InputError
 from jaxtide.model.node import (
@@ -14,7 +15,7 @@ from jaxtide.model.node import (
     NOT_NEGATIVE,
     POSITIVE,
     Node,
-    Number,
+    Property,
     Range,
     as_float,
     holds_jax,
@@ -27,6 +28,7 @@ from jaxtide.model.node import (
     without_integers,
 )
 from jaxtide.model.rules import Rule, all_hold, enforce, for_each
+from jaxtide.numerics.arrays import Indices, MaybeNone, Scalar, Values
 
 GAS_CONSTANT = 8.314462618
 """In J/(mol K)."""
@@ -43,7 +45,7 @@ class Formula(Node):
 
     in_words: ClassVar[str] = "a formula"
 
-    def value_at(self, fraction: Number) -> Number:
+    def value_at(self, fraction: Scalar) -> Scalar:
         """The value at a `fraction` of the way up the layer."""
         raise NotImplementedError
 
@@ -61,19 +63,19 @@ class Formula(Node):
 class Segment(Formula):
     """A `Graded` between two neighbouring knots. With `log`, `low` and `high` are logarithms."""
 
-    low: Number
-    high: Number
-    bottom: Number
-    top: Number
-    offset: Number
+    low: Scalar
+    high: Scalar
+    bottom: Scalar
+    top: Scalar
+    offset: Scalar
     """Infinite for an infinite value, and otherwise zero, so that no infinity is ever multiplied."""
     log: bool = static()
 
     @property
-    def slope(self) -> Number:
+    def slope(self) -> Scalar:
         return (self.high - self.low) / (self.top - self.bottom)
 
-    def value_at(self, fraction: Number) -> Number:
+    def value_at(self, fraction: Scalar) -> Scalar:
         library, share = library_of((self, fraction)), (fraction - self.bottom) / (self.top - self.bottom)
         # Rounding must not carry a steep line past its end, where it may change sign.
         overshoot = share - library.clip(share, 0, 1)
@@ -94,10 +96,10 @@ class Graded(Formula):
     """
 
     in_words = "a Graded"
-    values: Any
-    at: Any = None
+    values: Values
+    at: Values | MaybeNone = None
     log: bool = static(default=False)
-    scale: Number | None = None
+    scale: Scalar | None = None
 
     def __post_init__(self) -> None:
         # One array, so that a long table costs JAX no more than a short one. The body checks the rest.
@@ -121,7 +123,7 @@ class Graded(Formula):
             return np.linspace(0, 1, len(self.values))
         return library_of(self.at).concatenate([np.zeros(1), self.at[1:-1], np.ones(1)])
 
-    def value_at(self, fraction: Number) -> Number:
+    def value_at(self, fraction: Scalar) -> Scalar:
         """The value at a `fraction` of the way up the layer, in the shape of `fraction`."""
         library = library_of((self, fraction))
         fraction = library.asarray(fraction, float)
@@ -149,12 +151,12 @@ class Arrhenius(Formula):
     """
 
     in_words = "an Arrhenius viscosity"
-    reference_viscosity: Number = number("Pa s")
-    reference_temperature: Number = number("K")
-    activation_energy: Number = number("J/mol", NOT_NEGATIVE)
-    temperature: Number = number("K")
+    reference_viscosity: Property = number("Pa s")
+    reference_temperature: Property = number("K")
+    activation_energy: Property = number("J/mol", NOT_NEGATIVE)
+    temperature: Property = number("K")
 
-    def value_at(self, fraction: Number) -> Number:
+    def value_at(self, fraction: Scalar) -> Scalar:
         """The viscosity at a `fraction` of the way up the layer."""
         local = at_fraction([getattr(self, field.name) for field in fields(self)], fraction)
         if not holds_jax(local):
@@ -198,7 +200,7 @@ def table_rules(table: Graded, allowed: Range, prefix: str = "") -> Iterator[Rul
     yield Rule(name, at, rising, "in rising order (for a jump, start a new layer)")
 
 
-def segments_of(table: Graded, index: Any) -> Segment:
+def segments_of(table: Graded, index: Indices) -> Segment:
     """The stretches that begin at the knots `index`, with fields in its shape."""
     library = library_of((table, index))
     values, knots = library.asarray(table.scaled), library.asarray(table.knots)
@@ -211,8 +213,8 @@ def segments_of(table: Graded, index: Any) -> Segment:
 
 
 class Kinks(NamedTuple):
-    fractions: Any
-    bends: Any
+    fractions: Values
+    bends: Values
     """The change at each in the slope by fraction of a property's logarithm."""
 
 
@@ -231,7 +233,7 @@ def crossings(table: Graded, level: float, count: int) -> Kinks:
     return Kinks(library.where(found, fractions, np.array([0.04, 0.96])[:count]), bends)
 
 
-def at_fraction(tree: Tree, fraction: Number) -> Tree:
+def at_fraction(tree: Tree, fraction: Scalar) -> Tree:
     """The same tree with the local value in place of every formula."""
     return jax.tree.map(
         lambda x: x.value_at(fraction) if isinstance(x, Formula) else x,
@@ -240,16 +242,16 @@ def at_fraction(tree: Tree, fraction: Number) -> Tree:
     )
 
 
-def nodes_in(tree: Any, kind: type[Tree]) -> list[Tree]:
+def nodes_in(tree: PyTree, kind: type[Tree]) -> list[Tree]:
     """The parts of a tree that are of this `kind`, in the order of its leaves."""
     return [x for x in jax.tree.leaves(tree, is_leaf=lambda x: isinstance(x, kind)) if isinstance(x, kind)]
 
 
-def is_graded(tree: Any) -> bool:
+def is_graded(tree: PyTree) -> bool:
     return bool(nodes_in(tree, Graded))
 
 
-def is_plain(tree: Any) -> bool:
+def has_plain_numbers(tree: PyTree) -> bool:
     """Whether every number is concrete, and none is a batch."""
     if is_traced(tree):
         return False
@@ -257,24 +259,24 @@ def is_plain(tree: Any) -> bool:
     return all(np.ndim(on_host(x).scaled) == 1 if isinstance(x, Graded) else np.ndim(x) == 0 for x in parts)
 
 
-def probe_fractions(tree: Any) -> np.ndarray:
+def probe_fractions(tree: PyTree) -> np.ndarray:
     """Fractions that show all of a layer of plain numbers: its ends, and if it is graded, knots and more."""
     knots = [table.knots for table in nodes_in(tree, Graded)]
     return np.unique(np.concatenate([np.linspace(0, 1, 65 if knots else 2), *knots]))
 
 
-def is_inside(fraction: Any) -> Any:
+def is_inside(fraction: Values) -> Any:
     """Whether a fraction of a layer's thickness lies within it, but for rounding."""
     return (fraction >= -_ROUNDING) & (fraction <= 1 + _ROUNDING)
 
 
-def _fraction_rule(fraction: Any) -> Rule:
+def _fraction_rule(fraction: Values) -> Rule:
     inside = is_inside(fraction)
     holds = inside if holds_jax(inside) else inside.all()
     return Rule("the fraction", fraction, holds, "from 0 at the layer's bottom to 1 at its top")
 
 
-def _as_array(numbers: Any) -> Any:
+def _as_array(numbers: Values) -> Any:
     """A float array; anything that is no list of real numbers stays as it is, to be refused by name."""
     if hasattr(numbers, "__array__") and not isinstance(numbers, jax.Array):
         numbers = np.asarray(numbers)

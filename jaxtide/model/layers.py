@@ -12,12 +12,13 @@ import numpy as np
 from jaxtide.errors import InputError
 from jaxtide.model import melt
 from jaxtide.model.graded import Arrhenius, Graded, Kinks, at_fraction, crossings
-from jaxtide.model.node import FRACTION, NOT_NEGATIVE, POSITIVE_OR_INFINITE, Node, Number, number, static
+from jaxtide.model.node import FRACTION, NOT_NEGATIVE, POSITIVE_OR_INFINITE, Node, Property, number, static
 from jaxtide.model.rheology import AbsorptionBand, Maxwell, Rheology, compliance_of, with_law
 from jaxtide.model.rules import Rule
 from jaxtide.model.synonyms import Synonym, keep_the_changed
 from jaxtide.model.validation import field_rules
 from jaxtide.model.varying import unvaried
+from jaxtide.numerics.arrays import Scalar
 
 Phase: TypeAlias = Literal["liquid", "solid", "porous"]
 Advection: TypeAlias = Literal["phase", "skeleton"]
@@ -30,32 +31,32 @@ _NOT_BOTH = "left out beside rock_viscosity, since each sets the other"
 class Material(NamedTuple):
     """All that the solver knows of a layer at one depth and frequency, in SI. Compliances are in 1/Pa."""
 
-    density: Number
-    shear_compliance: Number = 1.0
-    bulk_compliance: Number = 0.0
+    density: Scalar
+    shear_compliance: Scalar = 1.0
+    bulk_compliance: Scalar = 0.0
     """Of the drained skeleton, in a porous layer."""
-    grain_compliance: Number = 0.0
-    fluid_compliance: Number = 0.0
-    fluid_density: Number = 0.0
-    porosity: Number = 1.0
-    mobility: Number = 1.0
+    grain_compliance: Scalar = 0.0
+    fluid_compliance: Scalar = 0.0
+    fluid_density: Scalar = 0.0
+    porosity: Scalar = 1.0
+    mobility: Scalar = 1.0
     """Permeability over fluid viscosity, m² / (Pa s)."""
-    wall_coupling: Number = 0.0
+    wall_coupling: Scalar = 0.0
     """What a liquid adds to the hydrostatic ∂y3/∂y5 and ∂y6/∂y1 / 4πG on the rock above it, kg/m³."""
 
     @property
-    def bulk_modulus(self) -> Number:
+    def bulk_modulus(self) -> Scalar:
         """κ̃d in Pa, or zero where it is infinite, since it then does no work."""
         squared = jnp.real(self.bulk_compliance) ** 2 + jnp.imag(self.bulk_compliance) ** 2
         return jnp.conj(self.bulk_compliance) * (1 / jnp.where(squared == 0, 1, squared))
 
     @property
-    def biot_coefficient(self) -> Number:
+    def biot_coefficient(self) -> Scalar:
         """α̃ = 1 − κ̃d/κs, which is 1 for incompressible grains."""
         return 1 - self.grain_compliance * self.bulk_modulus
 
     @property
-    def storativity(self) -> Number:
+    def storativity(self) -> Scalar:
         """S̃ = φ/κl + (α̃ − φ)/κs, in 1/Pa."""
         grains = (self.biot_coefficient - self.porosity) * self.grain_compliance
         return self.porosity * self.fluid_compliance + grains
@@ -66,14 +67,14 @@ class Layer(Node):
     """The base of all layers. A subclass sets `phase`, has a `density`, and defines `material`."""
 
     phase: ClassVar[Phase]
-    radius: Number = number("m", uniform=True)
+    radius: Scalar = number("m", uniform=True)
     name: str | None = dataclasses.field(default=None, kw_only=True, metadata={"static": True})
 
-    def material(self, frequency: Number) -> Material:
+    def material(self, frequency: Scalar) -> Material:
         """A uniform layer's properties at a positive `frequency` in rad/s."""
         raise NotImplementedError
 
-    def at(self, fraction: Number) -> Any:
+    def at(self, fraction: Scalar) -> Any:
         """The uniform layer with this one's numbers at a `fraction` of the way from its bottom to its top.
 
         A `Varying` gives its `value`, without the variation around the body.
@@ -98,9 +99,9 @@ class Liquid(Layer):
     """An inviscid liquid: a core, an ocean or a magma ocean. It dissipates nothing."""
 
     phase = "liquid"
-    density: Number = number("kg/m^3")
+    density: Property = number("kg/m^3")
 
-    def material(self, frequency: Number) -> Material:
+    def material(self, frequency: Scalar) -> Material:
         return Material(self.density, fluid_density=self.density)
 
 
@@ -109,11 +110,11 @@ class Solid(Layer):
     """Rock or ice without pore fluid. `shear` and `bulk` are rheologies, or elastic moduli in Pa."""
 
     phase = "solid"
-    density: Number = number("kg/m^3")
-    shear: Rheology | Number = number("Pa", POSITIVE_OR_INFINITE, rheology=True)
-    bulk: Rheology | Number = number("Pa", POSITIVE_OR_INFINITE, rheology=True, default=math.inf)
+    density: Property = number("kg/m^3")
+    shear: Rheology | Property = number("Pa", POSITIVE_OR_INFINITE, rheology=True)
+    bulk: Rheology | Property = number("Pa", POSITIVE_OR_INFINITE, rheology=True, default=math.inf)
 
-    def material(self, frequency: Number) -> Material:
+    def material(self, frequency: Scalar) -> Material:
         shear, bulk = (compliance_of(law, frequency) for law in (self.shear, self.bulk))
         return Material(self.density, shear, bulk)
 
@@ -129,24 +130,24 @@ class Porous(Layer):
     """
 
     phase = "porous"
-    shear: Rheology | Number = number("Pa", POSITIVE_OR_INFINITE, rheology=True)
-    drained_bulk: Rheology | Number = number("Pa", POSITIVE_OR_INFINITE, rheology=True)
-    grain_density: Number = number("kg/m^3")
-    grain_bulk: Number = number("Pa", POSITIVE_OR_INFINITE)
-    fluid_density: Number = number("kg/m^3", uniform=True)
-    fluid_bulk: Number = number("Pa", POSITIVE_OR_INFINITE)
-    fluid_viscosity: Number = number("Pa s")
-    porosity: Number = number("1", FRACTION)
-    permeability: Number = number("m^2")
+    shear: Rheology | Property = number("Pa", POSITIVE_OR_INFINITE, rheology=True)
+    drained_bulk: Rheology | Property = number("Pa", POSITIVE_OR_INFINITE, rheology=True)
+    grain_density: Property = number("kg/m^3")
+    grain_bulk: Property = number("Pa", POSITIVE_OR_INFINITE)
+    fluid_density: Scalar = number("kg/m^3", uniform=True)
+    fluid_bulk: Property = number("Pa", POSITIVE_OR_INFINITE)
+    fluid_viscosity: Property = number("Pa s")
+    porosity: Property = number("1", FRACTION)
+    permeability: Property = number("m^2")
     open_top: bool = static(default=False)
     advection: Advection = static(default="phase")
 
     @property
-    def density(self) -> Number:
+    def density(self) -> Scalar:
         """The bulk density in kg/m³."""
         return self.grain_density + self.porosity * (self.fluid_density - self.grain_density)
 
-    def material(self, frequency: Number) -> Material:
+    def material(self, frequency: Scalar) -> Material:
         return Material(
             density=self.density,
             shear_compliance=compliance_of(self.shear, frequency),
@@ -181,21 +182,21 @@ class PartialMelt(Layer):
     """
 
     phase = "porous"
-    melt_fraction: Number = number("1", melt.MELT_FRACTION)
-    grain_size: Number = number("m")
-    biot_exponent: Number = number("1", NOT_NEGATIVE)
-    shear_modulus: Number = number("Pa", POSITIVE_OR_INFINITE)
-    grain_density: Number = number("kg/m^3")
-    grain_bulk: Number = number("Pa", POSITIVE_OR_INFINITE)
-    fluid_density: Number = number("kg/m^3", uniform=True)
-    fluid_bulk: Number = number("Pa", POSITIVE_OR_INFINITE)
-    fluid_viscosity: Number = number("Pa s")
-    reference_viscosity: Number = number("Pa s", POSITIVE_OR_INFINITE, default=None)
+    melt_fraction: Property = number("1", melt.MELT_FRACTION)
+    grain_size: Property = number("m")
+    biot_exponent: Property = number("1", NOT_NEGATIVE)
+    shear_modulus: Property = number("Pa", POSITIVE_OR_INFINITE)
+    grain_density: Property = number("kg/m^3")
+    grain_bulk: Property = number("Pa", POSITIVE_OR_INFINITE)
+    fluid_density: Scalar = number("kg/m^3", uniform=True)
+    fluid_bulk: Property = number("Pa", POSITIVE_OR_INFINITE)
+    fluid_viscosity: Property = number("Pa s")
+    reference_viscosity: Property = number("Pa s", POSITIVE_OR_INFINITE, default=None)
     shear_rheology: type[Rheology] = static(default=Maxwell)
-    shear_parameters: dict[str, Number] = dataclasses.field(default_factory=dict, hash=False)
+    shear_parameters: dict[str, Scalar] = dataclasses.field(default_factory=dict, hash=False)
     open_top: bool = static(default=False)
     advection: Advection = static(default="phase")
-    rock_viscosity: Number = number("Pa s", POSITIVE_OR_INFINITE, default=None)
+    rock_viscosity: Property = number("Pa s", POSITIVE_OR_INFINITE, default=None)
     _original: InitVar[Any] = None
     """`dataclasses.replace` reads the layer itself here, and so shows which viscosity it has changed."""
 
@@ -206,16 +207,16 @@ class PartialMelt(Layer):
             vars(self)["reference_viscosity"] = 1.0
 
     @property
-    def density(self) -> Number:
+    def density(self) -> Scalar:
         """The bulk density in kg/m³."""
         return self.grain_density + self.melt_fraction * (self.fluid_density - self.grain_density)
 
-    def shear_law(self, viscosity: Number) -> Rheology:
+    def shear_law(self, viscosity: Scalar) -> Rheology:
         """The shear rheology at a given viscosity in Pa s."""
         fields = {"modulus": self.shear_modulus, "viscosity": viscosity}
         return self.shear_rheology(**fields, **self.shear_parameters)
 
-    def _reference(self) -> Number:
+    def _reference(self) -> Scalar:
         """A uniform layer's `reference_viscosity`, even under tracing."""
         rock = vars(self)["rock_viscosity"]
         return self.reference_viscosity if rock is None else melt.times(rock, 1 / melt.ROCK_OVER_REFERENCE)
@@ -242,14 +243,14 @@ class PartialMelt(Layer):
             name=self.name,
         )
 
-    def material(self, frequency: Number) -> Material:
+    def material(self, frequency: Scalar) -> Material:
         return self.as_porous().material(frequency)
 
     def kink_count(self) -> int:
         return min(len(self.melt_fraction.values) - 1, 2) if isinstance(self.melt_fraction, Graded) else 0
 
     def kinks(self) -> Kinks:
-        if not self.kink_count():
+        if not (isinstance(self.melt_fraction, Graded) and self.kink_count()):
             return super().kinks()
         return crossings(self.melt_fraction, melt.SOFTENING_ONSET, self.kink_count())
 
@@ -278,7 +279,7 @@ for _name, _other, _power in ((*VISCOSITIES, 1), (*VISCOSITIES[::-1], -1)):
 PartialMelt._original = property(lambda layer: layer)  # type: ignore[attr-defined]
 
 
-def _least(viscosity: Number) -> Number:
+def _least(viscosity: Scalar) -> Scalar:
     """Of a table, or of the number that a formula scales."""
     viscosity = unvaried(viscosity)
     viscosity = viscosity.reference_viscosity if isinstance(viscosity, Arrhenius) else viscosity
@@ -290,7 +291,7 @@ def describe_layer(name: object, index: int) -> str:
     return f"layer {index}" if name is None else f"layer {index} ({str(name)[:80]!r})"
 
 
-def with_shear_law(layer: Layer, law: type[Rheology], numbers: Mapping[str, Number]) -> Layer:
+def with_shear_law(layer: Layer, law: type[Rheology], numbers: Mapping[str, Scalar]) -> Layer:
     if isinstance(layer, PartialMelt):
         raise InputError("the melt sets its viscosity; change its shear_rheology or its rock_viscosity")
     if not hasattr(layer, "shear"):

@@ -1,12 +1,12 @@
-"""How rock properties follow from the melt fraction φ, for 0 < φ < 0.3 (Hay et al., section 4.3)."""
+"""How rock properties follow from the melt fraction φ, for 0 < φ < 0.3 (the paper's equations 43 to 49)."""
 
 import math
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxtide.model.node import Number, Range, library_of
+from jaxtide.model.node import Range, library_of
+from jaxtide.numerics.arrays import Scalar, Values
 
 MELT_FRACTION = Range(0, 0.3, "above 0 and below 0.3, where the melt laws hold")
 
@@ -24,12 +24,12 @@ NOT_A_ROCKS = (
 )
 
 
-def permeability(melt_fraction: Number, grain_size: Number) -> Number:
+def permeability(melt_fraction: Scalar, grain_size: Scalar) -> Scalar:
     """Kozeny-Carman permeability in m², for a grain size in m."""
     return grain_size**2 * melt_fraction**3 / (50 * (1 - melt_fraction) ** 2)
 
 
-def shear_viscosity(melt_fraction: Number, reference_viscosity: Number = 1.0) -> jax.Array:
+def shear_viscosity(melt_fraction: Scalar, reference_viscosity: Scalar = 1.0) -> Values:
     """Costa's shear viscosity in Pa s, which is proportional to `reference_viscosity` in Pa s."""
     packing = (1 - jnp.asarray(melt_fraction)) / (1 - _CRITICAL_FRACTION)
     argument = math.sqrt(math.pi) / (2 * (1 - _COSTA_FLOOR)) * packing * (1 + packing**5)
@@ -39,22 +39,22 @@ def shear_viscosity(melt_fraction: Number, reference_viscosity: Number = 1.0) ->
     return times(reference_viscosity, relative)
 
 
-def compaction_viscosity(melt_fraction: Number, reference_viscosity: Number = 1.0) -> jax.Array:
+def compaction_viscosity(melt_fraction: Scalar, reference_viscosity: Scalar = 1.0) -> Values:
     """ζ = η/φ in Pa s."""
     return times(reference_viscosity, shear_viscosity(melt_fraction) / melt_fraction)
 
 
-def drained_modulus(melt_fraction: Number, grain_bulk: Number, biot_exponent: Number) -> jax.Array:
+def drained_modulus(melt_fraction: Scalar, grain_bulk: Scalar, biot_exponent: Scalar) -> Values:
     """The skeleton's bulk modulus κd = κs min(1, (φ0/φ)^b) in Pa, with φ0 = 0.001."""
     return times(grain_bulk, softening(melt_fraction, biot_exponent))
 
 
-def softening(melt_fraction: Number, biot_exponent: Number) -> Number:
+def softening(melt_fraction: Scalar, biot_exponent: Scalar) -> Scalar:
     """κd/κs. Plain numbers stay on the host."""
     return library_of(melt_fraction).minimum(1, SOFTENING_ONSET / melt_fraction) ** biot_exponent
 
 
-def times(value: Number, factor: Number) -> jax.Array:
+def times(value: Scalar, factor: Scalar) -> Values:
     """A product whose gradient stays finite when `value` is infinite."""
     infinite = jnp.isinf(value)
     return jnp.where(infinite, jnp.inf, jnp.where(infinite, 1.0, value) * factor)

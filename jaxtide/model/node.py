@@ -10,14 +10,13 @@ from typing import Any, NamedTuple, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float, PyTree
 
 from jaxtide.errors import InputError
+from jaxtide.numerics.arrays import Plain, Reals, Scalar, Values
 
 G = 6.6743e-11
 """The gravitational constant, m³ kg⁻¹ s⁻²."""
-
-Number: TypeAlias = Any
-"""A Python, NumPy or JAX scalar, traced or not."""
 
 
 class Range(NamedTuple):
@@ -29,7 +28,7 @@ class Range(NamedTuple):
     includes_low: bool = False
     includes_high: bool = False
 
-    def holds(self, value: Number) -> Any:
+    def holds(self, value: Scalar) -> Any:
         above = value >= self.low if self.includes_low else value > self.low
         return above & (value <= self.high if self.includes_high else value < self.high)
 
@@ -67,11 +66,11 @@ def required_fields(fields: Iterable[dataclasses.Field[Any]]) -> list[str]:
     return [x.name for x in fields if x.default is x.default_factory is dataclasses.MISSING]
 
 
-def is_traced(tree: Any) -> bool:
+def is_traced(tree: PyTree) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def holds_jax(tree: Any) -> bool:
+def holds_jax(tree: PyTree) -> bool:
     """Whether any number is a JAX array, traced or not. A bad one gives NaN, and never an error.
 
     Code that is written to be traced may be run eagerly too, as numpyro runs a model to find a start.
@@ -79,12 +78,12 @@ def holds_jax(tree: Any) -> bool:
     return any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(tree))
 
 
-def library_of(tree: Any) -> Any:
+def library_of(tree: PyTree) -> Any:
     """NumPy for plain numbers, which then need no compiling, and otherwise jax.numpy."""
     return jnp if holds_jax(tree) else np
 
 
-def on_host(tree: Any) -> Any:
+def on_host(tree: PyTree) -> Any:
     """With NumPy leaves. Inside `jit`, even a concrete JAX array gives traced results."""
     return jax.tree.map(lambda leaf: np.asarray(leaf)[()], tree)
 
@@ -102,7 +101,7 @@ def as_float(value: Any) -> Any:
     return np.asarray(value, dtype=float)[()]
 
 
-def as_real(name: str, value: Any) -> jax.Array:
+def as_real(name: str, value: Any) -> Values:
     """An argument as a float64 array. A cast alone would drop an imaginary part."""
     check_real(name, value)
     return jnp.asarray(value, float)
@@ -113,7 +112,7 @@ def check_real(name: str, value: Any) -> None:
         raise InputError(f"{name} must be real, not complex")
 
 
-def without_integers(tree: Any) -> Any:
+def without_integers(tree: PyTree) -> Any:
     """The same tree with plain integers as floats, since `jax.grad` refuses integers."""
     return jax.tree.map(lambda leaf: float(leaf) if isinstance(leaf, int | np.integer) else leaf, tree)
 
@@ -146,7 +145,7 @@ def _split_fields(cls: type) -> tuple[tuple[str, ...], tuple[str, ...]]:
 
 def _flatten(node: Any) -> tuple[list[Any], Any]:
     values = vars(node)
-    cls: Any = type(node)
+    cls: Values = type(node)
     names, fixed = _split_fields(cls) if hasattr(cls, "__dataclass_fields__") else (tuple(values), ())
     return [values[name] for name in names], (names, tuple((name, getattr(node, name)) for name in fixed))
 
@@ -154,3 +153,13 @@ def _flatten(node: Any) -> tuple[list[Any], Any]:
 def _flatten_with_keys(node: Any) -> tuple[list[Any], Any]:
     children, structure = _flatten(node)
     return list(zip(map(jax.tree_util.GetAttrKey, structure[0]), children, strict=True)), structure
+
+
+def known(value: Reals | None) -> np.ndarray | None:
+    """A number's value, which a derivative's tracer has too, but not that of `jit` or `vmap`."""
+    value = value.to_concrete_value() if isinstance(value, jax.core.Tracer) else value
+    return None if value is None else np.asarray(value, float)
+
+
+Property: TypeAlias = Float[Array, ""] | Plain
+"""A material number: one real number, or a `Graded`, an `Arrhenius` or a `Varying` in its place."""

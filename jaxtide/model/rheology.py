@@ -1,18 +1,19 @@
 """Linear viscoelastic laws, written as compliances so that infinite moduli and viscosities are exact.
 
 Time goes as exp(+iωt), so a law that dissipates has a compliance with a negative imaginary part.
+`Maxwell` gives the complex moduli of the paper's equation 29.
 """
 
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 
 from jaxtide.errors import InputError, suggest
-from jaxtide.model.node import FRACTION, POSITIVE_OR_INFINITE, Node, Number, Range, number, required_fields
+from jaxtide.model.node import FRACTION, POSITIVE_OR_INFINITE, Node, Property, Range, number, required_fields
+from jaxtide.numerics.arrays import Scalar, Values
 
 BAND_EXPONENT = Range(0, 1, "at least 0 and below 1", includes_low=True)
 
@@ -20,12 +21,12 @@ BAND_EXPONENT = Range(0, 1, "at least 0 and below 1", includes_low=True)
 class Rheology(Node):
     """Subclass this as a frozen dataclass, and define `compliance`, to add a law of your own."""
 
-    def compliance(self, frequency: Number) -> Number:
+    def compliance(self, frequency: Scalar) -> Scalar:
         """The complex compliance 1/μ̃ in 1/Pa, a scalar, at a positive `frequency` in rad/s."""
         raise NotImplementedError(f"{type(self).__name__} must define compliance(self, frequency)")
 
 
-def compliance_of(law: Rheology | Number, frequency: Number) -> jax.Array:
+def compliance_of(law: Rheology | Scalar, frequency: Scalar) -> Values:
     """The complex compliance in 1/Pa of a law, or of an elastic modulus in Pa."""
     return jnp.asarray(law.compliance(frequency) if isinstance(law, Rheology) else 1 / law, complex)
 
@@ -34,10 +35,10 @@ def compliance_of(law: Rheology | Number, frequency: Number) -> jax.Array:
 class Maxwell(Rheology):
     """A spring of `modulus` (Pa) in series with a dashpot of `viscosity` (Pa s)."""
 
-    modulus: Number = number("Pa", POSITIVE_OR_INFINITE)
-    viscosity: Number = number("Pa s", POSITIVE_OR_INFINITE)
+    modulus: Property = number("Pa", POSITIVE_OR_INFINITE)
+    viscosity: Property = number("Pa s", POSITIVE_OR_INFINITE)
 
-    def compliance(self, frequency: Number) -> Number:
+    def compliance(self, frequency: Scalar) -> Scalar:
         return 1 / self.modulus - 1j * (1 / self.viscosity / frequency)
 
 
@@ -45,10 +46,10 @@ class Maxwell(Rheology):
 class Andrade(Maxwell):
     """Maxwell plus transient creep. `time_ratio` is the Andrade time over the Maxwell time."""
 
-    exponent: Number = number("1", FRACTION, default=0.3)
-    time_ratio: Number = number("1", default=1.0)
+    exponent: Property = number("1", FRACTION, default=0.3)
+    time_ratio: Property = number("1", default=1.0)
 
-    def compliance(self, frequency: Number) -> Number:
+    def compliance(self, frequency: Scalar) -> Scalar:
         return super().compliance(frequency) + _transient_creep(self, frequency)
 
 
@@ -56,10 +57,10 @@ class Andrade(Maxwell):
 class Burgers(Maxwell):
     """Maxwell in series with a Kelvin element of `kelvin_modulus` (Pa) and `kelvin_viscosity` (Pa s)."""
 
-    kelvin_modulus: Number = number("Pa", POSITIVE_OR_INFINITE)
-    kelvin_viscosity: Number = number("Pa s", POSITIVE_OR_INFINITE)
+    kelvin_modulus: Property = number("Pa", POSITIVE_OR_INFINITE)
+    kelvin_viscosity: Property = number("Pa s", POSITIVE_OR_INFINITE)
 
-    def compliance(self, frequency: Number) -> Number:
+    def compliance(self, frequency: Scalar) -> Scalar:
         locked, (modulus, viscosity) = _without_infinities(self.kelvin_modulus, self.kelvin_viscosity)
         kelvin = jnp.where(locked, 0, 1 / lax.complex(modulus, frequency * viscosity))
         return super().compliance(frequency) + kelvin
@@ -69,10 +70,10 @@ class Burgers(Maxwell):
 class SundbergCooper(Burgers):
     """Burgers plus Andrade's transient creep."""
 
-    exponent: Number = number("1", FRACTION, default=0.3)
-    time_ratio: Number = number("1", default=1.0)
+    exponent: Property = number("1", FRACTION, default=0.3)
+    time_ratio: Property = number("1", default=1.0)
 
-    def compliance(self, frequency: Number) -> Number:
+    def compliance(self, frequency: Scalar) -> Scalar:
         return super().compliance(frequency) + _transient_creep(self, frequency)
 
 
@@ -85,12 +86,12 @@ class AbsorptionBand(Rheology):
     (2/π) ln x. It has no viscous limit, so it is not for periods at which the rock flows.
     """
 
-    modulus: Number = number("Pa")
-    quality: Number = number("1", POSITIVE_OR_INFINITE)
-    q_exponent: Number = number("1", BAND_EXPONENT, default=0.0)
-    reference_period: Number = number("s", default=1.0)
+    modulus: Property = number("Pa")
+    quality: Property = number("1", POSITIVE_OR_INFINITE)
+    q_exponent: Property = number("1", BAND_EXPONENT, default=0.0)
+    reference_period: Property = number("s", default=1.0)
 
-    def compliance(self, frequency: Number) -> Number:
+    def compliance(self, frequency: Scalar) -> Scalar:
         span = jnp.log(2 * jnp.pi / (frequency * self.reference_period))
         growth = self.q_exponent * span
         small = abs(growth) < 1e-4
@@ -101,13 +102,13 @@ class AbsorptionBand(Rheology):
         return (1 + loss * (1 / self.quality)) * (1 / self.modulus)
 
 
-def _without_infinities(first: Number, second: Number) -> tuple[jax.Array, list[jax.Array]]:
+def _without_infinities(first: Scalar, second: Scalar) -> tuple[Values, list[Values]]:
     """Whether either value is infinite, and stand-ins that keep the unused branch's gradient finite."""
     infinite = jnp.isinf(first) | jnp.isinf(second)
     return infinite, [jnp.where(infinite, 1.0, value) for value in (first, second)]
 
 
-def _transient_creep(law: Andrade | SundbergCooper, frequency: Number) -> jax.Array:
+def _transient_creep(law: Andrade | SundbergCooper, frequency: Scalar) -> Values:
     locked, (modulus, viscosity) = _without_infinities(law.modulus, law.viscosity)
     log_time = jnp.log(frequency * law.time_ratio * viscosity / modulus) + 0.5j * jnp.pi
     creep = jnp.exp(lax.lgamma(1.0 + law.exponent) - law.exponent * log_time) / modulus
@@ -123,7 +124,7 @@ RHEOLOGIES: dict[str, type[Rheology]] = {
 }
 
 
-def with_law(old: Rheology | Number, law: type[Rheology], numbers: Mapping[str, Number]) -> Rheology:
+def with_law(old: Rheology | Scalar, law: type[Rheology], numbers: Mapping[str, Scalar]) -> Rheology:
     """A `law` with these `numbers`, and otherwise with the modulus and viscosity that `old` has."""
     if not (isinstance(law, type) and issubclass(law, Rheology) and dataclasses.is_dataclass(law)):
         raise InputError(f"the rheology must be a class, such as jaxtide.Andrade, not {law!r:.60}")

@@ -6,19 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxtide.errors import InputError
-from jaxtide.model.node import Number, check_real, holds_jax, is_real, is_traced
+from jaxtide.model.node import check_real, holds_jax, is_real, is_traced
+from jaxtide.numerics.arrays import Flag, Reals, Scalar, Values
 
 
 class Rule(NamedTuple):
     """`holds` is true where `field`, which has `value`, is what `must_be` says."""
 
     field: str
-    value: Number
-    holds: Any
+    value: Scalar
+    holds: Flag
     must_be: str
 
 
-def for_each(name: str, values: Any, holds: Any, must_be: str) -> Rule:
+def for_each(name: str, values: Values, holds: Flag, must_be: str) -> Rule:
     """One rule for a whole table, which names the first entry that breaks it where that is known."""
     if holds_jax(holds) or holds.ndim > 1 or holds.all():
         return Rule(name, values, holds.all(-1), must_be)
@@ -34,7 +35,7 @@ def enforce(rules: Iterable[Rule], where: str) -> None:
 
 
 def all_hold(rules: Iterable[Rule]) -> Any:
-    holds: Any = True
+    holds: Flag = True
     for rule in rules:
         holds = holds & rule.holds
     return holds
@@ -47,7 +48,7 @@ def _shown(value: Any) -> str:
     return getattr(value, "in_words", None) or repr(value)[:60]
 
 
-def check_place(latitude: Any, longitude: Any) -> None:
+def check_place(latitude: Reals, longitude: Reals) -> None:
     check_real("latitude", latitude)
     check_real("longitude", longitude)
     if not is_traced(latitude) and np.any(np.abs(latitude) > 90):

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtide.model.graded import Graded, nodes_in
 from jaxtide.model.layers import Layer
 from jaxtide.model.node import Node, as_float, library_of, static
+from jaxtide.numerics.arrays import Indices
 
 _WORTH_COMPILING = 200
 """Smaller groups of plain numbers are quicker to take one layer at a time."""
@@ -45,7 +46,7 @@ class Shells(Node, Sequence[Layer]):
     def __len__(self) -> int:
         return len(self.places)
 
-    def __getitem__(self, index: Any) -> Any:
+    def __getitem__(self, index: Indices) -> Any:
         if isinstance(index, slice):
             return tuple(self[i] for i in range(len(self))[index])
         group, position = self.places[index]

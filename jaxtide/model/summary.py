@@ -8,13 +8,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxtide.model.graded import Formula, Graded, is_plain, probe_fractions
+from jaxtide.model.graded import Formula, Graded, has_plain_numbers, probe_fractions
 from jaxtide.model.layers import LAYER_KINDS, Layer, PartialMelt
 from jaxtide.model.node import G, is_real, is_traced, on_host
 from jaxtide.model.rheology import Rheology
 from jaxtide.model.rules import all_hold
 from jaxtide.model.shells import Shells
 from jaxtide.model.varying import Varying, factor_range
+from jaxtide.numerics.arrays import Values
 from jaxtide.tables import LEFT_OUT, Table, ends_of, filled_table, table
 
 _KINDS = {kind: name for name, kind in LAYER_KINDS.items()}
@@ -29,7 +30,7 @@ def is_printable(layers: Sequence[Layer]) -> bool:
         return False
     plain = on_host(layers)
     shown = [plain[index] for index in ends_of(len(plain)) if index is not None]
-    return all(is_plain(layer) and all_hold(layer.rules()) for layer in shown) and all(
+    return all(has_plain_numbers(layer) and all_hold(layer.rules()) for layer in shown) and all(
         lower.radius < upper.radius for lower, upper in pairwise(shown)
     )
 
@@ -76,7 +77,7 @@ def _row(layer: Layer) -> list[object]:
     ]
 
 
-def _span(values: Any, unit: float = 1.0) -> str:
+def _span(values: Values, unit: float = 1.0) -> str:
     """A graded number's least and greatest values, with the deeper of the two first."""
     if values is None:
         return ""
@@ -99,7 +100,7 @@ def gravity_over_radius(layers: Sequence[Layer]) -> float:
     )
 
 
-def typical(number: Any) -> Any:
+def typical(number: Values) -> Any:
     """The number, or a table's mean over its thickness; NaN for any other formula."""
     if isinstance(number, Graded):
         return np.trapezoid(number.scaled, number.knots)

@@ -6,6 +6,7 @@ Whichever was given is the node's leaf, so a gradient is by that one, and the ot
 from typing import Any
 
 from jaxtide.model.node import holds_jax, is_real
+from jaxtide.numerics.arrays import Values
 
 
 class Synonym:
@@ -24,7 +25,7 @@ class Synonym:
         vars(node)[self.name] = value
 
 
-def keep_the_changed(node: Any, original: Any, names: tuple[str, str]) -> None:
+def keep_the_changed(node: Any, original: Values, names: tuple[str, str]) -> None:
     """Clear one of the two, in a copy to which `dataclasses.replace` has passed both of the `original`'s."""
 
     def is_new(name: str) -> bool:

@@ -8,11 +8,13 @@ from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import PyTree
 
 from jaxtide.errors import InputError
 from jaxtide.model.graded import Arrhenius, Formula, Graded, Tree, at_fraction, nodes_in
-from jaxtide.model.node import Number, holds_jax, is_real, library_of, on_host, static, without_integers
+from jaxtide.model.node import holds_jax, is_real, library_of, on_host, static, without_integers
 from jaxtide.model.rules import Rule, check_place, enforce
+from jaxtide.numerics.arrays import Reals, Scalar, Values
 from jaxtide.numerics.harmonics import sum_at
 
 MAX_STRUCTURE_DEGREE = 24
@@ -32,8 +34,8 @@ class Varying(Formula):
     """
 
     in_words = "a Varying"
-    value: Number
-    harmonics: dict[tuple[int, int], Number] = field(default_factory=dict, hash=False)
+    value: Scalar
+    harmonics: dict[tuple[int, int], Scalar] = field(default_factory=dict, hash=False)
     log: bool = static(default=False)
 
     def __post_init__(self) -> None:
@@ -45,11 +47,11 @@ class Varying(Formula):
         """The highest among the harmonics."""
         return max((n for n, _ in self.harmonics), default=0)
 
-    def value_at(self, fraction: Number) -> Number:
+    def value_at(self, fraction: Scalar) -> Scalar:
         """`value` at a `fraction` of the way up the layer, without the variation around the body."""
         return at_fraction(self.value, fraction)
 
-    def at(self, latitude: Any, longitude: Any, fraction: Number = 0.5) -> Number:
+    def at(self, latitude: Reals, longitude: Reals, fraction: Scalar = 0.5) -> Scalar:
         """The number at angles in degrees, and a `fraction` of the way up the layer. All three broadcast."""
         enforce(_form_rules(self, ""), "Varying")
         check_place(latitude, longitude)
@@ -66,10 +68,10 @@ class Varying(Formula):
 class Scaled(Formula):
     """A `Varying` at one place."""
 
-    value: Number
-    factor: Number
+    value: Scalar
+    factor: Scalar
 
-    def value_at(self, fraction: Number) -> Number:
+    def value_at(self, fraction: Scalar) -> Scalar:
         value = at_fraction(self.value, fraction)
         library, infinite = library_of((value, self.factor)), value == np.inf
         return library.where(infinite, np.inf, library.where(infinite, 1.0, value) * self.factor)[()]
@@ -78,15 +80,15 @@ class Scaled(Formula):
 FORMULAS: dict[str, type[Formula]] = {"graded": Graded, "arrhenius": Arrhenius, "varying": Varying}
 
 
-def varies(tree: Any) -> bool:
+def varies(tree: PyTree) -> bool:
     return bool(nodes_in(tree, Varying))
 
 
-def unvaried(number: Any) -> Any:
+def unvaried(number: Values) -> Any:
     return number.value if isinstance(number, Varying) else number
 
 
-def with_factors(tree: Tree, factors: Iterable[Number]) -> Tree:
+def with_factors(tree: Tree, factors: Iterable[Scalar]) -> Tree:
     """The same tree at one place, where each `Varying` in turn has one of the `factors`."""
     remaining = iter(factors)
     return jax.tree.map(
@@ -105,11 +107,16 @@ def all_around(tree: Tree) -> Tree:
 
 def at_weakest(tree: Tree) -> Tree:
     """The same tree, with each `Varying` at its least all around."""
-    factors = [factor_at(x, *_search_grid(x.degree)).min() for x in nodes_in(tree, Varying)]
-    return with_factors(tree, factors)
+
+    def least(varying: Varying) -> Scalar:
+        if np.ndim(next(iter(varying.harmonics.values()), 0.0)):  # those of packed shells
+            return jax.vmap(least, -1)(varying)
+        return factor_at(varying, *_search_grid(varying.degree)).min()
+
+    return with_factors(tree, map(least, nodes_in(tree, Varying)))
 
 
-def factor_at(varying: Varying, latitude: Any, longitude: Any) -> Any:
+def factor_at(varying: Varying, latitude: Reals, longitude: Reals) -> Any:
     """What multiplies the value, at angles in degrees."""
     library, degree = library_of(varying.harmonics), varying.degree
     given = library.stack([*varying.harmonics.values(), 0.0])
@@ -170,7 +177,7 @@ def _is_whole(value: Any) -> bool:
     return isinstance(value, numbers.Integral) and not isinstance(value, bool)
 
 
-def _as_mapping(harmonics: Any) -> Any:
+def _as_mapping(harmonics: Values) -> Any:
     """From a mapping or from rows of (n, m, c). Anything else stays as it is, to be refused by name."""
     if isinstance(harmonics, Mapping):
         pairs = list(harmonics.items())

@@ -4,17 +4,20 @@ A kernel prepares a whole group at once, and then takes it through its loops a b
 loops until its slowest member is done, so members of like effort are put together.
 """
 
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jaxtyping import PyTree
 
-from jaxtide.numerics.deferred import deferred
-from jaxtide.numerics.fusing import as_one_kernel
+from jaxtide.numerics.arrays import Values
+from jaxtide.numerics.xla import as_one_kernel, deferred
 
 _ACCELERATOR_BLOCK = 4096
 _MOST_BYTES = {"cpu": 2**26, "accelerator": 2**32}
@@ -25,7 +28,7 @@ _MOST_BLOCKS = 16
 _MOST_ROWS = 2**14
 """A group has up to `_MOST_BLOCKS`, while its members' tables have no more rows than this in all."""
 
-Kernel: TypeAlias = Callable[[Any, Any], tuple[Any, Any]]
+Kernel: TypeAlias = Callable[[PyTree, PyTree], tuple[PyTree, PyTree]]
 
 
 @jax.tree_util.register_dataclass
@@ -33,10 +36,10 @@ Kernel: TypeAlias = Callable[[Any, Any], tuple[Any, Any]]
 class Blocks:
     """The space that each block hands to the next, since clearing it would cost more than a solve."""
 
-    space: Any
+    space: PyTree
     size: int = field(metadata={"static": True})
 
-    def run(self, work: Kernel, inputs: Any, effort: Callable[[], jax.Array]) -> tuple[Any, "Blocks"]:
+    def run(self, work: Kernel, inputs: PyTree, effort: Callable[[], Values]) -> tuple[PyTree, "Blocks"]:
         """Apply `outputs, space = work(inputs, space)` to a group. `effort` ranks its members."""
         if batch_size(inputs) == self.size:
             outputs, space = work(inputs, self.space)
@@ -46,7 +49,7 @@ class Blocks:
         return _take(outputs, jnp.argsort(order)), replace(self, space=space)
 
 
-class Bulk(NamedTuple):
+class BatchHints(NamedTuple):
     """How much a member weighs."""
 
     cpu_block: int
@@ -60,8 +63,8 @@ class Bulk(NamedTuple):
 
 
 def for_one_member(
-    kernel: Kernel, workspace: Callable[[int], Any], bulk: Bulk, shapes: Any
-) -> Callable[..., Any]:
+    kernel: Kernel, workspace: Callable[[int], PyTree], hints: BatchHints, shapes: PyTree
+) -> Callable[..., PyTree]:
     """Wrap `outputs, blocks = kernel(inputs, blocks)`, whose inputs and outputs all end in a batch axis.
 
     In an input that the whole batch shares, that axis has length one. `workspace(size)` makes the space of
@@ -69,40 +72,40 @@ def for_one_member(
     arguments, and cannot be differentiated.
     """
 
-    def run(inputs: Any) -> Any:
+    def run(inputs: PyTree) -> PyTree:
         count = batch_size(inputs)
         if count == 0:
             return jax.tree.map(lambda x: jnp.zeros((*x.shape, 0), x.dtype), shapes)
-        block, group = (1, 1) if count == 1 else _sizes(count, workspace, bulk)
+        block, group = (1, 1) if count == 1 else _sizes(count, workspace, hints)
 
-        def alone(inputs: Any) -> Any:
-            def whole(inputs: Any) -> Any:
+        def alone(inputs: PyTree) -> PyTree:
+            def whole(inputs: PyTree) -> PyTree:
                 return kernel(inputs, Blocks(workspace(block), block))[0]
 
-            return as_one_kernel(whole, inputs) if bulk.fuses else whole(inputs)
+            return as_one_kernel(whole, inputs) if hints.fuses else whole(inputs)
 
-        if count == 1 or (bulk.alike and block == count):
+        if count == 1 or (hints.alike and block == count):
             return alone(inputs)
-        if bulk.alike and bulk.fuses:  # space that is handed on would be copied in and out of the kernel
+        if hints.alike and hints.fuses:  # space that is handed on would be copied in and out of the kernel
             return _in_parts(lambda part, _: (alone(part), None), inputs, None, block)[0]
-        blocks, group = Blocks(workspace(block), block), block if bulk.alike else group
+        blocks, group = Blocks(workspace(block), block), block if hints.alike else group
         return (kernel(inputs, blocks) if group == count else _in_parts(kernel, inputs, blocks, group))[0]
 
     @jax.custom_batching.custom_vmap
-    def batched(inputs: Any) -> Any:
+    def batched(inputs: PyTree) -> PyTree:
         # Deferred, or the kernel would be traced for one member before `vmap` asks for many.
         wide = jax.tree.map(lambda x: jax.ShapeDtypeStruct((*x.shape, batch_size(inputs)), x.dtype), shapes)
         return deferred(run, run, wide, inputs)
 
     @batched.def_vmap
-    def merge_axes(size: int, mapped: Any, inputs: Any) -> tuple[Any, Any]:
-        def merge(x: jax.Array, is_mapped: bool) -> jax.Array:
+    def merge_axes(size: int, mapped: PyTree, inputs: PyTree) -> tuple[PyTree, PyTree]:
+        def merge(x: Values, is_mapped: bool) -> Values:
             if not is_mapped and x.shape[-1] == 1:
                 return x
             x = jnp.broadcast_to(x, (size, *x.shape[is_mapped:-1], width))
             return jnp.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], size * width)
 
-        def split(x: jax.Array) -> jax.Array:
+        def split(x: Values) -> Values:
             return jnp.moveaxis(x.reshape(*x.shape[:-1], size, width), -2, 0)
 
         width = batch_size(inputs)
@@ -112,20 +115,20 @@ def for_one_member(
     return lambda *inputs: only_member(batched(as_batch(inputs)))
 
 
-def as_batch(tree: Any) -> Any:
+def as_batch(tree: PyTree) -> PyTree:
     return jax.tree.map(lambda x: x[..., None], tree)
 
 
-def only_member(tree: Any) -> Any:
+def only_member(tree: PyTree) -> PyTree:
     return jax.tree.map(lambda x: x[..., 0], tree)
 
 
-def batch_size(tree: Any) -> int:
+def batch_size(tree: PyTree) -> int:
     sizes = {x.shape[-1] for x in jax.tree.leaves(tree)} - {1}
     return sizes.pop() if sizes else 1
 
 
-def over_batch(function: Callable[[Any], Any], inputs: Any) -> Any:
+def over_batch(function: Callable[[PyTree], PyTree], inputs: PyTree) -> PyTree:
     """Apply a function of one member along the trailing axis. What the batch shares is computed once."""
     if batch_size(inputs) == 1:
         return as_batch(function(only_member(inputs)))
@@ -135,15 +138,15 @@ def over_batch(function: Callable[[Any], Any], inputs: Any) -> Any:
     return mapped(*(x[..., 0] if axis is None else x for x, axis in zip(leaves, axes, strict=True)))
 
 
-def _sizes(count: int, workspace: Callable[[int], Any], bulk: Bulk) -> tuple[int, int]:
+def _sizes(count: int, workspace: Callable[[int], PyTree], hints: BatchHints) -> tuple[int, int]:
     """Of a block and of a group."""
     needed = sum(x.size * x.dtype.itemsize for x in jax.tree.leaves(jax.eval_shape(lambda: workspace(1))))
     on_cpu = jax.default_backend() == "cpu"
     affordable = _MOST_BYTES["cpu" if on_cpu else "accelerator"] // max(needed, 1)
-    block = _even_share(count, max(1, min(bulk.cpu_block if on_cpu else _ACCELERATOR_BLOCK, affordable)))
-    if bulk.alike and on_cpu and min(count - 1, affordable) >= max(_ALIKE_BLOCKS):
+    block = _even_share(count, max(1, min(hints.cpu_block if on_cpu else _ACCELERATOR_BLOCK, affordable)))
+    if hints.alike and on_cpu and min(count - 1, affordable) >= max(_ALIKE_BLOCKS):
         block = min(_ALIKE_BLOCKS, key=lambda size: -(-count // size) * (size + 1))
-    most = max(1, min(_MOST_BLOCKS, _MOST_ROWS // (bulk.rows * block)))
+    most = max(1, min(_MOST_BLOCKS, _MOST_ROWS // (hints.rows * block)))
     return block, min(count, block * _even_share(-(-count // block), most))
 
 
@@ -152,13 +155,13 @@ def _even_share(count: int, most: int) -> int:
     return -(-count // -(-count // most))
 
 
-def _take(tree: Any, order: jax.Array) -> Any:
+def _take(tree: PyTree, order: Values) -> PyTree:
     return jax.tree.map(lambda x: x if x.shape[-1] == 1 else jnp.take(x, order, axis=-1, mode="clip"), tree)
 
 
-def _in_parts(kernel: Kernel, inputs: Any, space: Any, size: int) -> tuple[Any, Any]:
-    def solve_part(carry: tuple[Any, Any], start: Any) -> tuple[Any, None]:
-        def cut(x: jax.Array) -> jax.Array:
+def _in_parts(kernel: Kernel, inputs: PyTree, space: PyTree, size: int) -> tuple[PyTree, PyTree]:
+    def solve_part(carry: tuple[PyTree, PyTree], start: PyTree) -> tuple[PyTree, None]:
+        def cut(x: Values) -> Values:
             return x if x.shape[-1] == 1 else lax.dynamic_slice_in_dim(x, start, size, -1)
 
         results, space = kernel(lax.optimization_barrier(jax.tree.map(cut, inputs)), carry[1])
@@ -173,3 +176,22 @@ def _in_parts(kernel: Kernel, inputs: Any, space: Any, size: int) -> tuple[Any, 
     # The last part overlaps the one before it, so that nothing is padded.
     starts = np.minimum(np.arange(0, count, size), count - size)
     return lax.scan(solve_part, (outputs, space), starts)[0]
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_batches(function: Callable[[np.ndarray], PyTree], size: int) -> Callable[[np.ndarray], PyTree]:
+    """A function of any number of rows, from a compiled one of `size` rows that waits for its results."""
+
+    def apply(rows: np.ndarray) -> PyTree:
+        padded = np.pad(rows, [(0, -len(rows) % size), (0, 0)], mode="edge")
+        pool = ThreadPoolExecutor(core_count())
+        try:
+            results = list(pool.map(function, np.split(padded, len(padded) // size)))
+        finally:
+            pool.shutdown(wait=False)  # an interrupt need not wait for the compiler
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(rows)], *results)
+
+    return apply

@@ -6,15 +6,18 @@ from typing import Any, NamedTuple, TypeAlias
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jaxtyping import PyTree
 
-Step: TypeAlias = Callable[[Any], tuple[Any, Any]]
+from jaxtide.numerics.arrays import Flag, Indices, Values
+
+Step: TypeAlias = Callable[[PyTree], tuple[PyTree, PyTree]]
 
 
 class Tape(NamedTuple):
     """What each step recorded, along a first axis of which only `length` entries are filled."""
 
-    records: Any
-    length: jax.Array
+    records: PyTree
+    length: Indices
 
     @property
     def room(self) -> int:
@@ -22,19 +25,19 @@ class Tape(NamedTuple):
 
 
 @jax.custom_batching.custom_vmap
-def _any(flags: jax.Array) -> jax.Array:
+def _any(flags: Flag) -> Values:
     """Whether any flag is set, across enclosing `vmap`s too, so that `cond` stays a real branch."""
     return jnp.any(flags)
 
 
 @_any.def_vmap
-def _any_over_batch(size: int, batched: Any, flags: jax.Array) -> tuple[jax.Array, bool]:
+def _any_over_batch(size: int, batched: PyTree, flags: Flag) -> tuple[Values, bool]:
     return _any(flags), False
 
 
 def scan_while(
-    step: Step, unfinished: Callable[[Any], jax.Array], state: Any, limit: int
-) -> tuple[Any, Tape]:
+    step: Step, unfinished: Callable[[PyTree], Values], state: PyTree, limit: int
+) -> tuple[PyTree, Tape]:
     """Apply `state, record = step(state)` while any member is `unfinished`, at most `limit` times.
 
     The steps that nobody needs are skipped, and their records are zero.
@@ -42,7 +45,7 @@ def scan_while(
     step = jax.jit(step)  # so that asking for its shapes does not trace it twice
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(step, state)[1])
 
-    def step_or_skip(state: Any, _: None) -> tuple[Any, Any]:
+    def step_or_skip(state: PyTree, _: None) -> tuple[PyTree, PyTree]:
         needed = _any(unfinished(state))
         state, entry = lax.cond(needed, step, lambda state: (state, blank), state)
         return state, (entry, needed)
@@ -51,20 +54,22 @@ def scan_while(
     return state, Tape(records, taken.sum())
 
 
-def scan_tape(step: Callable[..., Any], state: Any, tape: Tape, rows: Any, reverse: bool = False) -> Any:
+def scan_tape(
+    step: Callable[..., PyTree], state: PyTree, tape: Tape, rows: PyTree, reverse: bool = False
+) -> PyTree:
     """Scan `state, output = step(state, record, row)` over a tape and over `rows` of the same length."""
 
     @jax.jit
-    def load_and_step(state: Any, index: jax.Array, records: Any, row: Any) -> Any:
+    def load_and_step(state: PyTree, index: Indices, records: PyTree, row: PyTree) -> PyTree:
         return step(state, _load(records, index), row)
 
     indices = jnp.arange(len(jax.tree.leaves(rows)[0]))
     shapes = jax.eval_shape(load_and_step, state, indices[0], tape.records, _load(rows, 0))[1]
 
-    def skip(state: Any, *_: Any) -> Any:
+    def skip(state: PyTree, *_: Any) -> PyTree:
         return state, jax.tree.map(jnp.zeros_like, shapes)
 
-    def step_or_skip(state: Any, entry: Any) -> Any:
+    def step_or_skip(state: PyTree, entry: PyTree) -> PyTree:
         return lax.cond(
             _any(entry[0] < tape.length), load_and_step, skip, state, entry[0], tape.records, entry[1]
         )
@@ -73,14 +78,14 @@ def scan_tape(step: Callable[..., Any], state: Any, tape: Tape, rows: Any, rever
 
 
 def record(
-    step: Step, unfinished: Callable[[Any], jax.Array], state: Any, limit: Any, spare: Any
-) -> tuple[Any, Tape]:
+    step: Step, unfinished: Callable[[PyTree], Values], state: PyTree, limit: Indices, spare: PyTree
+) -> tuple[PyTree, Tape]:
     """`scan_while` for speed: it stops with the last member, and overwrites the records in `spare`.
 
     When those run out it starts again at the first, so the tape holds the latest steps.
     """
 
-    def step_and_store(carry: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
+    def step_and_store(carry: tuple[PyTree, PyTree, PyTree]) -> tuple[PyTree, PyTree, PyTree]:
         state, records, length = carry
         state, entry = step(state)
         records = jax.tree.map(
@@ -96,17 +101,17 @@ def record(
     return state, Tape(records, length)
 
 
-def replay(step: Callable[[Any, Any, Any], Any], state: Any, tape: Tape) -> Any:
+def replay(step: Callable[[PyTree, PyTree, PyTree], PyTree], state: PyTree, tape: Tape) -> PyTree:
     """Apply `state = step(state, index, record)` to the steps that a tape holds, from the last."""
 
-    def load_and_step(count: Any, state: Any) -> Any:
+    def load_and_step(count: Indices, state: PyTree) -> PyTree:
         index = tape.length - 1 - count
         return step(state, index, _load(tape.records, lax.rem(index, tape.room)))
 
     return lax.fori_loop(0, jnp.minimum(tape.length, tape.room), load_and_step, state)
 
 
-def _load(arrays: Any, index: Any) -> Any:
+def _load(arrays: PyTree, index: Indices) -> PyTree:
     return jax.tree.map(
         lambda a: lax.dynamic_index_in_dim(a, index, keepdims=False, allow_negative_indices=False), arrays
     )

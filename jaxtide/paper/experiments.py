@@ -5,21 +5,21 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
-from jaxtide.heat.density import density_terms
-from jaxtide.heat.entry import pose_tide
-from jaxtide.heat.patterns import mean_patterns, patterns
-from jaxtide.heat.power import by_mechanism, love_and_heat, power_from_k2
-from jaxtide.heat.terms import MECHANISMS, squared_amplitudes
 from jaxtide.model import melt
 from jaxtide.model.body import Body
 from jaxtide.model.layers import Layer, Liquid, Porous, Solid
-from jaxtide.model.orbit import Orbit
+from jaxtide.model.orbit import Orbit, narrowed
 from jaxtide.model.rheology import Maxwell
-from jaxtide.numerics.threads import in_batches
-from jaxtide.paper.printed import PrintedCore, printed_amplitudes
-from jaxtide.solver.options import DEFAULT_SOLVER
+from jaxtide.numerics.arrays import Values
+from jaxtide.numerics.batching import in_batches
+from jaxtide.paper.printed import PRINTED_TERMS, PrintedCore
+from jaxtide.radial.heat import MECHANISMS, TERMS
+from jaxtide.radial.options import DEFAULT_SOLVER
+from jaxtide.tides.response import Needs
+from jaxtide.tides.spherical import SphericalResponse
 
 ORBIT = Orbit(frequency=4.1e-5, eccentricity=0.0048)
 RIGIDITY, GRAIN_BULK, TOP, SURFACE = 60e9, 200e9, 1800e3, 1820e3
@@ -31,16 +31,16 @@ _HEIGHTS = np.maximum((1 - np.cos(np.linspace(0, np.pi, 400))) / 2, 1e-9)
 class Case(NamedTuple):
     """An asthenosphere, in SI, between an elastic mantle and crust. Fields broadcast together."""
 
-    thickness: Any = 300e3
-    viscosity: Any = math.inf
-    compaction_viscosity: Any = math.inf
-    drained_bulk: Any = GRAIN_BULK
-    grain_bulk: Any = GRAIN_BULK
-    fluid_bulk: Any = 1e9
-    porosity: Any = 0.1
-    permeability: Any = 1e-7
+    thickness: Values = 300e3
+    viscosity: Values = math.inf
+    compaction_viscosity: Values = math.inf
+    drained_bulk: Values = GRAIN_BULK
+    grain_bulk: Values = GRAIN_BULK
+    fluid_bulk: Values = 1e9
+    porosity: Values = 0.1
+    permeability: Values = 1e-7
     """The melt's viscosity is 1 Pa s, so this is the mobility too."""
-    outer_bulk: Any = 200e9
+    outer_bulk: Values = 200e9
     """Of the mantle and the crust."""
 
 
@@ -50,10 +50,19 @@ class Experiments:
     def __init__(self, as_published: bool) -> None:
         self.as_published = as_published
         self.outer_bulk_in_figures_2_and_3 = 100e9 if as_published else 200e9
-        self._amplitudes = printed_amplitudes if as_published else squared_amplitudes
+        self._terms = PRINTED_TERMS if as_published else TERMS
         self._powers = {porous: self._power_function(porous) for porous in (False, True)}
 
     def body(self, case: Case, porous: bool = True) -> Body:
+        """Build the four-layer Io around an asthenosphere.
+
+        Args:
+            case: The asthenosphere, in SI.
+            porous: Whether it is porous, or else a solid with the same drained moduli.
+
+        Returns:
+            The body, without inertia.
+        """
         shear, bulk = Maxwell(RIGIDITY, case.viscosity), Maxwell(case.drained_bulk, case.compaction_viscosity)
         asthenosphere: Layer = Solid(TOP, 3300.0, shear, bulk)
         if porous:
@@ -75,7 +84,16 @@ class Experiments:
         return Body([core, mantle, asthenosphere, crust], dynamic=False)
 
     def melting(self, fraction: Any, exponent: Any, **fields: Any) -> Case:
-        """A case that follows the melt laws. As published, the exponent is twice that on the label."""
+        """Make a case that follows the melt laws.
+
+        Args:
+            fraction: The melt fraction.
+            exponent: The drained modulus's exponent b on the label. As published, twice this is used.
+            **fields: Any other fields of the case, in SI.
+
+        Returns:
+            The case, in SI.
+        """
         return Case(
             viscosity=melt.shear_viscosity(fraction),
             compaction_viscosity=melt.compaction_viscosity(fraction),
@@ -87,37 +105,61 @@ class Experiments:
         )
 
     def power(self, case: Case, porous: bool = True) -> dict[str, np.ndarray]:
-        """In W: each mechanism, their `total`, and the power `from_k2`."""
+        """Solve for the tidal power at every point of a case.
+
+        Args:
+            case: The asthenosphere, in SI.
+            porous: Whether it is porous, or else a solid with the same drained moduli.
+
+        Returns:
+            The power in W of each mechanism, their `total`, and the power `from_k2`.
+        """
         return self._powers[porous](
             np.column_stack(np.broadcast_arrays(*map(np.atleast_1d, case))).astype(float)
         )
 
     def heat(
-        self, case: Case, mechanism: str, where: tuple[Any, Any] | None = None
+        self, case: Case, mechanism: str, where: tuple[Any, Any] | None = None, heights: np.ndarray = _HEIGHTS
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Radii through the asthenosphere in m, and heat in W/m³ along a last axis, at (latitude,
-        longitude) or else averaged over the sphere."""
-        body = self.body(Case(*map(float, case)))
-        radius = TOP - float(case.thickness) * (1 - _HEIGHTS)
-        terms, status = density_terms(
-            pose_tide(body, ORBIT, DEFAULT_SOLVER), body, ORBIT, radius, self._amplitudes
-        )
-        angular = mean_patterns(ORBIT) if where is None else patterns(ORBIT, *where)
-        # The heat is linear in the patterns, so three profiles serve for every point.
-        profiles = getattr(by_mechanism(terms, np.eye(3)[:, None], status), mechanism)
-        return radius, np.asarray(angular) @ np.asarray(profiles)
+        """Solve for one mechanism's heat through the asthenosphere.
+
+        Args:
+            case: The asthenosphere, in SI.
+            mechanism: One of "shear", "compaction" and "darcy".
+            where: Latitudes and longitudes in degrees, or None for the mean over the sphere.
+            heights: The heights in the asthenosphere, from 0 at its base to 1 at its top.
+
+        Returns:
+            The radii in m, and the heat in W/m³ with the radii along its last axis.
+        """
+        radius = TOP - float(case.thickness) * (1 - heights)
+        place = where and (np.asarray(where[0], float)[..., None], np.asarray(where[1], float)[..., None])
+        heat = self._response(self.body(Case(*map(float, case)))).heat_at(jnp.asarray(radius), place)
+        return radius, np.asarray(getattr(heat, mechanism))
+
+    def _response(self, body: Body) -> SphericalResponse:
+        return SphericalResponse(body, narrowed(body, ORBIT), DEFAULT_SOLVER, self._terms)
 
     def flux(self, case: Case, mechanism: str, where: tuple[Any, Any]) -> np.ndarray:
-        """The surface flux in W/m². The published maps leave out the factor r²/R²."""
+        """Solve for one mechanism's surface flux. The published maps leave out the factor r²/R².
+
+        Args:
+            case: The asthenosphere, in SI.
+            mechanism: One of "shear", "compaction" and "darcy".
+            where: Latitudes and longitudes in degrees.
+
+        Returns:
+            The flux in W/m², in the broadcast shape of the angles.
+        """
         radius, heat = self.heat(case, mechanism, where)
         return np.trapezoid(heat * (1 if self.as_published else (radius / SURFACE) ** 2), radius)
 
     def _power_function(self, porous: bool) -> Callable[[np.ndarray], dict[str, np.ndarray]]:
         def power(row: jax.Array) -> dict[str, jax.Array]:
-            body = self.body(Case(*row), porous)
-            love, heat = love_and_heat(pose_tide(body, ORBIT, DEFAULT_SOLVER), body, ORBIT, self._amplitudes)
+            _, modes, heat = self._response(self.body(Case(*row), porous)).solve(Needs(heat=True))
+            assert modes and heat
             powers = {name: getattr(heat, name).sum() for name in MECHANISMS}
-            return {**powers, "total": heat.total, "from_k2": power_from_k2(love.k, SURFACE, ORBIT)}
+            return {**powers, "total": heat.total, "from_k2": modes.powers.sum()}
 
         compiled = jax.jit(jax.vmap(power))
         return in_batches(lambda rows: jax.device_get(compiled(rows)), 64)

@@ -2,13 +2,11 @@
 
 from dataclasses import dataclass
 
-import jax
-
-from jaxtide.heat.terms import MECHANISM_OF_TERM, MECHANISMS, Terms, squared_amplitudes
 from jaxtide.model.layers import Liquid, Material
-from jaxtide.model.node import Number
-from jaxtide.solver.physics.equations import Pairs, stresses
-from jaxtide.solver.physics.medium import Medium
+from jaxtide.numerics.arrays import Scalar, Values
+from jaxtide.radial.equations import Motion
+from jaxtide.radial.heat import TERMS
+from jaxtide.radial.medium import Medium
 
 
 @dataclass(frozen=True)
@@ -19,15 +17,26 @@ class PrintedCore(Liquid):
     true core, except that the coupling between y1 and y5 at the core's top is +ρ in place of −ρ.
     """
 
-    def material(self, frequency: Number) -> Material:
+    def material(self, frequency: Scalar) -> Material:
+        """Describe the liquid to the solver, with the printed coupling at its top.
+
+        Args:
+            frequency: The tide's angular frequency in rad/s.
+
+        Returns:
+            A true liquid's material, with a `wall_coupling` of twice its density in kg/m³.
+        """
         return super().material(frequency)._replace(wall_coupling=2 * self.density)
 
 
-def printed_amplitudes(medium: Medium, state: jax.Array) -> Terms:
-    """`squared_amplitudes` with |tr ε|² + |p/κs|² for compaction, in place of |tr ε + p/κs|²."""
-    if medium.biot is None:
-        return squared_amplitudes(medium, state)
-    grains = medium.grain_compliance * stresses(medium, 2, Pairs.of(state)).pore_pressure
-    squares = squared_amplitudes(medium._replace(grain_compliance=0.0), state)
-    squares[MECHANISM_OF_TERM.index(MECHANISMS.index("compaction"))] += abs(grains) ** 2
-    return squares
+def _of_grains(medium: Medium, y: Motion) -> Values:
+    return 0 * y.dilatation if medium.biot is None else medium.grain_compliance * y.stresses.pore_pressure
+
+
+_COMPACTION = next(term for term in TERMS if term.mechanism == "compaction")
+PRINTED_TERMS = (
+    *(term for term in TERMS if term is not _COMPACTION),
+    _COMPACTION._replace(amplitude=lambda _, y: y.dilatation),
+    _COMPACTION._replace(amplitude=_of_grains),
+)
+"""The heat with |tr ε|² + |p/κs|² for compaction, in place of |tr ε + p/κs|²."""

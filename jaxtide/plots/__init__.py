@@ -1,15 +1,17 @@
 """Plots. Each function draws on the axes that it is given, or on new ones, and returns them."""
 
+from jaxtide.plots.bands import plot_property_band
 from jaxtide.plots.bodies import (
     plot_heat_map,
     plot_heat_profile,
     plot_interior,
+    plot_melt_states,
     plot_property,
     plot_radial_function,
+    plot_varying,
 )
-from jaxtide.plots.lateral import plot_varying
-from jaxtide.plots.melt import plot_melt_states
-from jaxtide.plots.posterior import plot_corner, plot_data, plot_predictions, plot_property_band, plot_traces
+from jaxtide.plots.draws import plot_corner, plot_traces
+from jaxtide.plots.predictions import plot_data, plot_predictions
 from jaxtide.plots.sweeps import plot_sweep
 
 __all__ = [

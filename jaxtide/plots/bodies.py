@@ -1,40 +1,49 @@
-"""One body: its interior, its radial functions, and its heat with depth and over the surface."""
+"""One body: its interior, its radial functions, its heat, its lateral variation and its states of melt."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.patches import Patch
 
-from jaxtide.errors import InputError, check_count
-from jaxtide.heat.power import Heat
-from jaxtide.heat.terms import MECHANISMS
-from jaxtide.model.body import Body, varying_fields, warn_if_unsettled
+from jaxtide.closures.states import MeltStates
+from jaxtide.errors import InputError, check_count, suggest
+from jaxtide.model.body import Body, varying_fields, varying_paths, warn_if_unsettled
 from jaxtide.model.graded import probe_fractions
-from jaxtide.model.orbit import AnyOrbit, KeplerOrbit
-from jaxtide.plots.drawing.labels import mechanism_words, path_words
-from jaxtide.plots.drawing.layout import legend_above, make_room, note
-from jaxtide.plots.drawing.style import (
+from jaxtide.model.melt import MELT_FRACTION
+from jaxtide.model.orbit import AnyOrbit
+from jaxtide.model.paths import numbers_of
+from jaxtide.numerics.arrays import Values
+from jaxtide.plots.labels import mechanism_words, path_words
+from jaxtide.plots.layers import MOST_NAMED, LayerNames, local_numbers, profiles, unit_of_field
+from jaxtide.plots.style import (
     BLANK,
     COLOURS,
     HEAT_MAP,
     SIGNED_MAP,
     finite,
     is_constant,
+    legend_above,
+    make_room,
     new_axes,
+    note,
     range_about,
     say_instead,
     spans_decades,
 )
-from jaxtide.plots.drawing.ticks import label_axis
-from jaxtide.plots.layer_names import MOST_NAMED, LayerNames
-from jaxtide.plots.properties import local_numbers, profiles, unit_of_field
-from jaxtide.solver.radial import RADIAL_FUNCTIONS, RadialSolution
+from jaxtide.plots.units import label_axis
+from jaxtide.radial.functions import RADIAL_FUNCTIONS, RadialSolution
+from jaxtide.radial.heat import MECHANISMS
+from jaxtide.tides.results import Heat
 
 RADIUS = "radius (km)"
 _PHASES = {"liquid": "#BBDDF5", "solid": "#DDD5C8", "porous": "#F6BE8E"}
 _DECADES = 9
 _COLOUR_BAR_POINTS = 50
+_LATITUDE, _LONGITUDE = np.linspace(-90, 90, 91), np.linspace(-180, 180, 181)
+_SCANT = 0.01
+"""A state with less melt than this would hug a linear axis."""
 
 
 def interior_height(body: Body) -> float:
@@ -43,8 +52,16 @@ def interior_height(body: Body) -> float:
 
 
 def plot_interior(body: Body, ax: Axes | None = None) -> Axes:
-    """Density against radius, with each layer named and shaded by its phase."""
-    ax = new_axes(ax, height=interior_height(checked_body(body)))
+    """Draw density against radius, with each layer named and shaded by its phase.
+
+    Args:
+        body: The interior.
+        ax: The axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The axes, with x in kg/m³ and y in km.
+    """
+    ax = new_axes(ax, height=interior_height(_checked_body(body)))
     edges, phases = np.r_[0, body.radii] / 1e3, [layer.phase for layer in body.layers]
     radii, layers = zip(*profiles(body), strict=True)
     densities = [np.broadcast_to(x.density, r.shape) for r, x in zip(radii, layers, strict=True)]
@@ -65,11 +82,19 @@ def plot_interior(body: Body, ax: Axes | None = None) -> Axes:
 
 
 def plot_property(body: Body, field: str, ax: Axes | None = None) -> Axes:
-    """A number such as "melt_fraction" or "shear.viscosity" against radius, in every layer that has it.
+    """Draw a number against radius, in every layer that has it.
 
     A `PartialMelt` also has the numbers of the `Porous` layer that its laws give, such as "permeability".
+
+    Args:
+        body: The interior.
+        field: The number's path within a layer, such as "melt_fraction" or "shear.viscosity".
+        ax: The axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The axes, with x in SI, whatever the unit of its ticks, and y in km.
     """
-    unit, radii, values = unit_of_field(checked_body(body), field), [], []
+    unit, radii, values = unit_of_field(_checked_body(body), field), [], []
     for layer, (radius, _) in zip(body.layers, profiles(body), strict=True):
         numbers = local_numbers(layer, probe_fractions(layer))
         radii.append(radius)
@@ -96,7 +121,7 @@ def label_property(ax: Axes, field: str, unit: str, values: np.ndarray) -> None:
     label_axis(ax.xaxis, path_words(field), unit, values)
 
 
-def checked_body(body: Body) -> Body:
+def _checked_body(body: Body) -> Body:
     if not isinstance(body, Body):
         raise InputError(f"expected a jaxtide.Body, such as model.body, not {type(body).__name__}")
     warn_if_unsettled(body)
@@ -104,7 +129,16 @@ def checked_body(body: Body) -> Body:
 
 
 def plot_radial_function(solution: RadialSolution, number: int = 1, ax: Axes | None = None) -> Axes:
-    """The real and imaginary parts of y1 to y9, by `number`, against radius."""
+    """Draw the real and imaginary parts of one radial function against radius.
+
+    Args:
+        solution: The result of `radial_solution`.
+        number: Which of y1 to y9 to draw, from 1 to 9.
+        ax: The axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The axes, with x in SI and y in km.
+    """
     check_count("number", number, 1, len(RADIAL_FUNCTIONS))
     ax, (name, unit) = new_axes(ax), RADIAL_FUNCTIONS[number - 1]
     values, radius = np.ravel(solution.y[..., number - 1]), np.ravel(solution.radius) / 1e3
@@ -116,8 +150,17 @@ def plot_radial_function(solution: RadialSolution, number: int = 1, ax: Axes | N
     return ax
 
 
-def plot_heat_profile(radius: Any, heat: Heat, ax: Axes | None = None) -> Axes:
-    """The result of `heat_profile` at `radius` in m, on a logarithmic axis."""
+def plot_heat_profile(radius: Values, heat: Heat, ax: Axes | None = None) -> Axes:
+    """Draw each mechanism's mean heat against radius, on a logarithmic axis.
+
+    Args:
+        radius: The radii in m.
+        heat: The result of `heat_profile` at those radii, in W/m³.
+        ax: The axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The axes, with x in W/m³ and y in km.
+    """
     if np.shape(heat.total) != np.shape(radius):
         raise InputError("heat must have a value at each radius, as heat_profile(body, orbit, radius) does")
     ax, peak, notes = new_axes(ax), float(finite(heat.total).max(initial=0)), []
@@ -142,17 +185,25 @@ def plot_heat_profile(radius: Any, heat: Heat, ax: Axes | None = None) -> Axes:
 
 
 def _meridian_words(orbit: AnyOrbit | None) -> str:
-    if not isinstance(orbit, KeplerOrbit):
+    if orbit is None or (orbit.locked and orbit.spin == 1):
         return " of the sub-planet point"
     return " of the perturber at pericentre" if orbit.locked else "; the spin is free, so all are alike"
 
 
 def plot_heat_map(
-    latitude: Any, longitude: Any, flux: Any, ax: Axes | None = None, orbit: AnyOrbit | None = None
+    latitude: Values, longitude: Values, flux: Values, ax: Axes | None = None, orbit: AnyOrbit | None = None
 ) -> Axes:
-    """A flux in W/m², such as `heat_flux(...).total`, of shape (latitudes, longitudes), in degrees.
+    """Draw a heat flux over the surface, with a colour bar.
 
-    The `orbit` words the axis of longitude, which is otherwise that of a synchronous body.
+    Args:
+        latitude: The grid's latitudes, in degrees north.
+        longitude: The grid's longitudes, in degrees east.
+        flux: The flux in W/m², such as `heat_flux(...).total`, of shape (latitudes, longitudes).
+        ax: The axes to draw on; by default, those of a new figure.
+        orbit: The orbit, which words the axis of longitude; by default that of a synchronous body.
+
+    Returns:
+        The axes, with longitude and latitude in degrees.
     """
     latitude, longitude = np.squeeze(latitude), np.squeeze(longitude)
     if np.ndim(flux) != 2 or np.shape(flux) not in (latitude.shape, (latitude.size, longitude.size)):
@@ -169,10 +220,10 @@ def plot_heat_map(
     else:
         say_instead(ax, "no heat" if values.size else "not solved")
         ax.set(xlim=(longitude.min(), longitude.max()), ylim=(latitude.min(), latitude.max()))
-    return finish_map(ax, mesh, "heat flux", "W/m^2", values, orbit)
+    return _finish_map(ax, mesh, "heat flux", "W/m^2", values, orbit)
 
 
-def finish_map(
+def _finish_map(
     ax: Axes, mesh: Any, words: str, unit: str, values: np.ndarray, orbit: AnyOrbit | None
 ) -> Axes:
     """Name the axes, and give any `mesh` its colour bar."""
@@ -183,4 +234,78 @@ def finish_map(
         label_axis(bar.ax.yaxis, words, unit, values)
     ax.set(xlabel=f"longitude (° east{_meridian_words(orbit)})", ylabel="latitude (°)", aspect="equal")
     ax.locator_params(steps=[1, 3, 6, 9], nbins=6)
+    return ax
+
+
+def plot_varying(body: Body, path: str | None = None, ax: Axes | None = None, fraction: float = 0.5) -> Axes:
+    """Draw a map of a `Varying` number, with a colour bar.
+
+    Args:
+        body: The interior.
+        path: The number's path, such as "mantle.shear.viscosity". A body with only one needs none.
+        ax: The axes to draw on; by default, those of a new figure.
+        fraction: The height within its layer, from 0 at the bottom to 1 at the top.
+
+    Returns:
+        The axes, with longitude and latitude in degrees.
+    """
+    paths = varying_paths(_checked_body(body))
+    if not paths:
+        raise InputError("no number of this body varies laterally; see jaxtide.Varying")
+    path = next(iter(paths)) if path is None and len(paths) == 1 else path
+    if path not in paths:
+        raise InputError(
+            f"give the path of a number that varies laterally, not {path!r}; {suggest(path, paths)}"
+        )
+    index, field, varying = paths[path]
+    values = np.asarray(varying.at(_LATITUDE[:, None], _LONGITUDE, fraction))
+    unit = next(x.unit for x in numbers_of(body.layers[index].at(fraction)) if ".".join(x.keys) == field)
+    ax, mesh = new_axes(ax, 6.8, 3.4), None
+    if finite(values).size:
+        limits = range_about(values[0, 0]) if is_constant(values) else (values.min(), values.max())
+        norm = (LogNorm if spans_decades(values, 10) else Normalize)(*limits)
+        mesh = ax.pcolormesh(
+            _LONGITUDE, _LATITUDE, values, norm=norm, cmap="viridis", shading="gouraud", rasterized=True
+        )
+    else:
+        say_instead(ax, "no finite value")
+        ax.set(xlim=(-180, 180), ylim=(-90, 90))
+    return _finish_map(ax, mesh, path_words(field), unit, values, None)
+
+
+def plot_melt_states(states: MeltStates, ax: Axes | None = None) -> Axes:
+    """Draw the heat made and the heat carried away, against the greatest melt fraction.
+
+    Stable states are filled, and unstable ones hollow.
+
+    Args:
+        states: The result of `melt_states`.
+        ax: The axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The axes, with the melt fraction as x and y in W.
+    """
+    if not isinstance(states, MeltStates):
+        raise InputError(f"expected the result of jaxtide.melt_states, not {type(states).__name__}")
+    ax, melt = new_axes(ax), states.melt_fraction
+    ax.set(xlabel="greatest melt fraction", xlim=(0, MELT_FRACTION.high))
+    if not states.made.max() > 1:
+        say_instead(ax, "no heat")
+        return ax
+    ax.semilogy(melt, states.made, color=COLOURS["darcy"], label="made")
+    ax.semilogy(melt, states.carried, color=COLOURS["shear"], linestyle="--", label="carried away")
+    for stable, label, fill in ((True, "stable", "black"), (False, "unstable", "white")):
+        if points := [(x.greatest_melt_fraction, x.power) for x in states if x.stable == stable]:
+            ax.plot(
+                *np.transpose(points), "o", color="black", markerfacecolor=fill, label=label, clip_on=False
+            )
+    if len(states) and states[0].greatest_melt_fraction < _SCANT:
+        ax.set(xscale="log", xlim=(states[0].greatest_melt_fraction / 10, MELT_FRACTION.high))
+    limits = (
+        min(states.made.min(), states.carried.max()) / 10,
+        3 * max(states.made.max(), states.carried.max()),
+    )
+    ax.set_ylim(limits)
+    label_axis(ax.yaxis, "heat", "W", limits)
+    legend_above(ax, [*ax.get_legend_handles_labels()[0], *([] if len(states) else [note("no state")])])
     return ax

@@ -1,5 +1,6 @@
 """Whole pages of plots, as the command line saves them."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,45 +13,71 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxtide.equilibrium.states import MeltStates
+from jaxtide.closures.states import MeltStates
 from jaxtide.errors import InputError
-from jaxtide.heat.power import Heat
-from jaxtide.heat.terms import MECHANISMS
+from jaxtide.inversion.sample.posterior import Posterior
 from jaxtide.model.body import Body, varying_paths
-from jaxtide.model.orbit import AnyOrbit, KeplerOrbit
+from jaxtide.model.orbit import AnyOrbit
+from jaxtide.numerics.arrays import Values
+from jaxtide.plots.bands import plot_property_band
 from jaxtide.plots.bodies import (
     interior_height,
     plot_heat_map,
     plot_heat_profile,
     plot_interior,
+    plot_melt_states,
     plot_property,
     plot_radial_function,
+    plot_varying,
 )
-from jaxtide.plots.drawing.labels import mechanism_words, path_words
-from jaxtide.plots.drawing.layout import legend_above
-from jaxtide.plots.drawing.style import grid_shape, is_constant, thinned
-from jaxtide.plots.drawing.ticks import label_axis
-from jaxtide.plots.lateral import plot_varying
-from jaxtide.plots.melt import plot_melt_states
-from jaxtide.plots.properties import graded_spans
-from jaxtide.plots.sweep_data import MEAN_MELT, has_settled, repeats
-from jaxtide.plots.sweeps import plot_sweep
-from jaxtide.solver.radial import RadialSolution
+from jaxtide.plots.draws import (
+    chosen_names,
+    corner_axes,
+    corner_side,
+    plot_corner,
+    plot_traces,
+    traces_height,
+)
+from jaxtide.plots.labels import mechanism_words, path_words
+from jaxtide.plots.layers import graded_spans
+from jaxtide.plots.predictions import PLANE_SIZE, data_axes, data_size, panels_of, plot_data, plot_predictions
+from jaxtide.plots.sources import builder, first_draw
+from jaxtide.plots.style import grid_shape, is_constant, legend_above, thinned
+from jaxtide.plots.sweeps import MEAN_MELT, has_settled, plot_sweep, repeats
+from jaxtide.plots.units import label_axis
+from jaxtide.radial.functions import RadialSolution
+from jaxtide.radial.heat import MECHANISMS
 from jaxtide.storage.atomic import PathLike, check_output, writing
+from jaxtide.tides.results import Heat
 
 _SUFFIXES = (".png", ".pdf", ".svg")
 _SCREEN_DPI, _PRINT_DPI = 130, 300
 _MOST_MAPS = 6
 _SWEPT = ("k_real", "k_imag", "Q", "power")
+_SIDE_WIDTH = 6.5
+_PLANE_HEIGHT = 4.6
 
 
 def check_picture(path: PathLike, overwrite: bool) -> None:
+    """Refuse a picture that could not be saved, before any work is spent on it.
+
+    Args:
+        path: The picture's file, whose name ends in .png, .pdf or .svg.
+        overwrite: Whether to replace a file that exists.
+    """
     if Path(path).suffix.lower() not in _SUFFIXES:
         raise InputError(f"{path}: a picture's name must end in {', '.join(_SUFFIXES)}")
     check_output(path, overwrite)
 
 
 def save_figure(figure: Figure, path: PathLike, overwrite: bool) -> None:
+    """Save a figure, in the format that the file's name gives.
+
+    Args:
+        figure: The figure to save.
+        path: The picture's file, whose name ends in .png, .pdf or .svg.
+        overwrite: Whether to replace a file that exists.
+    """
     kind = Path(path).suffix[1:].lower()
     # Journals refuse matplotlib's default, Type 3 fonts.
     with writing(path, overwrite) as temporary, rc_context({"pdf.fonttype": 42}):
@@ -58,11 +85,29 @@ def save_figure(figure: Figure, path: PathLike, overwrite: bool) -> None:
 
 
 def new_page(width: float, height: float) -> Figure:
+    """Make an empty figure with a constrained layout, which pyplot does not know of.
+
+    Args:
+        width: The page's width in inches.
+        height: The page's height in inches.
+
+    Returns:
+        The page.
+    """
     return Figure((width, height), layout="constrained")
 
 
 def solution_page(body: Body, solution: RadialSolution, heat: Heat | None) -> Figure:
-    """Panels over the whole radius, and then close-ups of the graded layers."""
+    """Draw panels over the whole radius, and then close-ups of the graded layers.
+
+    Args:
+        body: The interior.
+        solution: The result of `radial_solution`.
+        heat: The heat in W/m³ at the solution's radii, or None to leave it out.
+
+    Returns:
+        The page.
+    """
     numbers = range(1, 10 if any(layer.phase == "porous" for layer in body.layers) else 7)
     heat_panel = [] if heat is None else [partial(plot_heat_profile, solution.radius, heat)]
     whole = [partial(plot_interior, body), *heat_panel]
@@ -86,8 +131,17 @@ def solution_page(body: Body, solution: RadialSolution, heat: Heat | None) -> Fi
     return page
 
 
-def varying_page(body: Body, radius: Any, heat: Any) -> Figure:
-    """The interior and its mean heat, over a map of each of the first numbers that vary laterally."""
+def varying_page(body: Body, radius: Values, heat: Any) -> Figure:
+    """Draw the interior and its mean heat, over a map of each of the first numbers that vary laterally.
+
+    Args:
+        body: The interior.
+        radius: The radii in m.
+        heat: The result of `heat_profile` at those radii, in W/m³.
+
+    Returns:
+        The page.
+    """
     paths = list(varying_paths(body))[:_MOST_MAPS]
     heights = [interior_height(body), *[3.3] * -(-len(paths) // 2)]
     page = new_page(13, sum(heights))
@@ -112,7 +166,14 @@ def _close_up(body: Body, field: str, span: tuple[float, float], ax: Axes) -> Ax
 
 
 def states_page(states: MeltStates) -> Figure:
-    """The curves, beside the melt of each state."""
+    """Draw the curves of heat made and carried away, beside the melt of each state.
+
+    Args:
+        states: The result of `melt_states`.
+
+    Returns:
+        The page.
+    """
     if not len(states):
         page = new_page(5.6, 4.4)
         plot_melt_states(states, page.subplots())
@@ -135,9 +196,19 @@ def map_page(
     maps: Mapping[str, np.ndarray],
     chosen: Sequence[str] | None,
     orbit: AnyOrbit | None = None,
-    varies: bool = False,
 ) -> Figure:
-    """Each map has its own colour scale, so its title gives its share of the heat."""
+    """Draw maps of heat flux. Each has its own colour scale, so its title gives its share of the heat.
+
+    Args:
+        latitude: The grid's latitudes, in degrees north.
+        longitude: The grid's longitudes, in degrees east.
+        maps: The flux in W/m² of each mechanism and of the "total", of shape (latitudes, longitudes).
+        chosen: The names of the maps to draw, or None for all.
+        orbit: The orbit, which words the axis of longitude; by default that of a synchronous body.
+
+    Returns:
+        The page.
+    """
     chosen = list(dict.fromkeys(chosen or maps))
     rows, columns = grid_shape(len(chosen), 2)
     page, areas = new_page(6.5 * columns, 3.3 * rows), np.cos(np.radians(latitude))
@@ -148,7 +219,7 @@ def map_page(
             title += f": {_share_text(powers[name] / powers['total'])} of the heat"
         ax = page.add_subplot(rows, columns, place)
         plot_heat_map(latitude, longitude, maps[name], ax, orbit).set_title(title)
-        if varies and isinstance(orbit, KeplerOrbit) and not orbit.locked:
+        if orbit and not orbit.locked and not np.allclose(maps[name], maps[name][:, :1], atol=0):
             ax.set_xlabel("longitude (° east)")
     return page
 
@@ -160,12 +231,25 @@ def _share_text(share: float) -> str:
 
 
 def sweep_page(sweep: xr.Dataset, variables: Sequence[str] | None) -> Figure:
-    """By default k2, Q and the power, any settled melt, and whatever else was observed and varies."""
+    """Draw a panel for each of some variables of a sweep.
+
+    Args:
+        sweep: A sweep over one or two parameters.
+        variables: Their names. None draws k2, Q, the power, any settled melt, and whatever else was observed
+            and varies.
+
+    Returns:
+        The page.
+    """
     observed = [
         str(name) for name, x in sweep.data_vars.items() if any(k.startswith("observed") for k in x.attrs)
     ]
     sample = sweep.isel({name: thinned(size, 20) for name, size in sweep.sizes.items()})
-    varying = [name for name in observed if not (is_constant(sample[name]) or repeats(sweep, name, _SWEPT))]
+    varying: list[str] = []
+    for name in observed:
+        with_its_datum = [other for other in varying if sweep[other].attrs == sweep[name].attrs]
+        if not (is_constant(sample[name]) or repeats(sweep, name, [*_SWEPT, *with_its_datum])):
+            varying.append(name)
     melt = [MEAN_MELT] if has_settled(sweep) else []
     variables = list(dict.fromkeys(variables or (*_SWEPT, *melt, *varying)))
     rows, columns = grid_shape(len(variables), 3)
@@ -173,3 +257,129 @@ def sweep_page(sweep: xr.Dataset, variables: Sequence[str] | None) -> Figure:
     for place, variable in enumerate(variables, 1):
         plot_sweep(sweep, variable, page.add_subplot(rows, columns, place))
     return page
+
+
+def overview_page(posterior: Posterior, names: Sequence[str] | None, curves: bool = False) -> Figure:
+    """Draw the corner and the traces, over the k2 plane and the data.
+
+    Args:
+        posterior: The result of `sample` or `Posterior.load`.
+        names: The parameters to draw, up to 12, or None for all.
+        curves: Whether to add the prediction between the periods, which takes some seconds to solve.
+
+    Returns:
+        The page.
+    """
+    count, panels = len(chosen_names(posterior, names)), len(panels_of(posterior))
+    side = max(corner_side(count), 6.5)
+    columns = round(side / 2.6)
+    below = max(data_size(panels, columns)[1], _PLANE_HEIGHT)
+    page = new_page(side + _SIDE_WIDTH, side + below)
+    parts = page.subfigures(2, 2, False, width_ratios=[side, _SIDE_WIDTH], height_ratios=[side, below])
+    corner, traces, data, plane = parts.flat
+    plot_corner(posterior, names, corner_axes(corner, count))
+    plot_traces(posterior, names, traces.subplots(count))
+    plot_data(posterior, None, data_axes(data, panels, columns), curves)
+    plot_predictions(posterior, plane.subplots())
+    return page
+
+
+def corner_page(posterior: Posterior, names: Sequence[str] | None) -> Figure:
+    """Draw `plot_corner` on a page that suits the number of parameters.
+
+    Args:
+        posterior: The result of `sample` or `Posterior.load`.
+        names: The parameters to draw, up to 12, or None for all.
+
+    Returns:
+        The page.
+    """
+    count = len(chosen_names(posterior, names))
+    page = new_page(corner_side(count), corner_side(count))
+    plot_corner(posterior, names, corner_axes(page, count))
+    return page
+
+
+def traces_page(posterior: Posterior, names: Sequence[str] | None) -> Figure:
+    """Draw `plot_traces` on a page that suits the number of parameters.
+
+    Args:
+        posterior: The result of `sample` or `Posterior.load`.
+        names: The parameters to draw, up to 12, or None for all.
+
+    Returns:
+        The page.
+    """
+    count = len(chosen_names(posterior, names))
+    page = new_page(7.5, traces_height(count))
+    plot_traces(posterior, names, page.subplots(count))
+    return page
+
+
+def k2_page(posterior: Posterior) -> Figure:
+    """Draw `plot_predictions` on a page of its own.
+
+    Args:
+        posterior: The result of `sample` or `Posterior.load`.
+
+    Returns:
+        The page.
+    """
+    page = new_page(*PLANE_SIZE)
+    plot_predictions(posterior, page.subplots())
+    return page
+
+
+def data_page(posterior: Posterior, names: Sequence[str] | None, curves: bool) -> Figure:
+    """Draw `plot_data` on a page that suits the number of panels.
+
+    Args:
+        posterior: The result of `sample` or `Posterior.load`.
+        names: The data to draw, or None for all.
+        curves: Whether to add the prediction between the periods, which takes some seconds to solve.
+
+    Returns:
+        The page.
+    """
+    count = len(panels_of(posterior, names))
+    page = new_page(*data_size(count))
+    plot_data(posterior, names, data_axes(page, count), curves)
+    return page
+
+
+def property_page(posterior: Posterior, fields: Sequence[str] | None, depth: bool) -> Figure:
+    """Draw `plot_property_band` for each of some numbers.
+
+    Args:
+        posterior: The result of `sample` or `Posterior.load`.
+        fields: Their paths within a layer. None draws those that are graded or free, or else the density.
+        depth: Whether to draw against the depth below each draw's own surface.
+
+    Returns:
+        The page.
+    """
+    fields = list(dict.fromkeys(fields or _telling_fields(posterior)))
+    rows, columns = grid_shape(len(fields), 3)
+    page = new_page(max(4.2 * columns, 5.0), 4.4 * rows)
+    for place, field in enumerate(fields, 1):
+        ax = page.add_subplot(rows, columns, place, sharey=page.axes[0] if page.axes else None)
+        plot_property_band(posterior, field, ax, depth=depth)
+    return page
+
+
+def _telling_fields(posterior: Posterior) -> list[str]:
+    """Those that are graded or free; or else the density, which shows where the boundaries are."""
+    first = first_draw(posterior)
+    body = builder(posterior, None)[0](first)
+    free = [
+        re.sub(
+            r"(\.value)?(\.((values|at)\.\d+|scale|harmonics\.\d+\.-?\d+))?$",
+            "",
+            path.removeprefix(f"{name}."),
+        )
+        for path in first
+        for name in body.names
+        if path.startswith(f"{name}.")
+    ]
+    fields = [x for x in (*graded_spans(body), *free) if x not in ("radius", "thickness")]
+    return [re.sub(r"^shear(_modulus)?$", "shear.modulus", x) for x in fields] or ["density"]

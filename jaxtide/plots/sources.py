@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from jaxtide.errors import InputError, located
-from jaxtide.files.models.reader import parse_model
+from jaxtide.files.models.model_file import parse_model
 from jaxtide.inversion.problem import Inversion
 from jaxtide.inversion.sample.posterior import Posterior
 from jaxtide.model.body import Body
-from jaxtide.solver.options import DEFAULT_SOLVER, Solver
+from jaxtide.radial.options import DEFAULT_SOLVER, Solver
 from jaxtide.storage.netcdf import path_of
 from jaxtide.study.model import Model
 

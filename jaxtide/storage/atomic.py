@@ -2,16 +2,22 @@
 
 import os
 import uuid
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from jaxtide.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
 _unfinished: set[Path] = set()
+
+DAMAGE = (ValueError, EOFError, AttributeError, zipfile.BadZipFile)
+"""What `load_arrays` raises for a file that is no whole archive."""
 
 
 def check_output(path: PathLike, overwrite: bool) -> None:
@@ -59,3 +65,15 @@ def discard_unfinished() -> None:
 def write_text(path: PathLike, text: str, overwrite: bool) -> None:
     with writing(path, overwrite) as temporary:
         temporary.write_text(text, encoding="utf-8")
+
+
+def save_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    with writing(path, overwrite=True) as temporary, temporary.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def load_arrays(path: Path, names: Collection[str] | None = None) -> dict[str, Any]:
+    """All the arrays, or those among `names`."""
+    with path.open("rb") as file:
+        archive = np.load(file, allow_pickle=False)
+        return {name: archive[name][()] for name in archive.files if names is None or name in names}

@@ -5,21 +5,29 @@ was edited. The results show what no fact can: an edit of a user's own function,
 """
 
 import dataclasses
+import hashlib
 import json
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from jaxtide.equilibrium.settings import SECTION, settling_layer
-from jaxtide.heat.terms import MECHANISMS
+import jaxtide
+from jaxtide import _source
+from jaxtide.closures.melt import SECTION, settling_layer
+from jaxtide.model.body import Body
 from jaxtide.model.graded import Graded
-from jaxtide.model.orbit import AnyOrbit, KeplerOrbit
+from jaxtide.model.orbit import AnyOrbit
 from jaxtide.model.varying import Varying
-from jaxtide.solver.options import LATERAL_OPTIONS, Solver
+from jaxtide.radial.heat import MECHANISMS
+from jaxtide.radial.options import Solver
 from jaxtide.study.model import Model
-from jaxtide.study.quantities import Meaning
+from jaxtide.study.observations import Meaning, is_own
+from jaxtide.tides.entry import response_kind
 
 Facts: TypeAlias = dict[str, Any]
 """Numbers, words and lists of them, as JSON holds them. Each name is one that a user would recognise."""
@@ -31,6 +39,19 @@ _SAME_RESULT = 1e-7
 _ROUNDING = 1e-10
 """The share of a result's usual size that rounding may leave where the true value is zero."""
 _MOST_NAMED = 3
+
+UNRECORDED = "an early version that left no record"
+_NUMERICAL_PARTS = (
+    "numerics",
+    "model",
+    "radial",
+    "tides",
+    "closures",
+    "lateral",
+    "study",
+    "inversion",
+    "sweep",
+)
 
 
 def model_facts(model: Model) -> Facts:
@@ -54,23 +75,26 @@ def model_facts(model: Model) -> Facts:
 
 def orbit_facts(orbit: AnyOrbit) -> Facts:
     """Its kind and its switches. `max_eccentricity` only sizes arrays, and follows from the priors."""
-    if not isinstance(orbit, KeplerOrbit):
-        return {"orbit": "Orbit"}
-    return {"orbit": "KeplerOrbit", "orbit.locked": bool(orbit.locked), "orbit.tolerance": orbit.tolerance}
+    switches = ("locked", "tolerance", "max_degree", "leading_order")
+    return {"orbit": type(orbit).__name__} | {
+        f"orbit.{name}": _plain(getattr(orbit, name)) for name in switches
+    }
 
 
-def solver_facts(solver: Solver, is_lateral: bool) -> Facts:
-    names = ("method", "resolution", "max_steps", *(LATERAL_OPTIONS if is_lateral else ()))
-    return {f"solver.{name}": _plain(getattr(solver, name)) for name in names}
+def solver_facts(solver: Solver, body: Body) -> Facts:
+    return {f"solver.{name}": _plain(getattr(solver, name)) for name in response_kind(body).solver_options}
 
 
 def datum_facts(name: str, meaning: Meaning) -> Facts:
     """What the datum measures."""
     parts = {
-        "quantity": "a function" if callable(meaning.quantity) else meaning.quantity,
+        "quantity": "a function" if is_own(meaning.quantity) else meaning.quantity,
         "degree": meaning.degree,
         "frequency": meaning.frequency,
         "order and response": meaning.harmonics and list(meaning.harmonics),
+        "layer": _plain(meaning.layer),
+        "mechanism": meaning.mechanism,
+        "sum": [[weight, *datum_facts(name, term).values()] for term, weight in meaning.terms],
     }
     return {f"the {part} of the datum {name}": x for part, x in parts.items()}
 
@@ -164,3 +188,23 @@ def changed_result(
             point = int(np.argmin(is_same))
             return f"{name} was {old[point]:.9g}, and is now {new[point]:.9g}"
     return None
+
+
+def running_version() -> str:
+    """jaxtide's version, and a digest of its numerical code, which can change between releases.
+
+    If the source has changed since the import, no digest describes what runs, and "edited" takes its place.
+    """
+    with suppress(OSError):  # a file has been removed
+        digest = _digest()
+        if _source.is_unchanged():
+            return f"{jaxtide.__version__}+{digest}"
+    return f"{jaxtide.__version__}+edited"
+
+
+@cache
+def _digest() -> str:
+    paths = sorted(map(Path, _source.modification_times()))
+    numerical = [path for path in paths if path.relative_to(_source.ROOT).parts[0] in _NUMERICAL_PARTS]
+    text = "".join(path.read_text("utf-8", "replace") for path in numerical)
+    return hashlib.sha256(text.encode()).hexdigest()[:8]

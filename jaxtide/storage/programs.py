@@ -10,8 +10,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxtide.solver.own_laws import on_edit
-from jaxtide.storage.traces import stored_trace
+from jaxtide.numerics.xla import compiler_options
+from jaxtide.radial.outcome import on_edit
+from jaxtide.storage.caches import stored_trace
 
 trace_folder: ContextVar[Path | None] = ContextVar("trace_folder", default=None)
 """Where traces outlive the process. Only the command sets it: a user's own code may change unseen."""
@@ -54,18 +55,9 @@ def _compile(
     description = repr((function.__module__, function.__qualname__, structure, shapes))
     lowered = jax.jit(stored_trace(flat, shapes, description, folder) if folder else flat).lower(*shapes)
     compiler = ThreadPoolExecutor(1, "compiler")
-    compiled = compiler.submit(lowered.compile, _compiler_options(brief))
+    compiled = compiler.submit(lowered.compile, compiler_options(brief))
     compiler.shutdown(wait=False)
     return compiled
 
 
 on_edit.append(_compile.cache_clear)
-
-
-def _compiler_options(brief: bool) -> dict[str, Any]:
-    if jax.default_backend() != "cpu":
-        return {}
-    options: dict[str, Any] = {"xla_backend_optimization_level": 0} if brief else {}
-    if jax.__version_info__ < (0, 11):  # its older code generator is as good here, and quicker
-        options["xla_cpu_use_fusion_emitters"] = False
-    return options

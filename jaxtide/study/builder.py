@@ -1,54 +1,28 @@
-"""From the values of some paths to a body and orbit, with a model's ties, mass and equilibrium applied."""
+"""From the values of some paths to an interior, with a model's ties and closures applied."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
 
-from jaxtide.equilibrium.balance import Balance
-from jaxtide.equilibrium.entry import pose_balance, settled
-from jaxtide.equilibrium.settings import SECTION, MeltBalance, settling_layer
-from jaxtide.equilibrium.state import Equilibrium
-from jaxtide.errors import InputError, located
-from jaxtide.model.body import Body, unchecked_mass
-from jaxtide.model.node import Node, Number, holds_jax, static
-from jaxtide.model.orbit import AnyOrbit, KeplerOrbit, with_span
-from jaxtide.model.proximity import check_solvable
-from jaxtide.model.span import Span
-from jaxtide.solver.options import Solver
-from jaxtide.study.mass import density_for
-from jaxtide.study.parameters import Address, assign_body, assign_equilibrium, assign_orbit, value_at
+import numpy as np
 
+from jaxtide.closures.equilibrium import settled
+from jaxtide.closures.mass import MassClosure
+from jaxtide.closures.melt import SECTION, MeltBalance, MeltClosure, pose_melt, settling_layer
+from jaxtide.errors import InputError, located, quietly
+from jaxtide.model.body import Body, assign_body
+from jaxtide.model.node import Node, holds_jax, static
+from jaxtide.model.orbit import AnyOrbit, assign_orbit, check_solvable, with_modes
+from jaxtide.model.paths import HARMONICS, Address
+from jaxtide.model.truncation import ModeTruncation
+from jaxtide.numerics.arrays import Scalar
+from jaxtide.radial.options import Solver
+from jaxtide.study.interior import Interior
+from jaxtide.study.setup import Setup, is_scale, modes_of
+from jaxtide.tides.entry import response_kind
 
-class Interior(NamedTuple):
-    """What a set of parameters makes."""
-
-    body: Body
-    """With its melt settled, if it has an equilibrium."""
-    orbit: AnyOrbit
-    solved: dict[str, Number]
-    """The density that meets the mass, by its path; empty without a mass."""
-    melt: Equilibrium | None = None
-
-    @property
-    def melt_error(self) -> Number:
-        """How far the table of a settled melt is from its smooth profile; 0 if none settles."""
-        return 0.0 if self.melt is None else self.melt.error
-
-
-@dataclass(frozen=True)
-class _MassKeeper(Node):
-    """Melt is lighter than rock, so the density that meets the mass changes while the melt settles."""
-
-    mass: Number
-    addresses: tuple[Address, ...] = static()
-    """Of that density, and of those that follow it."""
-    is_linear: bool = static()
-
-    def __call__(self, body: Body) -> Body:
-        def with_density(density: Number) -> Body:
-            return assign_body(body, dict.fromkeys(self.addresses, density))
-
-        return with_density(density_for(self.mass, lambda x: unchecked_mass(with_density(x)), self.is_linear))
+_TRIALS = 32
 
 
 @dataclass(frozen=True)
@@ -57,70 +31,111 @@ class Builder(Node):
 
     body: Body
     orbit: AnyOrbit
-    mass: Number | None
-    current: dict[str, Number]
+    mass: MassClosure | None
+    equilibrium: MeltBalance | None
+    current: dict[str, Scalar]
     """The present value of each path that has an address."""
     addresses: tuple[tuple[str, Address], ...] = static()
     tied: tuple[tuple[str, str], ...] = static()
     solve_for: str | None = static()
-    mass_is_linear: bool = static()
-    span: Span | None = static(default=None)
-    """The modes of a Kepler orbit, if the values that its numbers will take are known."""
-    equilibrium: MeltBalance | None = None
+    solver: Solver = static()
+    modes: ModeTruncation | None = static()
+    """Those of the orbit, if the values that its numbers will take are known."""
 
-    def __call__(
-        self, values: Mapping[str, Number], solver: Solver, orbit: AnyOrbit | None = None
-    ) -> Interior:
-        """On its own orbit, unless it is given another."""
+    def interior(self, values: Mapping[str, Scalar], orbit: AnyOrbit | None = None) -> Interior:
+        """Apply every closure, on the model's own orbit unless another is given."""
         start = self.unsettled(values)
         start = start._replace(orbit=orbit or start.orbit)
-        if self.equilibrium is None:
+        if start.settings is None:
             return start
-        state = settled(self.balance(start, values, solver))
-        solved = {path: value_at(state.body, dict(self.addresses)[path]) for path in start.solved}
-        return Interior(state.body, start.orbit, solved, state)
+        state = settled(*self.posed(start))
+        interior = start._replace(body=state.body, melt=state)
+        return interior._replace(solved={path: interior.value_at(path) for path in start.solved})
 
-    def unsettled(self, values: Mapping[str, Number]) -> Interior:
-        """With the melt that the model gives, which takes no solve."""
-        solved = self._solved(values)
-        body, orbit = self._body_at({**values, **solved}), self.orbit_at(values)
+    def posed(self, start: Interior) -> tuple[MeltClosure, Body]:
+        assert start.settings is not None
+        return pose_melt(start.body, start.orbit, start.settings, self.solver, self.mass)
+
+    @quietly()
+    def unsettled(self, values: Mapping[str, Scalar]) -> Interior:
+        """Leave the melt as the model gives it, which takes no solve."""
+        placed = self._placed(values)
+        body, orbit, solved, settings = (
+            assign_body(self.body, placed),
+            self.orbit_at(values),
+            {},
+            self.equilibrium,
+        )
+        if self.mass and self.solve_for:
+            density = solved[self.solve_for] = self.mass.density(body)
+            if not holds_jax((self, values)) and not density > 0:
+                if self.mass.is_linear and density <= 0:
+                    raise InputError(
+                        "the rest of the body alone outweighs the mass, so"
+                        f" {self.solve_for} would be {density:.4g}"
+                    )
+                raise InputError(f"no value of {self.solve_for} gives the body this mass")
+            body = self.mass.with_density(body, density)
         check_solvable(body, orbit)
-        if self.equilibrium:
+        if settings:
+            own = {keys[1]: x for (layer, keys), x in placed.items() if layer is None and keys[0] == SECTION}
+            settings = replace(settings, **own)  # type: ignore[arg-type]
             with located(SECTION):
-                settling_layer(body, self.equilibrium_at(values))
-        return Interior(body, orbit, solved)
+                settling_layer(body, settings)
+        return Interior(body, orbit, solved, settings)
 
-    def balance(self, start: Interior, values: Mapping[str, Number], solver: Solver) -> Balance:
-        paths = [self.solve_for, *(path for path, leader in self.tied if leader == self.solve_for)]
-        moved = tuple(address for path, address in self.addresses if path in paths)
-        keeper = _MassKeeper(self.mass, moved, self.mass_is_linear) if self.solve_for else None
-        return pose_balance(start.body, start.orbit, self.equilibrium_at(values), solver, keeper)
-
-    def equilibrium_at(self, values: Mapping[str, Number]) -> MeltBalance:
-        assert self.equilibrium is not None
-        return assign_equilibrium(self.equilibrium, self._placed(values))
-
-    def orbit_at(self, values: Mapping[str, Number]) -> AnyOrbit:
+    @quietly()
+    def orbit_at(self, values: Mapping[str, Scalar]) -> AnyOrbit:
         orbit = assign_orbit(self.orbit, self._placed(values))
-        return with_span(orbit, self.span) if self.span and isinstance(orbit, KeplerOrbit) else orbit
+        return with_modes(orbit, self.modes) if self.modes else orbit
 
-    def _solved(self, values: Mapping[str, Number]) -> dict[str, Number]:
-        path, linear = self.solve_for, self.mass_is_linear
-        if path is None:
-            return {}
-        density = density_for(self.mass, lambda x: unchecked_mass(self._body_at({**values, path: x})), linear)
-        if not holds_jax((self, values)) and not density > 0:
-            if linear and density <= 0:
-                raise InputError(
-                    f"the rest of the body alone outweighs the mass, so {path} would be {density:.4g}"
-                )
-            raise InputError(f"no value of {path} gives the body this mass")
-        return {path: density}
-
-    def _body_at(self, values: Mapping[str, Number]) -> Body:
-        return assign_body(self.body, self._placed(values))
-
-    def _placed(self, values: Mapping[str, Number]) -> dict[Address, Number]:
+    def _placed(self, values: Mapping[str, Scalar]) -> dict[Address, Scalar]:
         addresses = dict(self.addresses)
         followers = {path: values.get(leader, self.current[leader]) for path, leader in self.tied}
         return {addresses[path]: value for path, value in {**values, **followers}.items()}
+
+
+def builder_of(model: Setup, paths: Iterable[str], varied: Mapping[str, Any] | None = None) -> Builder:
+    """Return the model as a pytree, in which any of `paths` can be set. `varied` is as for `modes_of`."""
+    solved = [model.solve_for] if model.solve_for else []
+    used = {path: model._parameters[path] for path in (*paths, *solved, *model.tied, *model.tied.values())}
+    moved = [used[path] for path in used if model.tied.get(path, path) in solved]
+    mass = model.mass and MassClosure(
+        model.mass, tuple(x.address for x in moved), not any(x.is_logarithmic for x in moved)
+    )
+    # A scale or a law's parameter that is left at its default has no leaf until it is set.
+    defaults = {
+        x.address: x.value
+        for path, x in used.items()
+        if x.keys[0] == "shear_parameters" or is_scale(model, path)
+    }
+    with quietly():
+        body = assign_body(model.body, defaults) if defaults else model.body
+    return Builder(
+        body,
+        model.orbit,
+        mass or None,
+        model.equilibrium,
+        {path: x.value for path, x in used.items()},
+        tuple((path, x.address) for path, x in used.items()),
+        tuple(model.tied.items()),
+        model.solve_for,
+        model.solver,
+        None if varied is None else modes_of(model, varied),
+    )
+
+
+def solver_of(model: Setup, varied: Mapping[str, Any]) -> Solver:
+    """Return the solver for programs in which every number is traced, and some paths take these values."""
+    coefficients = {
+        parameter.address: values
+        for path, parameter in model._parameters.items()
+        if HARMONICS in parameter.keys and (values := varied.get(model.tied.get(path, path))) is not None
+    }
+    random, bodies = np.random.default_rng(0), [model.body]
+    for _ in range(_TRIALS if coefficients else 0):
+        with quietly(), suppress(InputError):
+            bodies.append(assign_body(model.body, {at: random.choice(x) for at, x in coefficients.items()}))
+    reads = [max(x.degree, (x.response or [2])[0]) for x in model.observed.values()]
+    degree = max([modes_of(model, {}).max_degree, *reads])
+    return response_kind(model.body).solver_for(model.solver, bodies, degree)

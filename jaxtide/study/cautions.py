@@ -1,24 +1,26 @@
-"""The cautions of a whole model, as it stands and at other values."""
+"""Every warning about a model's data, priors and ties, and those of its bodies at other values.
+
+A check yields `Caution`s. One that is listed in `MODEL_CHECKS` is heard when a model is built or loaded.
+"""
 
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from itertools import combinations
+from typing import Any
 
-from jaxtide.equilibrium.settings import settling_layer
-from jaxtide.errors import InputError, is_quiet, quietly, warn
+from jaxtide.closures.melt import is_start
+from jaxtide.errors import InputError, quietly, warn
 from jaxtide.model.body import Body
-from jaxtide.model.cautions import Caution, layer_cautions
-from jaxtide.model.graded import is_plain
-from jaxtide.model.orbit import AnyOrbit, KeplerOrbit, orbit_cautions
-from jaxtide.model.proximity import distance_cautions
-from jaxtide.model.slips import Slip, slip_in_range
-from jaxtide.study.observations import Observation, meanings_of
-from jaxtide.study.quantities import Meaning
-
-if TYPE_CHECKING:
-    from jaxtide.study.model import Model
+from jaxtide.model.cautions import Caution, body_cautions, new_cautions, orbit_cautions, warn_of
+from jaxtide.model.graded import has_plain_numbers
+from jaxtide.model.orbit import AnyOrbit
+from jaxtide.model.unit_mistakes import UnitMistake, likely_mistake, mistake_in_range
+from jaxtide.study.interior import Interior
+from jaxtide.study.observations import Meaning, Observation, meanings_of
+from jaxtide.study.setup import Setup
+from jaxtide.tides.entry import response_kind
 
 _MEAN_DENSITIES = (50, 5e4)
 """In kg/m³. A mass in grams puts even ice twenty times above this."""
@@ -27,30 +29,35 @@ _LEAST_POWER = 1e4
 _FASTEST_RATES = {"semi_major_axis_rate": 1e-2, "eccentricity_rate": 1e-10, "mean_motion_rate": 1e-13}
 """In SI. No tide comes near them."""
 
+_DISSIPATION = ("k_imag", "k_over_Q", "power")
+_PHASE_LAG = ("Q", "inverse_Q")
+_OF_THE_ORBITS_SIZE = ("semi_major_axis_rate", "mean_motion_rate")
+_OVER_MR2 = ("moment_of_inertia", "solid_moment_of_inertia")
+
 
 def interior_cautions(body: Body, orbit: AnyOrbit) -> list[Caution]:
-    """Those that building a body and an orbit give, apart from slips."""
-    return [*layer_cautions(list(body.layers), bool(body.dynamic)), *orbit_cautions(orbit)]
+    """List those that building a body and an orbit give, apart from unit mistakes."""
+    return [*body_cautions(list(body.layers), bool(body.dynamic)), *orbit_cautions(orbit)]
 
 
-def _lacking_periods(observed: Mapping[str, Observation], orbit: AnyOrbit) -> Iterator[Caution]:
+def _lacking_periods(model: Setup) -> Iterator[Caution]:
     """A datum with no period is at the mean motion, where only a few spins have their main tide."""
-    if not (isinstance(orbit, KeplerOrbit) and is_plain(orbit)):
+    if not has_plain_numbers(orbit := model.orbit):
         return
-    names = [name for name, x in meanings_of(observed).items() if x.is_tidal and x.frequency is None]
-    if names and min(abs(orbit.spin - x) for x in (0.5, 1, 1.5)) > 0.01:
-        days = 2 * math.pi / float(orbit.frequency) / 86400
+    names = [name for name, x in meanings_of(model.observed).items() if x.is_tidal and x.frequency is None]
+    if names and min(abs(float(orbit.spin) - x) for x in (0.5, 1, 1.5)) > 0.01:
+        days, spin = 2 * math.pi / float(orbit.frequency) / 86400, float(orbit.spin)
         yield Caution(
             f"observed: {', '.join(names)}: with no period, a datum is at the orbital period, {days:.5g}"
-            f" days, but at this spin the semidiurnal tide has {days / abs(2 - 2 * orbit.spin):.5g} days;"
+            f" days, but at this spin the semidiurnal tide has {days / abs(2 - 2 * spin):.5g} days;"
             " give the period that was observed",
             "period",
         )
 
 
-def _lacking_orders(model: "Model") -> Iterator[Caution]:
+def _lacking_orders(model: Setup) -> Iterator[Caution]:
     names = [name for name, x in meanings_of(model.observed).items() if x.is_tidal and x.harmonics is None]
-    if names and model.body._varies:
+    if names and not response_kind(model.body).has_radial_functions:
         yield Caution(
             f"observed: {', '.join(names)}: the body varies laterally, so a datum with no order is taken"
             " to be of the orbit's own tide, which mixes the orders; for k22, give order = 2",
@@ -58,18 +65,22 @@ def _lacking_orders(model: "Model") -> Iterator[Caution]:
         )
 
 
-def slip_in_datum(meaning: Meaning, value: float | None) -> Slip | None:
-    """The likely cause, if a bare value, sigma or limit of a power or of an orbital rate is implausible."""
-    if value and meaning.quantity == "power" and 0 < value < _LEAST_POWER:
+def mistake_in_datum(meaning: Meaning, key: str, value: float | None) -> UnitMistake | None:
+    """Name the likely cause, if a datum's bare value, sigma or limit, by its `key`, is implausible."""
+    first = next(meaning.parts())
+    is_like_first = meaning.unit == first.unit and all(weight >= 1 for _, weight in meaning.terms)
+    if value and key != "sigma" and is_like_first and (first.path or first.unit == "m"):
+        return likely_mistake(first.quantity, first.unit, value)
+    if value and meaning.unit == "W" and 0 < value < _LEAST_POWER:
         cause = f"{value:g} looks like a value in TW or GW, but a bare number is in W"
-        return Slip(cause, f'in a file, write "{value:g} TW"')
+        return UnitMistake(cause, f'in a file, write "{value:g} TW"')
     if value and abs(value) > _FASTEST_RATES.get(str(meaning.quantity), math.inf):
         cause = f"{value:g} looks like a rate in a year, but a bare number is in {meaning.unit}"
-        return Slip(cause, "in a file, give its unit")
+        return UnitMistake(cause, "in a file, give its unit")
     return None
 
 
-def data_slips(
+def data_mistakes(
     observed: Mapping[str, Observation], radius: float | None = None, mass: float | None = None
 ) -> Iterator[Caution]:
     """Powers, rates, and given the body's `radius` in m also masses, that are likely in other units."""
@@ -79,9 +90,11 @@ def data_slips(
         given = {"value": datum.value, "sigma": datum.sigma, **datum.limits}
         if meaning.quantity == "mass" and datum.value:
             masses[f"observed: {name}"] = datum.value
-        slips = {key: slip for key, x in given.items() if (slip := slip_in_datum(meaning, x))}
-        for key, slip in list(slips.items())[:1]:
-            yield Caution(f"observed: {name}: {key}: {slip}", f"slip in {name}")
+        mistakes = {
+            key: mistake for key, x in given.items() if (mistake := mistake_in_datum(meaning, key, x))
+        }
+        for key, mistake in list(mistakes.items())[:1]:
+            yield Caution(f"observed: {name}: {key}: {mistake}", f"mistake in {name}")
     if radius is None:
         return
     for where, value in masses.items():
@@ -89,80 +102,114 @@ def data_slips(
         if value > 0 and not _MEAN_DENSITIES[0] < density < _MEAN_DENSITIES[1]:
             cause = "is it in grams" if density > _MEAN_DENSITIES[1] else "is it in another unit"
             text = f"{where}: {value:g} kg would make the mean density {density:.2g} kg/m^3; {cause}?"
-            yield Caution(text, f"slip in {where}")
+            yield Caution(text, f"mistake in {where}")
 
 
-def slips_of(model: "Model") -> list[Caution]:
-    """Of its data, its mass and its priors."""
+def _mistakes_in_data(model: Setup) -> Iterator[Caution]:
     surface = model.body.layers[-1].radius
-    slips = list(data_slips(model.observed, float(surface) if is_plain(surface) else None, model.mass))
-    slips += _lacking_periods(model.observed, model.orbit)
-    slips += _lacking_orders(model)
-    slips += varied_start(model, model.free, "free: ")
-    slips += _tied_start(model)
+    return data_mistakes(model.observed, float(surface) if has_plain_numbers(surface) else None, model.mass)
+
+
+def _prior_of_a_scale(model: Setup) -> Iterator[Caution]:
     for path, prior in model.free.items():
-        least = getattr(prior, "low", 0)
-        if (
-            re.search(r"(shear|bulk|modulus|density)\.scale$", path)
-            and least > 100 * model._parameters[path].value
-        ):
+        least, is_of_size = getattr(prior, "low", 0), re.search(r"(shear|bulk|modulus|density)\.scale$", path)
+        if is_of_size and least > 100 * model._parameters[path].value:
             text = (
                 f"free: {path}: a scale is a factor on the table's values, but its prior starts at {least:g}"
             )
-            slips.append(Caution(text, f"slip in {path}"))
-    return slips
+            yield Caution(text, f"mistake in {path}")
 
 
-def is_start(model: "Model", path: str) -> bool:
-    """Whether it is the melt from which an equilibrium starts, or a part of its table."""
-    if model.equilibrium is None:
-        return False
-    layer = model.body.names[settling_layer(model.body, model.equilibrium)]
-    return f"{path}.".startswith(f"{layer}.melt_fraction.")
+def _free_start(model: Setup) -> Iterator[Caution]:
+    return varied_start(model, model.free, "free: ")
 
 
-def varied_start(model: "Model", paths: Iterable[str], where: str = "") -> Iterator[Caution]:
-    for path in [path for path in paths if is_start(model, path)][:1]:
+def varied_start(model: Setup, paths: Iterable[str], where: str = "") -> Iterator[Caution]:
+    for path in [path for path in paths if is_start(model.body, model.equilibrium, path)][:1]:
         text = f"{where}{path} is only where the melt starts to settle, so it can only choose among states"
         yield Caution(text, "start")
 
 
-def _tied_start(model: "Model") -> Iterator[Caution]:
-    for path in [path for path, leader in model.tied.items() if is_start(model, leader)][:1]:
+def _tied_start(model: Setup) -> Iterator[Caution]:
+    for path in [
+        path for path, leader in model.tied.items() if is_start(model.body, model.equilibrium, leader)
+    ][:1]:
         text = f"tied: {path} follows the melt that {model.tied[path]} starts from, and not the settled one"
         yield Caution(text, "tied to the start")
 
 
-def cautions_of(model: "Model") -> list[Caution]:
-    """All that the command says of a model."""
-    of_tides = distance_cautions(model.body, model.orbit)
-    return [*interior_cautions(model.body, model.orbit), *of_tides, *slips_of(model)]
+MODEL_CHECKS = (
+    _mistakes_in_data,
+    _lacking_periods,
+    _lacking_orders,
+    _free_start,
+    _tied_start,
+    _prior_of_a_scale,
+)
 
 
-def warn_of_slips(model: "Model", values: Mapping[str, Any]) -> None:
+def model_cautions(model: Setup) -> list[Caution]:
+    return [caution for check in MODEL_CHECKS for caution in check(model)]
+
+
+def warn_of_mistakes(model: Setup, values: Mapping[str, Any]) -> None:
     """Of lists of bare numbers in Python, by path."""
     for path, numbers in values.items():
-        if slip := slip_in_range(path, model.unit(path), numbers):
-            warn(f"{path}: {slip.cause}")
+        if mistake := mistake_in_range(path, model.unit(path), numbers):
+            warn(f"{path}: {mistake.cause}")
 
 
-def said_already(model: "Model") -> list[Caution]:
-    """What the user has heard of a model as it stands. Only the command speaks of its tides unasked."""
-    return cautions_of(model) if is_quiet() else interior_cautions(model.body, model.orbit)
-
-
-def new_cautions(found: Iterable[Caution], said: Iterable[Caution]) -> list[Caution]:
-    """The worst on each topic, unless the user has heard of one at least half as bad."""
-    heard = {caution.topic: caution.size for caution in said}
-    worst = {x.topic: x for x in sorted(found, key=lambda x: x.size)}
-    return [x for x in worst.values() if x.size > 2 * heard.get(x.topic, 0)]
-
-
-def cautions_at(build: Callable[[Any], tuple[Body, AnyOrbit]], points: Iterable[Any]) -> list[Caution]:
-    """Those of every point that gives a valid body and orbit."""
+def warn_of_reach(
+    build: Callable[[Any], Interior], points: Iterable[Any], said: Iterable[Caution], where: str
+) -> None:
+    """Warn of the worst among the interiors at these points, unless the user has heard what was `said`."""
     found = []
     for point in points:
         with quietly(), suppress(InputError):
-            body, orbit = build(point)
-            found += [*interior_cautions(body, orbit), *distance_cautions(body, orbit)]
-    return found
+            found += interior_cautions(*build(point)[:2])
+    warn_of(new_cautions(found, said), where)
+
+
+def checks_of_data(
+    observed: Mapping[str, Observation],
+    correlations: Mapping[tuple[str, str], float],
+    orbit_frequency: float | None,
+) -> Iterator[str]:
+    """Yield a warning for each datum that an inversion should not count as it stands.
+
+    `orbit_frequency` is None unless it is fixed.
+    """
+    meanings = meanings_of(observed, orbit_frequency)
+    measured = {name: meaning for name, meaning in meanings.items() if observed[name].value is not None}
+    for names in list(_restated(measured))[:1]:
+        yield (
+            f"{', '.join(names)} restate each other; unless they were measured independently,"
+            " this counts one datum twice and makes the uncertainties too small"
+        )
+    correlated = set(map(frozenset, correlations))
+    for first, second in combinations(measured, 2):
+        if measured[first] == measured[second] and {first, second} not in correlated:
+            advice = "; if one is of another tide, give its period or degree" * measured[first].is_tidal
+            yield f"{first} and {second} count as independent measurements of the same thing{advice}"
+            break
+    for name, meaning in measured.items():
+        value, reach = observed[name].value or 0, 3 * (observed[name].sigma or 0)
+        if meaning.row and meaning.row.is_positive and value + reach < 0:
+            yield f"observed: {name}: {meaning.quantity} is never negative, so no body can fit {value:g}"
+        if meaning.quantity in _OVER_MR2 and value - reach > 1:
+            yield f"observed: {name}: no body can fit {value:g}; divide it by the mass and the radius squared"
+
+
+def _restated(meanings: Mapping[str, Meaning]) -> Iterator[list[str]]:
+    """Groups of data of one tide that follow from each other, since k has only two parts."""
+    tides: dict[Any, dict[str, Any]] = {}
+    for name, meaning in meanings.items():
+        tides.setdefault(meaning[1:], {})[name] = meaning.quantity
+    for quantities in tides.values():
+        real, lag, loss, orbital = (
+            [name for name, x in quantities.items() if x in kind]
+            for kind in (("k_real",), _PHASE_LAG, _DISSIPATION, _OF_THE_ORBITS_SIZE)
+        )
+        if real and lag and loss:
+            yield [*real, *lag, *loss]
+        yield from (names for names in (loss, lag, orbital) if len({quantities[name] for name in names}) > 1)

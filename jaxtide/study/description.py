@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from jaxtide.equilibrium.settings import SECTION, MeltBalance
+from jaxtide.closures.melt import SECTION, MeltBalance
 from jaxtide.errors import InputError
 from jaxtide.model.graded import Formula, Graded
 from jaxtide.model.layers import LAYER_KINDS
 from jaxtide.model.node import given_fields
-from jaxtide.model.orbit import KeplerOrbit, rotation_period
+from jaxtide.model.orbit import AnyOrbit, has_rates, rotation_period
 from jaxtide.model.rheology import RHEOLOGIES, Rheology
-from jaxtide.model.slips import likely_slip, unclear_unit
+from jaxtide.model.unit_mistakes import likely_mistake, unclear_unit
 from jaxtide.model.varying import FORMULAS, Varying
-from jaxtide.solver.options import DEFAULT_SOLVER, LATERAL_OPTIONS, Solver
-from jaxtide.study.cautions import slip_in_datum
+from jaxtide.radial.options import DEFAULT_SOLVER, LATERAL_OPTIONS, Solver
+from jaxtide.study.cautions import mistake_in_datum
 from jaxtide.study.model import Model
-from jaxtide.study.observations import Observation, meaning_of
+from jaxtide.study.observations import Meaning, Observation, is_own, meanings_of
 from jaxtide.study.priors import PRIORS
 from jaxtide.tables import dump
 
-MODEL_FORMAT_VERSION = 8
+MODEL_FORMAT_VERSION = 9
 """The version that is written. docs/files.md lists what each adds."""
 _LIST_WIDTH = 100
 
@@ -34,19 +34,20 @@ def model_text(model: Model) -> str:
     if model._source is not None:
         return model._source
     orbit = _fields(model.orbit)
-    if isinstance(model.orbit, KeplerOrbit):
+    if has_rates(model.orbit):
         orbit = {"kind": "kepler", **orbit, **_day(model.orbit), "locked": model.orbit.locked}
     sections = [_preamble(model), _section("[orbit]", orbit)]
     for layer in model.body.layers:
         heading = {"name": layer.name, "kind": _name_in(LAYER_KINDS, type(layer))}
         sections.append(_section("[[layer]]", {**heading, **_fields(layer)}))
     free = {path: _prior(path, model.unit(path), prior) for path, prior in model.free.items()}
+    meanings = meanings_of(model.observed)
     sections += [
         _section(f"[{SECTION}]", _equilibrium(model.equilibrium) if model.equilibrium else {}),
         _section(_mass_heading(model), {"value": model.mass, "solve_for": model.solve_for}),
         _section("[tied]", model.tied),
         _section("[free]", free),
-        _section("[observed]", {name: _datum(name, datum) for name, datum in model.observed.items()}),
+        _section("[observed]", {name: _datum(name, x, meanings[name]) for name, x in model.observed.items()}),
         *(
             _section("[[correlation]]", {"between": list(pair), "value": x})
             for pair, x in model.correlations.items()
@@ -58,7 +59,8 @@ def model_text(model: Model) -> str:
 
 def describe(model: Model) -> str:
     """`model_text`, or Python's own description of a model that no file can hold."""
-    own = [name for name, datum in model.observed.items() if callable(datum.quantity)]
+    meanings = meanings_of(model.observed)
+    own = [name for name, meaning in meanings.items() if any(is_own(x.quantity) for x in meaning.parts())]
     try:
         if not own:
             return model_text(model)
@@ -84,7 +86,7 @@ def _preamble(model: Model) -> str:
     return f"format_version = {MODEL_FORMAT_VERSION}\n{stated}"
 
 
-def _day(orbit: KeplerOrbit) -> dict[str, Any]:
+def _day(orbit: AnyOrbit) -> dict[str, Any]:
     """The rotation period in place of the spin, if the orbit keeps that and it reads back exactly."""
     if not (orbit.keeps_day and orbit.spin > 0):
         return {}
@@ -120,7 +122,8 @@ def _fields(node: Any, within: str = "") -> dict[str, Any]:
         elif "unit" in field.metadata:
             entries[field.name] = _number(within + field.name, field.metadata["unit"], value)
         elif field.init and value != field.default:
-            entries[field.name] = value if isinstance(value, float) else value or None
+            is_number = isinstance(value, int | float) and not isinstance(value, bool)
+            entries[field.name] = value if is_number or field.default is None else value or None
     return entries
 
 
@@ -155,10 +158,16 @@ def _equilibrium(settings: MeltBalance) -> dict[str, Any]:
     return _fields(settings) | {"layer": layer, "knots": int(settings.knots)}
 
 
-def _datum(name: str, datum: Observation) -> dict[str, Any]:
-    if callable(datum.quantity):
+def _datum(name: str, datum: Observation, meaning: Meaning) -> dict[str, Any]:
+    if is_own(datum.quantity):
         raise InputError(f"observed: {name}: a model file cannot hold a function; leave this datum out")
     entries: dict[str, Any] = {"quantity": datum.quantity} if datum.quantity else {}
+    if datum.sum:
+        entries["sum"] = {term: float(weight) for term, weight in datum.sum.items()}
+    if datum.layer is not None:
+        entries["layer"] = datum.layer if isinstance(datum.layer, str) else int(datum.layer)
+    if datum.mechanism:
+        entries["mechanism"] = datum.mechanism
     if datum.degree != 2:
         entries["degree"] = int(datum.degree)
     if datum.order is not None:
@@ -168,8 +177,7 @@ def _datum(name: str, datum: Observation) -> dict[str, Any]:
     units = {"period": "s", "frequency": "rad/s", **dict.fromkeys(("value", "sigma", "above", "below"), "1")}
     given = {key: float(x) for key in units if (x := getattr(datum, key)) is not None}
     entries |= {key: _quantity(key, units[key], x) for key, x in given.items()}
-    meaning = meaning_of(name, datum)
-    unclear = [key for key, x in given.items() if units[key] == "1" and slip_in_datum(meaning, x)]
+    unclear = [key for key, x in given.items() if units[key] == "1" and mistake_in_datum(meaning, key, x)]
     return entries | {key: f"{given[key]!r} {meaning.unit}" for key in unclear}
 
 
@@ -180,7 +188,7 @@ def _prior(path: str, unit: str, prior: Any) -> dict[str, list[Any]]:
 
 def _quantity(path: str, unit: str, value: float) -> float | str:
     """A bare number, or one with its unit where a reader needs that. An SI unit reads back exactly."""
-    needs_unit = unit != "1" and (unclear_unit(unit, value) or likely_slip(path, unit, value))
+    needs_unit = unit != "1" and (unclear_unit(unit, value) or likely_mistake(path, unit, value))
     padding = "0" * (repr(value)[-4:-3] == ".")  # or its point might separate thousands
     return f"{value!r}{padding} {unit}" if needs_unit else value
 

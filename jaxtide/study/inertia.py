@@ -9,18 +9,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtide.equilibrium.settings import MeltBalance, settling_layer
+from jaxtide.closures.melt import MeltBalance, settling_layer
 from jaxtide.errors import quietly, warn
 from jaxtide.model.body import with_inertia, with_layer
 from jaxtide.model.cautions import warn_of, wave_cautions
 from jaxtide.model.graded import Graded
-from jaxtide.model.node import Node, Number, static
+from jaxtide.model.node import Node, static
 from jaxtide.model.orbit import is_possible, main_frequency
-from jaxtide.solver.inertia import NEGLIGIBLE_INERTIA, inertia_effect
-from jaxtide.study.builder import Builder, Interior
+from jaxtide.numerics.arrays import Scalar, Values
+from jaxtide.radial.inertia import NEGLIGIBLE_INERTIA, inertia_effect
+from jaxtide.study.builder import Builder
+from jaxtide.study.interior import Interior
 from jaxtide.study.model import Model
-from jaxtide.study.observations import Observation, meanings_of
-from jaxtide.study.quantities import OF_THE_MELT, OF_THE_ORBIT, Meaning
+from jaxtide.study.observations import Meaning, Observation, is_own, meanings_of
 
 WITH_INERTIA = "Inertia is included, with no Coriolis force."
 CHANGES_K = "k by over 1%"
@@ -31,11 +32,11 @@ _HIGH_MELT = 0.25
 
 
 class _Builds(Protocol):
-    def unsettled(self, values: Mapping[str, Number]) -> Interior: ...
+    def unsettled(self, values: Mapping[str, Scalar]) -> Interior: ...
 
 
 class _Places(Protocol):
-    def parameters(self, row: jax.Array) -> dict[str, jax.Array]: ...
+    def parameters(self, row: Values) -> dict[str, Values]: ...
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Columns(Node):
 
     paths: tuple[str, ...] = static()
 
-    def parameters(self, row: jax.Array) -> dict[str, jax.Array]:
+    def parameters(self, row: Values) -> dict[str, Values]:
         return dict(zip(self.paths, row, strict=True))
 
 
@@ -66,10 +67,10 @@ class Probe(Node):
         return cls((build, *molten), places, np.array(_frequencies(observed), float))
 
 
-def effects(probe: Probe, rows: jax.Array) -> jax.Array:
+def effects(probe: Probe, rows: Values) -> Values:
     """The greatest `inertia_effect` among the rows' bodies, for the orbit's tide and then the data's."""
 
-    def at(build: _Builds, row: jax.Array) -> jax.Array:
+    def at(build: _Builds, row: Values) -> Values:
         body, orbit, *_ = build.unsettled(probe.places.parameters(row))
         frequencies = jnp.append(main_frequency(orbit), probe.frequencies)
         found = jax.vmap(inertia_effect, (None, 0))(body, frequencies)
@@ -124,7 +125,7 @@ def _frequencies(observed: Mapping[str, Observation]) -> list[float]:
 
 
 def _sensitivity(meaning: Meaning) -> float:
-    """A datum's relative change, over that of Im k. A user's own function may be of any tide."""
+    """Return a datum's relative change, over that of Im k. A user's own function may be of any tide."""
     if meaning.is_tidal:
         return 0.5 if meaning.quantity.endswith("_real") else 1.0
-    return float(callable(meaning.quantity) or meaning.quantity in ("power", *OF_THE_ORBIT, *OF_THE_MELT))
+    return float(any(x.needs != "body" or is_own(x.quantity) for x in meaning.parts()))

@@ -1,51 +1,57 @@
 """Data: what each datum measures, whether a set of them is possible, and their covariance."""
 
+import dataclasses
 import math
+import numbers
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxtide.equilibrium.settings import NEEDS_EQUILIBRIUM
+from jaxtide.closures.melt import MeltBalance, is_start
 from jaxtide.errors import InputError, check_count, located, suggest
-from jaxtide.heat.kepler.rates import NEEDS_KEPLER
-from jaxtide.heat.terms import MECHANISMS
-from jaxtide.model.body import Body, where_it_varies
-from jaxtide.model.layers import describe_layer
+from jaxtide.model.body import find_layers, where_it_varies
+from jaxtide.model.graded import Arrhenius
+from jaxtide.model.layers import LAYER_KINDS, describe_layer
 from jaxtide.model.node import is_real
-from jaxtide.model.orbit import AnyOrbit, KeplerOrbit
-from jaxtide.solver.entry import MAX_DEGREE
-from jaxtide.solver.options import MAX_LATERAL_FORCING
-from jaxtide.study.quantities import (
-    OBSERVABLES,
-    OF_DEGREE_TWO,
-    OF_THE_MELT,
-    OF_THE_ORBIT,
-    QUANTITIES,
-    Harmonics,
-    Meaning,
-)
-from jaxtide.study.quantities import observables as observables
+from jaxtide.model.orbit import DAY, PERIOD, KeplerOrbit
+from jaxtide.model.paths import THICKNESS
+from jaxtide.model.rheology import RHEOLOGIES
+from jaxtide.radial.entry import MAX_DEGREE
+from jaxtide.radial.heat import MECHANISMS
+from jaxtide.radial.options import MAX_LATERAL_FORCING
+from jaxtide.study.interior import Interior
+from jaxtide.study.quantities import OF_DEGREE_TWO, OF_THE_MELT, QUANTITIES, STANDARD, Need, Quantity, lacking
+from jaxtide.tides.response import Harmonics, ObservedTide
 
-_TAKEN_IN_RESULTS = ("chi2", "chain", "draw", "datum", *(f"power_{name}" for name in MECHANISMS))
-_OF_CROSS_TERMS = ("k_real", "k_imag", "h_real", "h_imag")
+SUM = "sum"
 SHORTEST_PERIOD = 3600.0
 """Of a datum, in s. No tide is so quick, and any period of up to nine years is if it is written in days."""
+MOST_COMPONENTS = 1000
+_TAKEN_IN_RESULTS = ("chi2", "chain", "draw", "datum", "melt_error")
+_ALWAYS_PREDICTED = (*STANDARD, *(f"power_{name}" for name in MECHANISMS))
+_OF_CROSS_TERMS = ("k_real", "k_imag", "h_real", "h_imag")
+_POWER_OF_LAYER = ".power"
+_NUMBERS = ("value", "sigma", "above", "below")
 
 
 @dataclass(frozen=True)
 class Observation:
     """A datum in SI: a `value` with a normal error of standard deviation `sigma`, or a sharp limit.
 
+    A datum with a `quantity` and neither of those is only predicted, to be a term of a `sum`.
+
     Attributes:
         quantity: `k_real`, `k_imag`, the same of `h` and `l`, `Q`, `inverse_Q`, `k_over_Q`, `power`,
-            `moment_of_inertia`, `solid_moment_of_inertia` or `mass`; on a `KeplerOrbit`, `torque`,
-            `semi_major_axis_rate`, `eccentricity_rate` or `mean_motion_rate`; with an equilibrium,
-            `mean_melt_fraction` or `greatest_melt_fraction`; or a function from a traced `Body` to a real
-            scalar. A datum that is named after a quantity, or `k2_real`, `k2_imag`, `k2_over_Q` or `h2`,
-            needs none.
+            `moment_of_inertia`, `solid_moment_of_inertia`, `mass`, `radius` or `thickness`; on a
+            `KeplerOrbit`, `torque`, `semi_major_axis_rate`, `eccentricity_rate` or `mean_motion_rate`; with
+            an equilibrium, `mean_melt_fraction` or `greatest_melt_fraction`; or any path, such as
+            `ocean.thickness`. A datum that is named after one of these, or `k2_real`, `k2_imag`, `k2_over_Q`
+            or `h2`, needs none. It may also be a function of a traced `Body`, or of that and the orbit. If
+            that returns a vector, give a vector of values or limits; they become the data `name[0]`,
+            `name[1]`, and so on.
         period: Of the tide, in s. By default it is the orbital period.
         frequency: In rad/s, in place of the period.
         degree: Of the tide.
@@ -53,11 +59,14 @@ class Observation:
         below: The quantity is at most this.
         order: Of the tide, for a body that varies laterally; a negative one is the sine.
         response: The degree and order in which k or h is read, for a cross term. By default, the tide's own.
+        layer: The name or index of the layer whose power, radius or thickness is meant.
+        mechanism: "shear", "compaction" or "darcy", if a power is of only that.
+        sum: In place of a quantity, a weight for each of some paths, quantities and other data, by name.
     """
 
     value: float | None = None
     sigma: float | None = None
-    quantity: str | Callable[[Body], Any] | None = None
+    quantity: str | Callable[..., Any] | None = None
     period: float | None = None
     frequency: float | None = None
     degree: int = 2
@@ -65,8 +74,15 @@ class Observation:
     below: float | None = None
     order: int | None = None
     response: tuple[int, int] | None = None
+    layer: str | int | None = None
+    mechanism: str | None = None
+    sum: Mapping[str, float] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
+        if callable(self.quantity) and any(np.ndim(getattr(self, name)) for name in _NUMBERS):
+            vars(self).update(_as_vectors({name: getattr(self, name) for name in _NUMBERS}))
+            _components(self)  # which check themselves
+            return
         for name in ("value", "above", "below"):
             _check_number(name, getattr(self, name), -math.inf, "finite")
         for name in ("sigma", "period", "frequency"):
@@ -82,10 +98,17 @@ class Observation:
             raise InputError("has both a value and a limit; give value and sigma, or else above or below")
         if self.limits and self.sigma is not None:
             raise InputError("a limit is sharp, and takes no sigma")
-        if not self.limits and (missing := [x for x in ("value", "sigma") if getattr(self, x) is None]):
+        missing = [name for name in ("value", "sigma") if getattr(self, name) is None]
+        if missing and not self.limits and not (len(missing) == 2 and (self.quantity or self.sum)):
             raise InputError(f"{', '.join(missing)} must be given, or else a limit above or below")
         if self.above is not None and self.below is not None and not self.above < self.below:
             raise InputError(f"nothing is both above {self.above:g} and below {self.below:g}")
+        if isinstance(self.layer, bool) or not isinstance(self.layer, str | numbers.Integral | None):
+            raise InputError(f"layer must be a layer's name or index, not {self.layer!r:.60}")
+        if self.mechanism not in (None, *MECHANISMS):
+            raise InputError(f"no mechanism {self.mechanism!r:.60}; {suggest(self.mechanism, MECHANISMS)}")
+        if self.sum is not None:
+            _check_sum(self.sum, self.quantity)
 
     @property
     def limits(self) -> dict[str, float]:
@@ -93,7 +116,7 @@ class Observation:
         return {side: float(x) for side in ("above", "below") if (x := getattr(self, side)) is not None}
 
     def allows(self, value: float) -> bool:
-        """Whether `value` is within the limits, if there are any."""
+        """Return whether `value`, in SI, is within the limits, if there are any."""
         return self.limits.get("above", -math.inf) <= value <= self.limits.get("below", math.inf)
 
 
@@ -107,17 +130,75 @@ def _checked_response(response: Any, order: int | None) -> tuple[int, int]:
     return int(response[0]), int(response[1])
 
 
-def harmonics_of(datum: Observation) -> Harmonics | None:
-    if datum.order is None:
-        return None
-    return Harmonics(int(datum.order), *(datum.response or (int(datum.degree), int(datum.order))))
-
-
 def _check_number(name: str, value: Any, low: float, wanted: str) -> None:
     if value is not None and not (is_real(value) and np.ndim(value) == 0):
         raise InputError(f"{name} must be a real number in SI, not {value!r:.60}")
     if value is not None and not low < value < math.inf:
         raise InputError(f"{name} must be {wanted}, not {value:g}")
+
+
+def _check_sum(weights: object, quantity: object) -> None:
+    if quantity is not None:
+        raise InputError("give either a quantity or a sum")
+    if not (isinstance(weights, Mapping) and weights and all(isinstance(name, str) for name in weights)):
+        raise InputError(
+            'sum must give a weight for each of some names, as in { "ocean.thickness" = 1, ... }'
+        )
+    for name, weight in weights.items():
+        _check_number(
+            f"sum: the weight of {name:.200}", math.nan if weight is None else weight, -math.inf, "finite"
+        )
+
+
+def _as_vectors(given: Mapping[str, Any]) -> dict[str, tuple[Any, ...]]:
+    given = {name: x for name, x in given.items() if x is not None}
+    shapes = {np.shape(x) for x in given.values()} - {()}
+    if len(shapes) > 1 or len(shape := shapes.pop()) > 1 or not 1 <= shape[0] <= MOST_COMPONENTS:
+        raise InputError(
+            f"{' and '.join(given)} must be numbers, or flat lists of one length up to {MOST_COMPONENTS:,}"
+        )
+    return {name: tuple(np.broadcast_to(x, shape).tolist()) for name, x in given.items()}
+
+
+@dataclass(frozen=True)
+class Component:
+    """One of the `size` numbers that a user's function returns."""
+
+    function: Callable[..., Any]
+    index: int
+    size: int
+
+
+def _components(datum: Observation) -> list[Observation]:
+    given = {name: x for name in _NUMBERS if (x := getattr(datum, name)) is not None}
+    rows = list(zip(*given.values(), strict=True))
+    function: Any = datum.quantity
+    return [
+        replace(datum, quantity=Component(function, index, len(rows)), **dict(zip(given, row, strict=True)))  # type: ignore[arg-type]
+        for index, row in enumerate(rows)
+    ]
+
+
+def is_own(quantity: object) -> bool:
+    """Whether it is a user's function, or one of its components."""
+    return callable(quantity) or isinstance(quantity, Component)
+
+
+def scalar_data(observed: Mapping[str, Observation]) -> Mapping[str, Observation]:
+    """Return the same data, with each vector as `name[0]`, `name[1]`, and so on."""
+    scalars: dict[str, Observation] = {}
+    for name, datum in observed.items():
+        is_vector = any(isinstance(getattr(datum, key, None), tuple) for key in _NUMBERS)
+        parts = {f"{name}[{i}]": x for i, x in enumerate(_components(datum))} if is_vector else {name: datum}
+        for taken in parts.keys() & scalars.keys():
+            raise InputError(f"observed: {taken} is given twice")
+        scalars |= parts
+    return scalars
+
+
+def constraints(observed: Mapping[str, Observation]) -> dict[str, Observation]:
+    """Return the data that have a value or a limit, and so are not only terms of a sum."""
+    return {name: x for name, x in observed.items() if x.value is not None or x.limits}
 
 
 def measurements(observed: Mapping[str, Observation]) -> dict[str, tuple[float, float]]:
@@ -129,35 +210,122 @@ def measurements(observed: Mapping[str, Observation]) -> dict[str, tuple[float, 
     }
 
 
-def is_plain(name: str, datum: Observation) -> bool:
-    """Whether release 1.0.0 could hold it. Files, and digests of runs, keep their form for such data."""
-    return name in OBSERVABLES and name != "mass" and datum == Observation(datum.value or 0, datum.sigma or 1)
+class Meaning(NamedTuple):
+    """What a datum measures."""
+
+    quantity: Any
+    """One of `QUANTITIES`, a path, `SUM`, or a user's function."""
+    degree: int = 2
+    frequency: float | None = None
+    """In rad/s; None for the orbit's."""
+    harmonics: Harmonics | None = None
+    layer: str | int | None = None
+    mechanism: str | None = None
+    terms: tuple[tuple[Any, float], ...] = ()
+    """Of a sum: each term's `Meaning`, and its weight."""
+
+    @classmethod
+    def named(cls, name: str) -> "Meaning":
+        """Return that of a quantity or a path, or of a name such as `k2_real` or `mantle.power`."""
+        if name.endswith(_POWER_OF_LAYER):
+            return cls("power", layer=name.removesuffix(_POWER_OF_LAYER))
+        return cls(OF_DEGREE_TWO.get(name, name))
+
+    @property
+    def row(self) -> Quantity | None:
+        return QUANTITIES.get(self.quantity) if isinstance(self.quantity, str) else None
+
+    @property
+    def path(self) -> str | None:
+        return self.quantity if isinstance(self.quantity, str) and "." in self.quantity else None
+
+    @property
+    def unit(self) -> str:
+        """It is empty if it is not known, or if the terms of a sum have several."""
+        if self.terms:
+            return units.pop() if len(units := {term.unit for term, _ in self.terms}) == 1 else ""
+        return self.row.unit if self.row else unit_of_path(self.path) if self.path else ""
+
+    @property
+    def needs(self) -> Need:
+        is_narrowed = self.layer is not None or self.mechanism is not None
+        return (
+            "body"
+            if not self.row
+            else "heat"
+            if self.row.needs == "modes" and is_narrowed
+            else self.row.needs
+        )
+
+    @property
+    def is_crossed(self) -> bool:
+        """Whether it is of the response in another harmonic than the tide's."""
+        return self.harmonics is not None and not self.harmonics.is_own(self.degree)
+
+    @property
+    def is_tidal(self) -> bool:
+        return self.needs == "love"
+
+    @property
+    def observed_tide(self) -> ObservedTide:
+        """For one that `Wanted` holds, whose frequency is a place among several."""
+        return ObservedTide(self.degree, int(self.frequency or 0), self.harmonics)
+
+    def parts(self) -> Iterator["Meaning"]:
+        """Yield itself, or else all that its sum is made of."""
+        yield from (part for term, _ in self.terms for part in term.parts()) if self.terms else [self]
+
+
+def unit_of_path(path: str) -> str:
+    """Return the SI unit that the end of a path implies, or nothing for a field of a user's own class."""
+    if re.search(r"\.(scale|at\.\d+|harmonics\.\d+\.-?\d+)$", path):
+        return "1"
+    kinds = (*LAYER_KINDS.values(), *RHEOLOGIES.values(), Arrhenius, KeplerOrbit, MeltBalance)
+    units = {
+        x.name: x.metadata["unit"] for kind in kinds for x in dataclasses.fields(kind) if "unit" in x.metadata
+    }
+    units |= {THICKNESS: "m", PERIOD: "s", DAY: "s"}
+    return units.get(re.sub(r"(\.value)?(\.values\.\d+)?$", "", path).rpartition(".")[2], "")
+
+
+def harmonics_of(datum: Observation) -> Harmonics | None:
+    if datum.order is None:
+        return None
+    return Harmonics(int(datum.order), *(datum.response or (int(datum.degree), int(datum.order))))
 
 
 def meaning_of(name: str, datum: Observation) -> Meaning:
-    """What a datum measures, from its name and its fields."""
+    """Return what a datum measures, from its name and its fields. `meanings_of` adds the terms of a sum."""
     implied = OF_DEGREE_TWO.get(name, name if name in QUANTITIES else None)
-    quantity = implied if datum.quantity is None else datum.quantity
-    if name in OF_THE_MELT:  # without an equilibrium, a user's own function may have this name
-        implied = None
-    if quantity is None:
+    quantity = SUM if datum.sum else datum.quantity
+    if quantity is None and (quantity := implied or (name if "." in name else None)) is None:
         raise InputError(
-            f"has no quantity; give one of {', '.join(QUANTITIES)}, or a name that needs none:"
-            f" {suggest(name, OBSERVABLES)}"
+            f"has no quantity; give one of {', '.join(QUANTITIES)}, a path"
+            " or a sum, or a name that needs none:"
+            f" {suggest(name, STANDARD)}"
         )
-    if not callable(quantity) and not (isinstance(quantity, str) and quantity in QUANTITIES):
-        raise InputError(f"no quantity {quantity!r:.60}; {suggest(quantity, QUANTITIES)}")
-    if implied not in (None, quantity) or (name in OF_DEGREE_TWO and datum.degree != 2):
-        degree = " of degree 2" if name in OF_DEGREE_TWO else ""
-        raise InputError(f"this name means {implied}{degree}; give the datum another name")
     frequency = datum.frequency if datum.period is None else 2 * math.pi / datum.period
-    harmonics = harmonics_of(datum)
-    meaning = Meaning(quantity, int(datum.degree), None if frequency is None else float(frequency), harmonics)
-    if not meaning.is_tidal and meaning != Meaning(quantity):
-        what = "a function of the body" if callable(quantity) else quantity
+    tide = int(datum.degree), None if frequency is None else float(frequency), harmonics_of(datum)
+    layer = datum.layer
+    if layer is None and isinstance(quantity, str) and quantity.endswith(_POWER_OF_LAYER):
+        quantity, layer = "power", Meaning.named(quantity).layer
+    meaning = Meaning(quantity, *tide, layer, datum.mechanism)
+    if not (meaning.row or meaning.path or is_own(quantity) or datum.sum):
+        raise InputError(f"no quantity {quantity!r:.60}; {suggest(quantity, QUANTITIES)}")
+    is_misnamed = implied not in (None, quantity) and (meaning.row or name in _ALWAYS_PREDICTED)
+    is_narrowed = name in _ALWAYS_PREDICTED and (layer is not None or datum.mechanism)
+    if is_misnamed or (name in OF_DEGREE_TWO and datum.degree != 2) or (is_narrowed and "power" in name):
+        whole = " of degree 2" if name in OF_DEGREE_TWO else " of the whole body" if is_narrowed else ""
+        raise InputError(f"this name means {implied}{whole}; give the datum another name")
+    what = "a function of the body" if is_own(quantity) else "a sum" if datum.sum else quantity
+    if not meaning.is_tidal and tide != (2, None, None):
         raise InputError(
-            f"{what} takes no period, frequency{', degree or order' if harmonics else ' or degree'}"
+            f"{what} takes no period, frequency{', degree or order' if tide[2] else ' or degree'}"
         )
+    if datum.layer is not None and not (meaning.row and meaning.row.by_layer):
+        raise InputError(f"{what} takes no layer; a power, a radius or a thickness does")
+    if datum.mechanism and quantity != "power":
+        raise InputError(f"{what} takes no mechanism; power does")
     if meaning.is_crossed and quantity not in _OF_CROSS_TERMS:
         raise InputError(f"a cross term has no {quantity}; give one of {', '.join(_OF_CROSS_TERMS)}")
     return meaning
@@ -173,7 +341,23 @@ def meanings_of(observed: Mapping[str, Observation], orbit_frequency: Any = None
             known.append(meaning.frequency)
             same = next(x for x in known if math.isclose(x, meaning.frequency, rel_tol=1e-12))
             meanings[name] = meaning._replace(frequency=None if same == orbit_frequency else same)
-    return meanings
+
+    def whole(name: str, within: tuple[str, ...]) -> Meaning:
+        if name in within:
+            raise InputError(f"observed: {within[0]}: sum: {name} is a term of itself")
+        if name not in observed:
+            if not (name in QUANTITIES or name in OF_DEGREE_TWO or "." in name):
+                choices = [*observed, *STANDARD, *QUANTITIES]
+                raise InputError(
+                    f"observed: {within[-1]}: sum: no term {name!r:.60}; {suggest(name, choices)}"
+                )
+            return Meaning.named(name)
+        weights = observed[name].sum or {}
+        return meanings[name]._replace(
+            terms=tuple((whole(x, (*within, name)), float(w)) for x, w in weights.items())
+        )
+
+    return {name: whole(name, ()) for name in observed}
 
 
 def check_data(observed: Mapping[str, Observation], correlations: Mapping[tuple[str, str], float]) -> None:
@@ -185,6 +369,13 @@ def check_data(observed: Mapping[str, Observation], correlations: Mapping[tuple[
             raise InputError(f"observed: {name} must be a jaxtide.Observation(value, sigma), not {datum!r}")
         with located(f"observed: {name}"):
             _check_datum(name, datum)
+    meanings_of(observed)
+    used = {*constraints(observed), *(term for datum in observed.values() for term in datum.sum or ())}
+    for name in (name for name in observed if name not in used):
+        raise InputError(
+            f"observed: {name}: value, sigma must be given, or else a limit above or below, since no sum has"
+            " it as a term"
+        )
     covariance(observed, correlations)
 
 
@@ -202,62 +393,51 @@ def _check_datum(name: str, datum: Observation) -> None:
         raise InputError("Im k is negative for a body that dissipates, since time goes as exp(+iωt)")
 
 
-def check_surface(observed: Mapping[str, Observation], body: Body) -> None:
-    """Refuse a datum of l where the body has none. Only its structure is read, so it may be traced."""
-    surface = body.layers[-1]
-    if surface.phase == "liquid" and not body.dynamic:
-        for name in data_of_l(observed):
+def check_offered(observed: Mapping[str, Observation], interior: Interior) -> None:
+    """Refuse a datum that this interior cannot predict. Only its structure is read, so it may be traced."""
+    for name, meaning in meanings_of(observed).items():
+        with located(f"observed: {name}"):
+            if name in OF_THE_MELT and interior.settings and meaning.quantity != name:
+                raise InputError("results use this name for the melt; give the datum another")
+            for part in meaning.parts():
+                _check_part(part, interior)
+
+
+def _check_part(meaning: Meaning, interior: Interior) -> None:
+    body, orbit, quantity = interior.body, interior.orbit, meaning.quantity
+    if meaning.row and (lack := lacking(meaning.row, orbit, interior.settings is not None)):
+        raise InputError(f"{quantity} {lack}")
+    if quantity == "torque" and orbit.locked:
+        raise InputError("the net torque on a locked body is zero, whatever its interior")
+    if meaning.layer is not None:
+        find_layers(body.names, meaning.layer)
+    if meaning.path:
+        interior.value_at(meaning.path)
+        if is_start(body, interior.settings, meaning.path):
             raise InputError(
-                f"observed: {name}: l is undefined at a static liquid surface, such as"
-                f" {describe_layer(surface.name, len(body.layers) - 1)};"
-                " set dynamic to true, or drop the datum"
+                f"{quantity} is only where the melt starts to settle; observe its mean_melt_fraction"
             )
-
-
-def check_harmonics(meaning: Meaning, body: Body) -> None:
-    """Refuse a datum that does not suit the body's symmetry. Only its structure is read."""
+    is_of_l = quantity in ("l_real", "l_imag")
+    if is_of_l and body.layers[-1].phase == "liquid" and not body.dynamic:
+        raise InputError(
+            "l is undefined at a static liquid surface, such as"
+            f" {describe_layer(body.layers[-1].name, len(body.layers) - 1)};"
+            " set dynamic to true, or drop the datum"
+        )
     if not body._varies:
         if meaning.is_crossed:
             raise InputError("a cross term is zero for a spherical body; make one of its numbers a Varying")
         return
-    if meaning.quantity in ("l_real", "l_imag"):
+    if is_of_l:
         raise InputError(f"{where_it_varies(body)} varies laterally, and l is not offered for such a body")
     if meaning.harmonics is None and (meaning.degree != 2 or meaning.frequency):
         raise InputError(
-            f"{where_it_varies(body)} varies laterally, so each order has its own Love numbers; give the"
-            " order"
+            f"{where_it_varies(body)} varies laterally, so each order has"
+            " its own Love numbers; give the order"
         )
     check_count("degree", meaning.degree, 2, MAX_LATERAL_FORCING)
-    if (
-        meaning.harmonics
-        and meaning.harmonics.response_degree < 2
-        and meaning.quantity in _OF_CROSS_TERMS[:2]
-    ):
+    if meaning.harmonics and meaning.harmonics.response_degree < 2 and quantity in _OF_CROSS_TERMS[:2]:
         raise InputError("k is zero in degrees 0 and 1, since the body keeps its mass and its centre of mass")
-
-
-def check_orbit(observed: Mapping[str, Observation], orbit: AnyOrbit) -> None:
-    """Refuse a datum of a rate that the orbit does not give."""
-    for name, meaning in meanings_of(observed).items():
-        if meaning.quantity in OF_THE_ORBIT and not isinstance(orbit, KeplerOrbit):
-            raise InputError(f"observed: {name}: {meaning.quantity} {NEEDS_KEPLER}")
-        if meaning.quantity == "torque" and getattr(orbit, "locked", False):
-            raise InputError(
-                f"observed: {name}: the net torque on a locked body is zero, whatever its interior"
-            )
-
-
-def check_melt(observed: Mapping[str, Observation], settles: bool) -> None:
-    """Refuse a datum of a melt that does not settle, and one that takes the name of a melt that does."""
-    for name, meaning in meanings_of(observed).items():
-        if meaning.quantity in OF_THE_MELT and not settles:
-            raise InputError(f"observed: {name}: {meaning.quantity} needs {NEEDS_EQUILIBRIUM}")
-        if name in OF_THE_MELT and settles and meaning.quantity != name:
-            raise InputError(f"observed: {name}: results use this name for the melt; give the datum another")
-
-
-def data_of_l(observed: Mapping[str, Observation]) -> list[str]:
-    return [name for name, x in meanings_of(observed).items() if x.quantity in ("l_real", "l_imag")]
 
 
 def covariance(
@@ -273,7 +453,9 @@ def covariance(
                 f"correlation: {pair!r} must be two different names among the observed, {list(observed)}"
             )
         for name in set(pair) - set(names):
-            raise InputError(f"correlation: {name} is a limit, which has no error to correlate")
+            raise InputError(
+                f"correlation: {name} is a limit or only a term, which has no error to correlate"
+            )
         if frozenset(pair) in seen:
             raise InputError(f"correlation: {pair[0]} with {pair[1]} is given twice")
         if not -1 < coefficient < 1:

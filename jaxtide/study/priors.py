@@ -1,14 +1,16 @@
 """The priors that a model file can hold."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import ndtr, ndtri
 
 from jaxtide.errors import InputError
+from jaxtide.numerics.arrays import Values
 
 _REACH = 100
 """How many sigma from its mean a fit may take a parameter with a normal prior."""
@@ -20,7 +22,7 @@ class Prior:
     low: float
     high: float
 
-    def quantile(self, probability: Any) -> jax.Array:
+    def quantile(self, probability: Values) -> Values:
         """The value below which `probability` of the prior lies."""
         raise NotImplementedError
 
@@ -48,7 +50,7 @@ class Uniform(Prior):
     low: float
     high: float
 
-    def quantile(self, probability: Any) -> jax.Array:
+    def quantile(self, probability: Values) -> Values:
         return self.low + (self.high - self.low) * probability
 
     def distribution(self) -> Any:
@@ -67,7 +69,7 @@ class LogUniform(Prior):
         if self.low <= 0:
             raise InputError(f"a log-uniform prior needs positive bounds, not {self.low:g}")
 
-    def quantile(self, probability: Any) -> jax.Array:
+    def quantile(self, probability: Values) -> Values:
         return self.low * jnp.exp(jnp.log(self.high / self.low) * probability)
 
     def distribution(self) -> Any:
@@ -90,10 +92,10 @@ class TruncatedNormal(Prior):
         if not self.low - 5 * self.sigma <= self.mean <= self.high + 5 * self.sigma:
             raise InputError("a truncated normal prior needs its mean within 5 sigma of its bounds")
 
-    def quantile(self, probability: Any) -> jax.Array:
+    def quantile(self, probability: Values) -> Values:
         return self._between(probability, 1 - probability)
 
-    def _between(self, below: Any, above: Any) -> jax.Array:
+    def _between(self, below: Values, above: Values) -> Values:
         """The value with these shares of the prior on each side. The smaller keeps its digits in a tail."""
         low, high = (self.low - self.mean) / self.sigma, (self.high - self.mean) / self.sigma
         kept = ndtr(high) - ndtr(low)
@@ -126,7 +128,7 @@ class Normal(Prior):
         """The same prior, cut off below `low` and above `high`."""
         return TruncatedNormal(self.mean, self.sigma, max(low, self.low), min(high, self.high))
 
-    def quantile(self, probability: Any) -> jax.Array:
+    def quantile(self, probability: Values) -> Values:
         return self.within().quantile(probability)
 
     def distribution(self) -> Any:
@@ -146,7 +148,7 @@ PRIORS: dict[str, type[Prior]] = {
 }
 
 
-def at_normal_score(prior: Prior, score: jax.Array) -> jax.Array:
+def at_normal_score(prior: Prior, score: Values) -> Values:
     """The quantile at the standard normal's probability below `score`, which rounds to 1 beyond 8."""
     if isinstance(prior, TruncatedNormal):
         return prior._between(ndtr(score), ndtr(-score))
@@ -177,3 +179,22 @@ def is_logarithmic(prior: Any) -> bool:
 def is_flat(prior: Any) -> bool:
     """Whether its quantile is linear in the parameter, or in its logarithm."""
     return type(prior).__name__ in ("Uniform", "LogUniform")
+
+
+def values_of_priors(
+    free: Mapping[str, Any], sigmas: float = 7, count: int = 1001
+) -> dict[str, np.ndarray | None]:
+    """Spread values evenly over each prior, or give None for one of numpyro's that states no top.
+
+    A normal prior reaches so many `sigmas` from its mean. No draw lies beyond seven.
+    """
+    values: dict[str, np.ndarray | None] = {}
+    for path, prior in free.items():
+        low, high = float(getattr(prior, "low", -np.inf)), float(getattr(prior, "high", np.inf))
+        if isinstance(prior, Normal | TruncatedNormal):
+            centre, reach = min(max(prior.mean, low), high), sigmas * prior.sigma
+            low, high = max(low, centre - reach), min(high, centre + reach)
+        values[path] = (
+            np.linspace(low if low > -np.inf else min(high, 0), high, count) if high < np.inf else None
+        )
+    return values

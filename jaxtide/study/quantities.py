@@ -1,121 +1,167 @@
-"""What can be observed: the quantities of any tide, and the names that need no quantity."""
+"""The one table of what can be predicted.
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+A row is all that a new observable needs: it can then be a datum in Python and in model files, and fits,
+posteriors, sweeps and plots hold it. A row with a `limit` is a check, which they all make and warn of.
+"""
 
-import jax
-import jax.numpy as jnp
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple, TypeAlias
 
-from jaxtide.heat.kepler.rates import Rates
-from jaxtide.heat.kepler.summary import RATE_UNITS
-from jaxtide.heat.power import power_from_k2
-from jaxtide.model.body import Body
-from jaxtide.solver.love import LoveNumbers
+import numpy as np
 
-OF_A_TIDE: dict[str, Callable[[LoveNumbers], jax.Array]] = {
-    "k_real": lambda love: love.k.real,
-    "k_imag": lambda love: love.k.imag,
-    "h_real": lambda love: love.h.real,
-    "h_imag": lambda love: love.h.imag,
-    "l_real": lambda love: love.l.real,
-    "l_imag": lambda love: love.l.imag,
-    "Q": lambda love: love.Q,
-    "inverse_Q": lambda love: -love.k.imag / abs(love.k),
-    "k_over_Q": lambda love: -love.k.imag,
-}
-"""Pure numbers, at any frequency and degree. Q is |k| / (−Im k), so k/Q stands for |k|/Q = −Im k."""
+from jaxtide.closures.equilibrium import WIDEST_GAP, Equilibrium, too_coarse
+from jaxtide.closures.melt import NEEDS_EQUILIBRIUM
+from jaxtide.model.body import Body, increments
+from jaxtide.model.orbit import NEEDS_KEPLER, AnyOrbit, has_rates
+from jaxtide.numerics.arrays import Scalar, Values
+from jaxtide.radial.heat import MECHANISMS
+from jaxtide.radial.love import LoveNumbers
+from jaxtide.tides.rates import RATE_UNITS, Rates
+from jaxtide.tides.response import ModeResponse
+from jaxtide.tides.results import Heat
 
-OF_THE_BODY = {"power": "W", "moment_of_inertia": "1", "mass": "kg"}
-"""The quantities that have no period or degree of their own, with their SI units."""
+Need: TypeAlias = Literal["body", "love", "modes", "rates", "heat", "melt"]
+_UNSOLVED: Any = None
 
-ON_REQUEST: dict[str, Callable[[Body], Any]] = {
-    "solid_moment_of_inertia": lambda body: body.solid_moment_of_inertia,
-}
-"""Pure numbers of the body that are predicted only as data."""
 
-OF_THE_ORBIT = {
-    "torque": "torque",
-    "semi_major_axis_rate": "semi_major_axis",
-    "eccentricity_rate": "eccentricity",
-    "mean_motion_rate": "frequency",
-}
-"""Those that only a Kepler orbit has, each with its field of `Rates`. They too are predicted only as data."""
+class Reading(NamedTuple):
+    """What a quantity is read from. Only what its row `needs` is sure to be there."""
 
-OF_THE_MELT = {"mean_melt_fraction": "1", "greatest_melt_fraction": "1"}
-"""The fields of `Equilibrium` that a model with one always predicts."""
+    body: Body = _UNSOLVED
+    orbit: AnyOrbit = _UNSOLVED
+    love: LoveNumbers = _UNSOLVED
+    """Of the datum's own tide."""
+    modes: ModeResponse = _UNSOLVED
+    rates: Rates = _UNSOLVED
+    heat: Heat = _UNSOLVED
+    melt: Equilibrium = _UNSOLVED
+    layers: Sequence[int] = ()
+    """The layers that the datum names, or else all."""
+    mechanism: str | None = None
 
-QUANTITIES = {
-    **dict.fromkeys(OF_A_TIDE, "1"),
-    **OF_THE_BODY,
-    **dict.fromkeys(ON_REQUEST, "1"),
-    **{name: RATE_UNITS[field] for name, field in OF_THE_ORBIT.items()},
-    **OF_THE_MELT,
-}
+    def power(self, mechanism: str | None = None) -> Scalar:
+        """Return the power in W of the `layers`, by one mechanism or all."""
+        if self.heat is None:
+            return self.modes.powers.sum()
+        names = [x] if (x := mechanism or self.mechanism) else MECHANISMS
+        return self.over_layers(sum(getattr(self.heat, name) for name in names))
+
+    def over_layers(self, values: Values) -> Scalar:
+        return (values if len(self.layers) == len(values) else values[np.array(self.layers)]).sum()
+
+
+class Quantity(NamedTuple):
+    name: str
+    unit: str
+    """In SI; "1" for a pure number."""
+    label: str
+    """For a plot. In that of a tide, {n} stands for its degree, and {Q} for Q with any degree but 2."""
+    needs: Need
+    """What must be solved. With "love", a datum may have its own period, degree and order."""
+    read: Callable[[Reading], Scalar]
+    swept: bool = False
+    """Whether every sweep holds it, where the model offers it."""
+    by_layer: bool = False
+    """Whether a datum may narrow it to a `layer`. That of a power then needs the heat."""
+    is_positive: bool = False
+    limit: float | None = None
+    """Above this, the `caution` is given."""
+    caution: Callable[[str, float], str] = "the result {} is beyond its limit, at {:.3g}".format
+    """From words for where the limit is passed, and the greatest value, to a warning."""
+
+
+def _parts(letter: str) -> list[Quantity]:
+    return [
+        Quantity(
+            f"{letter}_real", "1", f"Re {letter}{{n}}", "love", lambda x: getattr(x.love, letter).real, True
+        ),
+        Quantity(
+            f"{letter}_imag", "1", f"−Im {letter}{{n}}", "love", lambda x: getattr(x.love, letter).imag, True
+        ),
+    ]
+
+
+def _mechanism(name: str) -> Quantity:
+    label = f"{name.replace('darcy', 'Darcy')} power"
+    return Quantity(f"power_{name}", "W", label, "heat", lambda x: x.power(name), True, True, True)
+
+
+def _rate(name: str, label: str, field: str) -> Quantity:
+    return Quantity(name, RATE_UNITS[field], label, "rates", lambda x: getattr(x.rates, field), swept=True)
+
+
+def _of_melt(name: str) -> Quantity:
+    return Quantity(name, "1", name.replace("_", " "), "melt", lambda x: getattr(x.melt, name), swept=True)
+
+
+_ROWS = (
+    *_parts("k"),
+    *_parts("h"),
+    *_parts("l"),
+    # Q is |k| / (−Im k), so k/Q stands for |k|/Q = −Im k.
+    Quantity("Q", "1", "{Q}", "love", lambda x: x.love.Q, swept=True, is_positive=True),
+    Quantity("inverse_Q", "1", "1/{Q}", "love", lambda x: -x.love.k.imag / abs(x.love.k), is_positive=True),
+    Quantity("k_over_Q", "1", "k{n}/{Q}", "love", lambda x: -x.love.k.imag, is_positive=True),
+    Quantity(
+        "power", "W", "tidal power", "modes", Reading.power, swept=True, by_layer=True, is_positive=True
+    ),
+    *map(_mechanism, MECHANISMS),
+    Quantity("mass", "kg", "mass", "body", lambda x: x.body.mass, swept=True, is_positive=True),
+    Quantity(
+        "moment_of_inertia", "1", "moment of inertia I/MR²", "body", lambda x: x.body.moment_of_inertia, True
+    ),
+    Quantity(
+        "solid_moment_of_inertia",
+        "1",
+        "solid moment of inertia I/MR²",
+        "body",
+        lambda x: x.body.solid_moment_of_inertia,
+    ),
+    Quantity("radius", "m", "radius", "body", lambda x: x.body.radii[x.layers[-1]], by_layer=True),
+    Quantity(
+        "thickness",
+        "m",
+        "thickness",
+        "body",
+        lambda x: x.over_layers(increments(x.body.radii)),
+        by_layer=True,
+    ),
+    _rate("torque", "tidal torque", "torque"),
+    _rate("semi_major_axis_rate", "da/dt", "semi_major_axis"),
+    _rate("eccentricity_rate", "de/dt", "eccentricity"),
+    _rate("mean_motion_rate", "dn/dt", "frequency"),
+    _of_melt("mean_melt_fraction"),
+    _of_melt("greatest_melt_fraction"),
+    Quantity(
+        "melt_error", "1", "melt error", "melt", lambda x: x.melt.error, limit=WIDEST_GAP, caution=too_coarse
+    ),
+)
+QUANTITIES = {row.name: row for row in _ROWS}
 
 OF_DEGREE_TWO = {"k2_real": "k_real", "k2_imag": "k_imag", "k2_over_Q": "k_over_Q", "h2": "h_real"}
 """Names that settle both the quantity and the degree."""
-
-OBSERVABLES = {"k2_real": "1", "k2_imag": "1", "Q": "1", "k2_over_Q": "1", "h2": "1", **OF_THE_BODY}
-"""What is always predicted, for the orbit's own tide, with SI units."""
-
-
-class Harmonics(NamedTuple):
-    """The order of a tide, and the real harmonic in which its response is read."""
-
-    order: int
-    response_degree: int
-    response_order: int
-
-    def is_own(self, degree: int) -> bool:
-        """Whether the response is in the harmonic of the tide, which has this degree."""
-        return (self.response_degree, self.response_order) == (degree, self.order)
+STANDARD = ("k2_real", "k2_imag", "Q", "k2_over_Q", "h2", "power", "moment_of_inertia", "mass")
+"""What every fit and posterior holds, for the orbit's own tide."""
+OF_THE_MELT = ("mean_melt_fraction", "greatest_melt_fraction")
+"""What they hold too, if melt settles."""
+OF_EACH_LAYER = ("radius", "thickness", "power")
+"""What posteriors and sweeps hold for each layer, as `mantle.power`."""
 
 
-class Tide(NamedTuple):
-    degree: int
-    frequency: int
-    """0 for the orbit's, and then the place among those of `Readings`, from 1."""
-    harmonics: Harmonics | None = None
+def lacking(quantity: Quantity, orbit: AnyOrbit, settles: bool) -> str | None:
+    """Say what a model with this orbit, and perhaps a melt that `settles`, lacks to predict the quantity."""
+    if quantity.needs == "rates" and not has_rates(orbit):
+        return NEEDS_KEPLER
+    return f"needs {NEEDS_EQUILIBRIUM}" if quantity.needs == "melt" and not settles else None
 
 
-class Meaning(NamedTuple):
-    """What a datum measures."""
-
-    quantity: Any
-    """One of `QUANTITIES`, or a function of the body."""
-    degree: int = 2
-    frequency: float | None = None
-    """In rad/s; None for the orbit's."""
-    harmonics: Harmonics | None = None
-
-    @property
-    def unit(self) -> str:
-        return QUANTITIES.get(self.quantity, "") if isinstance(self.quantity, str) else ""
-
-    @property
-    def is_crossed(self) -> bool:
-        """Whether it is of the response in another harmonic than the tide's."""
-        return self.harmonics is not None and not self.harmonics.is_own(self.degree)
-
-    @property
-    def is_tidal(self) -> bool:
-        return isinstance(self.quantity, str) and self.quantity in OF_A_TIDE
+def offered(orbit: AnyOrbit, settles: bool) -> list[Quantity]:
+    return [row for row in QUANTITIES.values() if not lacking(row, orbit, settles)]
 
 
-def standard_meaning(name: str) -> Meaning | None:
-    """That of one of the `OBSERVABLES`."""
-    return Meaning(OF_DEGREE_TWO.get(name, name)) if name in OBSERVABLES else None
-
-
-def observables(
-    body: Body, orbit: Any, love: LoveNumbers, rates: Rates | None = None
-) -> dict[str, jax.Array]:
-    """Each of the `OBSERVABLES`, given the Love numbers at the mean motion, and a Kepler orbit's `rates`."""
-    solved = jnp.where(love.status == 0, 1, jnp.nan)
-    of_body = {
-        "power": power_from_k2(love.k, body.radius, orbit) if rates is None else rates.power,
-        "moment_of_inertia": body.moment_of_inertia * solved,
-        "mass": body.mass * solved,
-    }
-    tidal = {x: OF_A_TIDE[OF_DEGREE_TWO.get(x, x)](love) for x in OBSERVABLES if x not in of_body}
-    return tidal | of_body
+def beyond_limits(values: Mapping[str, Any]) -> Iterator[tuple[Quantity, np.ndarray]]:
+    """Yield each check among the `values` that fails anywhere, with those of its values that do."""
+    for row in (x for x in QUANTITIES.values() if x.limit is not None and x.name in values):
+        found = np.ravel(values[row.name])
+        if (found := found[found > row.limit]).size:
+            yield row, found

@@ -1,140 +1,120 @@
 """What a sweep computes at each point, and how a chunk of points is spread over the local devices."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeAlias
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import Array, Float
 
-from jaxtide.heat.kepler.rates import Rates
-from jaxtide.heat.terms import MECHANISMS
 from jaxtide.model.node import Node, as_float, static
-from jaxtide.model.orbit import KeplerOrbit
-from jaxtide.solver.entry import blank_unless_ok
-from jaxtide.solver.options import Solver, Status
+from jaxtide.numerics.arrays import Values
+from jaxtide.radial.entry import blank_unless_ok
+from jaxtide.radial.options import Status
 from jaxtide.storage.netcdf import variable_name
-from jaxtide.study.builder import Builder, Interior
-from jaxtide.study.model import Model, builder_of, fixed_frequency, solver_of
-from jaxtide.study.observations import is_plain, meanings_of
-from jaxtide.study.predictions import Readings, of_melt, predict
-from jaxtide.study.quantities import OF_DEGREE_TWO, OF_THE_MELT, OF_THE_ORBIT, QUANTITIES, Meaning
+from jaxtide.study.builder import Builder, builder_of, solver_of
+from jaxtide.study.model import Model
+from jaxtide.study.observations import Meaning, meanings_of
+from jaxtide.study.prediction import Wanted, of_each_layer, predict
+from jaxtide.study.quantities import offered
+from jaxtide.study.setup import fixed_frequency
 
 Chunk: TypeAlias = dict[str, np.ndarray]
 
 _SPLIT = PartitionSpec("points")
-_UNITS = {
-    **{f"{name}_{part}": "1" for name in "khl" for part in ("real", "imag")},
-    "Q": "1",
-    "power": "W",
-    **{f"power_{name}": "W" for name in MECHANISMS},
-    "mass": "kg",
-    "moment_of_inertia": "1",
-}
-_DIFFERENTIATED = {"k_real": "k2_real", "k_imag": "k2_imag", "Q": "Q", "power": "power"}
-"""The variables that may get derivatives, and the observable that each is. The `_optional` ones do too."""
+_DIFFERENTIATED = ("k_real", "k_imag", "Q", "power")
+"""The variables that may get derivatives. Those of the orbit's rates and of the melt do too."""
 
 
-def _derivative_name(name: str, path: str) -> str:
+def derivative_name(name: str, path: str) -> str:
     return f"d_{name}_d_{variable_name(path)}"
+
+
+def data_of(model: Model, paths: Iterable[str]) -> dict[str, Meaning]:
+    """Return what each datum measures, while `paths` vary."""
+    return meanings_of(model.observed, fixed_frequency(model, paths))
 
 
 def _predicted_name(name: str) -> str:
     return f"predicted_{variable_name(name)}"
 
 
-def further_data(model: Model, paths: Sequence[str]) -> dict[str, Meaning]:
-    """The data that get a variable of their own, while `paths` vary: all that are not plain."""
-    meanings = meanings_of(model.observed, fixed_frequency(model, paths))
-    return {name: x for name, x in meanings.items() if not is_plain(name, model.observed[name])}
+def _meanings(model: Model, paths: Sequence[str], derivatives: Sequence[str]) -> dict[str, Meaning]:
+    """List the variables of the result, apart from the derivatives and the status."""
+    rows = offered(model.orbit, model.equilibrium is not None)
+    meanings = {x.name: Meaning(x.name) for x in rows if x.swept or x.limit is not None}
+    meanings |= {variable_name(path): Meaning(path) for path in [model.solve_for] if path}
+    meanings |= {_predicted_name(name): x for name, x in data_of(model, [*paths, *derivatives]).items()}
+    return meanings | {
+        variable_name(name): x for name, x in of_each_layer(model.body).items() if name not in paths
+    }
+
+
+def _differentiated(meanings: Mapping[str, Meaning]) -> dict[str, Meaning]:
+    swept = {name: x for name, x in meanings.items() if x.row and x.row.swept and name == x.quantity}
+    return {name: x for name, x in swept.items() if name in _DIFFERENTIATED or x.needs in ("rates", "melt")}
 
 
 def variables(model: Model, paths: Sequence[str], derivatives: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """The attributes of each variable of the result."""
-    of_orbit = {name: QUANTITIES[name] for name in OF_THE_ORBIT if isinstance(model.orbit, KeplerOrbit)}
-    optional = of_orbit | (OF_THE_MELT if model.equilibrium else {})
-    units = _UNITS | optional | {variable_name(path): model.unit(path) for path in [model.solve_for] if path}
-    if model.equilibrium:
-        units["melt_error"] = "1"
-    further = further_data(model, [*paths, *derivatives])
-    units |= {_predicted_name(name): meaning.unit for name, meaning in further.items()}
+    """Return the attributes of each variable of the result."""
+    meanings = _meanings(model, paths, derivatives)
+    attributes: dict[str, dict[str, Any]] = {name: {"units": x.unit} for name, x in meanings.items()}
     for path in derivatives:
         per = "" if model.unit(path) == "1" else f"/({model.unit(path)})"
-        units.update(
-            {_derivative_name(name, path): units[name] + per for name in (*_DIFFERENTIATED, *optional)}
-        )
-    attributes: dict[str, dict[str, Any]] = {name: {"units": unit} for name, unit in units.items()}
+        attributes |= {
+            derivative_name(name, path): {"units": x.unit + per}
+            for name, x in _differentiated(meanings).items()
+        }
     for name, datum in model.observed.items():
-        variable = _predicted_name(name) if name in further else OF_DEGREE_TWO.get(name, name)
-        variable, sign = ("k_imag", -1) if variable == "k_over_Q" else (variable, 1)
-        if datum.value is not None and datum.sigma is not None:
-            attributes[variable].update(observed=sign * float(datum.value), observed_sigma=float(datum.sigma))
-        attributes[variable].update({f"observed_{side}": x for side, x in datum.limits.items()})
-    meanings = " ".join(status.name.lower() for status in Status)
-    return {
-        **attributes,
-        "status": {"flag_values": np.array(list(Status), np.int32), "flag_meanings": meanings},
-    }
+        own = _predicted_name(name)
+        attributes[own] |= {f"observed_{side}": x for side, x in datum.limits.items()}
+        marked, meaning = {own: 1}, meanings[own]
+        if meaning.row and meaning == Meaning(meaning.quantity):  # a standard variable may show it too
+            marked |= {"k_imag": -1} if meaning.quantity == "k_over_Q" else {meaning.quantity: 1}
+        for variable, sign in marked.items():
+            if datum.value is not None and datum.sigma is not None and variable in attributes:
+                attributes[variable].update(
+                    observed=sign * float(datum.value), observed_sigma=float(datum.sigma)
+                )
+    flags = " ".join(status.name.lower() for status in Status)
+    return {**attributes, "status": {"flag_values": np.array(list(Status), np.int32), "flag_meanings": flags}}
 
 
 @dataclass(frozen=True)
 class _Kernel(Node):
-    build: Builder
-    solver: Solver
-    readings: Readings
-    data: tuple[str, ...] = static()
+    model: Builder
+    wanted: Wanted
+    differentiated: Wanted
+    """It leaves out the heat, whose derivatives cost far more."""
     paths: tuple[str, ...] = static()
     derivatives: tuple[str, ...] = static()
 
-    def at(self, point: jax.Array) -> dict[str, jax.Array]:
-        """Every variable, from the values of `paths`."""
+    def at(self, point: Float[Array, " paths"]) -> dict[str, Values]:
+        """Return every variable, from the values of `paths`."""
         values = dict(zip(self.paths, point, strict=True))
-        interior = self.build(values, self.solver)
-        love, predicted, heat, status, rates = predict(interior, self.solver, True, self.readings)
-        assert heat is not None
-        numbers = [part for x in (love.k, love.h, love.l) for part in (x.real, x.imag)]
-        numbers += [love.Q, heat.total, *(getattr(heat, name).sum() for name in MECHANISMS)]
-        numbers += [interior.body.mass, interior.body.moment_of_inertia]
-        result = dict(zip(_UNITS, numbers, strict=True))
-        result.update(_optional(interior, rates))
-        if interior.melt:
-            result["melt_error"] = interior.melt.error
-        result.update({variable_name(path): x for path, x in interior.solved.items()})
-        result.update({_predicted_name(name): predicted[name] for name in self.data})
+        result, status, *_ = predict(self.model, values, self.wanted)
         if self.derivatives:
-            chosen = {path: values.get(path, self.build.current[path]) for path in self.derivatives}
-            for name, slopes in jax.jacfwd(self._differentiated)(chosen, values).items():
-                result.update({_derivative_name(name, path): x for path, x in slopes.items()})
-        return {**blank_unless_ok(status, result), "status": status}
-
-    def _differentiated(
-        self, chosen: dict[str, jax.Array], values: dict[str, jax.Array]
-    ) -> dict[str, jax.Array]:
-        interior = self.build(values | chosen, self.solver)
-        found = predict(interior, self.solver)
-        standard = {name: found.observables[x] for name, x in _DIFFERENTIATED.items()}
-        return standard | _optional(interior, found.rates)
-
-
-def _optional(interior: Interior, rates: Rates | None) -> dict[str, jax.Array]:
-    """A Kepler orbit's rates, and the melt of an equilibrium."""
-    of_orbit = {} if rates is None else {name: getattr(rates, field) for name, field in OF_THE_ORBIT.items()}
-    return of_orbit | of_melt(interior)
+            chosen = {path: values.get(path, self.model.current[path]) for path in self.derivatives}
+            slopes = jax.jacfwd(lambda x: predict(self.model, values | x, self.differentiated).values)(chosen)
+            named = {derivative_name(name, path): x for name in slopes for path, x in slopes[name].items()}
+            result |= blank_unless_ok(status, named)
+        return {**result, "status": status}
 
 
 def chunk_solver(
     model: Model, varied: Mapping[str, np.ndarray], derivatives: Sequence[str], chunk_size: int
 ) -> Callable[[np.ndarray], Chunk]:
-    """A function of up to `chunk_size` rows of the `varied` values, which runs on all the local devices."""
+    """Return a function of up to `chunk_size` rows of the `varied` values. It runs on all local devices."""
     mesh, paths = Mesh(jax.local_devices(), ("points",)), list(varied)
-    build, further = (
-        builder_of(model, [*paths, *derivatives], varied),
-        further_data(model, [*paths, *derivatives]),
-    )
     solver = solver_of(model, {path: np.array([x.min(), x.max()]) for path, x in varied.items()})
-    kernel = _Kernel(build, solver, Readings.of(further), tuple(further), tuple(paths), tuple(derivatives))
+    build = replace(builder_of(model, [*paths, *derivatives], varied), solver=solver)
+    meanings = _meanings(model, paths, derivatives)
+    kernel = _Kernel(
+        build, Wanted.of(meanings), Wanted.of(_differentiated(meanings)), tuple(paths), tuple(derivatives)
+    )
     kernel = jax.device_put(jax.tree.map(as_float, kernel), NamedSharding(mesh, PartitionSpec()))
     padded_size = chunk_size + -chunk_size % mesh.size
 

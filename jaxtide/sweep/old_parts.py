@@ -6,18 +6,34 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from jaxtide.equilibrium.settings import SECTION, settling_layer
+from jaxtide.closures.melt import SECTION, settling_layer
 from jaxtide.model.graded import Graded, nodes_in
-from jaxtide.model.orbit import KeplerOrbit
+from jaxtide.model.orbit import has_rates
 from jaxtide.model.varying import Varying
-from jaxtide.solver.options import LATERAL_OPTIONS
-from jaxtide.study.model import Model, is_scale
-from jaxtide.study.quantities import Meaning
-from jaxtide.sweep.kernel import further_data
+from jaxtide.radial.options import LATERAL_OPTIONS
+from jaxtide.study.model import Model
+from jaxtide.study.observations import Meaning, Observation
+from jaxtide.study.quantities import STANDARD
+from jaxtide.study.setup import is_scale
+from jaxtide.sweep.kernel import data_of
 from jaxtide.sweep.points import Points, axis_bytes
+from jaxtide.tides.entry import response_kind
 
 _LEFT_OUT = ("orbit.period", "orbit.rotation_period", "rock_viscosity")
 """The ends of the paths that restate others, and that those versions did not record."""
+
+
+def further_data(model: Model, paths: Sequence[str]) -> dict[str, Meaning]:
+    """Return the data that parts record. They leave out a datum of a standard name, which has no tide."""
+
+    def is_standard(name: str, datum: Observation) -> bool:
+        return (
+            name in STANDARD and name != "mass" and datum == Observation(datum.value or 0, datum.sigma or 1)
+        )
+
+    return {
+        name: x for name, x in data_of(model, paths).items() if not is_standard(name, model.observed[name])
+    }
 
 
 def old_digest(model: Model, points: Points, derivatives: Sequence[str]) -> str:
@@ -25,7 +41,7 @@ def old_digest(model: Model, points: Points, derivatives: Sequence[str]) -> str:
     kinds = [_kinds(layer) for layer in model.body.layers]
     if model.body.dynamic:
         kinds.append(["dynamic"])
-    if isinstance(model.orbit, KeplerOrbit):
+    if has_rates(model.orbit):
         kinds.append(["kepler", f"locked {model.orbit.locked}", f"{model.orbit.tolerance:.12g}"])
     if model.equilibrium:
         kinds.append([SECTION, settling_layer(model.body, model.equilibrium), int(model.equilibrium.knots)])
@@ -36,8 +52,9 @@ def old_digest(model: Model, points: Points, derivatives: Sequence[str]) -> str:
         if not path.endswith(_LEFT_OUT) and not (value == 1 and is_scale(model, path))
     }
     solver = [model.solver.method, float(model.solver.resolution), model.solver.max_steps]
-    if model.body._varies:
-        solver += [getattr(model.solver, name) for name in LATERAL_OPTIONS]
+    solver += [
+        getattr(model.solver, x) for x in LATERAL_OPTIONS if x in response_kind(model.body).solver_options
+    ]
     settings = [kinds, values, dict(model.tied), model.solve_for, solver, list(derivatives), points.shape]
     if further := further_data(model, [*points.values, *derivatives]):
         settings.append([_measured(name, meaning, model) for name, meaning in further.items()])

@@ -11,13 +11,13 @@ import h5netcdf
 import numpy as np
 import xarray as xr
 
-from jaxtide.solver.options import Status
+from jaxtide.radial.options import Status
 from jaxtide.storage.netcdf import variable_name
 from jaxtide.sweep.kernel import Chunk
 from jaxtide.sweep.points import Points
 
 
-class Layout(NamedTuple):
+class ResultLayout(NamedTuple):
     """All of a result except its numbers."""
 
     points: Points
@@ -52,7 +52,7 @@ def _fill(arrays: dict[str, Any], points: Points, chunks: Iterable[Chunk]) -> No
         start += used
 
 
-def as_dataset(layout: Layout, chunks: Iterable[Chunk]) -> xr.Dataset:
+def as_dataset(layout: ResultLayout, chunks: Iterable[Chunk]) -> xr.Dataset:
     arrays: dict[str, Any] = {name: np.empty(layout.points.shape, _dtype(name)) for name in layout.variables}
     _fill(arrays, layout.points, chunks)
     variables = {name: (layout.points.dimensions, x, layout.variables[name]) for name, x in arrays.items()}
@@ -84,7 +84,7 @@ class _DeferringFile(io.FileIO):
         return itertools.takewhile(lambda _: self.failure is None, chunks)
 
 
-def write_netcdf(path: Path, layout: Layout, chunks: Iterable[Chunk]) -> None:
+def write_netcdf(path: Path, layout: ResultLayout, chunks: Iterable[Chunk]) -> None:
     points = layout.points
     with _DeferringFile(path, "w+") as raw, h5netcdf.File(raw, "w") as file:
         file.attrs.update(layout.attributes)
@@ -110,7 +110,7 @@ def _as_text(heading: str) -> str:
     return "'" + heading if heading.lstrip().startswith(("=", "+", "-", "@")) else heading
 
 
-def write_csv(path: Path, layout: Layout, chunks: Iterable[Chunk]) -> None:
+def write_csv(path: Path, layout: ResultLayout, chunks: Iterable[Chunk]) -> None:
     reasons, start = np.array([status.name.lower() for status in Status]), 0
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)

@@ -11,21 +11,20 @@ from typing import NoReturn
 import numpy as np
 
 from jaxtide.errors import InputError
-from jaxtide.storage.archives import DAMAGE, load_arrays, save_arrays
-from jaxtide.storage.atomic import write_text
+from jaxtide.storage.atomic import DAMAGE, load_arrays, save_arrays, write_text
 from jaxtide.storage.identity import (
+    UNRECORDED,
     Facts,
     changed_facts,
     changed_result,
     datum_facts,
     model_facts,
+    running_version,
     solver_facts,
 )
-from jaxtide.storage.netcdf import variable_name
-from jaxtide.storage.versions import UNRECORDED, running_version
 from jaxtide.study.model import Model
-from jaxtide.sweep.kernel import Chunk, further_data
-from jaxtide.sweep.old_parts import old_digest
+from jaxtide.sweep.kernel import Chunk, derivative_name
+from jaxtide.sweep.old_parts import further_data, old_digest
 from jaxtide.sweep.points import Points, axis_bytes
 
 FORMAT_VERSION = 3
@@ -49,7 +48,7 @@ def fingerprint(model: Model, points: Points, derivatives: Sequence[str]) -> str
     for path, axis in points.values.items():
         digest = hashlib.sha256(axis_bytes(axis)).hexdigest()[:16]
         facts[f"the digest of the values of {path}"] = digest
-    facts |= model_facts(model) | solver_facts(model.solver, model.body._varies)
+    facts |= model_facts(model) | solver_facts(model.solver, model.body)
     for name, meaning in further.items():
         facts |= datum_facts(name, meaning)
     return json.dumps(facts)
@@ -105,11 +104,9 @@ class Parts:
         size = self._chunk_size
         chunks = [solve(points[start : start + size]) for start in range(0, len(points), size)]
         present = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
-        if missing := [name for name in present if name not in stored]:
-            self._refuse(f"what is computed has changed: its finished points have no {missing[0]}")
         present = {"status": present["status"]} | present  # a new failure explains all the rest
         if change := changed_result(stored, present, self._noise_of_derivatives(points, present)):
-            others = ", ".join(sorted(self.versions(finished) - {running_version()}))
+            others = ", ".join(sorted(self.versions(finished).keys() - {running_version()}))
             suspect = f"jaxtide, which was {others}," if others else "a library"
             self._refuse(
                 f"a law or a function of your own, or {suspect} has changed: at a point that was solved"
@@ -142,7 +139,7 @@ class Parts:
         for path in self._derivatives:
             size = np.where(values[path] == 0, 1, np.abs(values[path]))
             for name, result in results.items():
-                noise[f"d_{name}_d_{variable_name(path)}"] = np.nan_to_num(_FLAT_SLOPE * abs(result) / size)
+                noise[derivative_name(name, path)] = np.nan_to_num(_FLAT_SLOPE * abs(result) / size)
         return noise
 
     def _refuse(self, cause: str) -> NoReturn:
@@ -165,9 +162,9 @@ class Parts:
     def save(self, index: int, chunk: Chunk) -> None:
         save_arrays(self._file(index), {**chunk, _VERSION: self._version})
 
-    def versions(self, indices: Iterable[int]) -> set[str]:
-        """Of the jaxtides that computed these chunks."""
-        return {str(self.load(index, [_VERSION]).get(_VERSION, UNRECORDED)) for index in indices}
+    def versions(self, indices: Iterable[int]) -> dict[str, int]:
+        """List the jaxtides that computed these chunks, each with the index of one of its own."""
+        return {str(self.load(index, [_VERSION]).get(_VERSION, UNRECORDED)): index for index in indices}
 
     def load(self, index: int, names: Collection[str] | None = None) -> Chunk:
         try:

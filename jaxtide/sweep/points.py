@@ -1,4 +1,4 @@
-"""The points of a sweep, numbered in C order and made only when they are needed."""
+"""The points of a sweep, and how many there may be. They are in C order, and made only when needed."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -7,9 +7,32 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxtide.errors import InputError
+from jaxtide.numerics.arrays import Reals
 from jaxtide.storage.netcdf import variable_name
 
+MAX_POINTS = 1_000_000_000
+MAX_POINTS_IN_MEMORY = 10_000_000
+MAX_AXIS = 10_000_000
+MAX_CHUNK = 1_048_576
+DEFAULT_CHUNK = 16_384
+BYTES_PER_POINT = 112
+"""At the least."""
+
 MAX_AXES = 16
+
+
+def size_text(count: float) -> str:
+    """A number of bytes."""
+    unit = min(max((len(str(int(count))) - 1) // 3, 0), 5)
+    return f"{count / 1000**unit:,.3g} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[unit]}"
+
+
+def check_size(points: int, bytes_per_point: int, in_memory: bool) -> None:
+    needs = f"{points:,} points would need {size_text(min(points, 10**300) * bytes_per_point)}"
+    if points > MAX_POINTS:
+        raise InputError(f"{needs}; the limit is {MAX_POINTS:,} points")
+    if in_memory and points > MAX_POINTS_IN_MEMORY:
+        raise InputError(f"{needs}; above {MAX_POINTS_IN_MEMORY:,} points, give an output file")
 
 
 class Points(NamedTuple):
@@ -61,7 +84,7 @@ def axis_bytes(axis: np.ndarray) -> bytes:
     return np.ldexp(np.round(mantissa * 2.0**36), exponent - 36).astype("<f8").tobytes()
 
 
-def make_points(values: Mapping[str, Any], is_grid: bool) -> Points:
+def make_points(values: Mapping[str, Reals], is_grid: bool) -> Points:
     if not (isinstance(values, Mapping) and values):
         raise InputError("a sweep needs a dict with the values of at least one path")
     if is_grid and len(values) > MAX_AXES:

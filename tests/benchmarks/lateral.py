@@ -9,7 +9,7 @@ import numpy as np
 
 import jaxtide as jt
 from jaxtide.errors import quietly
-from jaxtide.heat.terms import MECHANISMS
+from jaxtide.radial.heat import MECHANISMS
 from tests.benchmarks import parts
 from tests.benchmarks.measurements import seconds
 from tests.bodies import ORBIT, porous_io, solid_io

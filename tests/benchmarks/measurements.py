@@ -14,12 +14,10 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 import jaxtide as jt
 from jaxtide.errors import quietly
-from jaxtide.heat.entry import pose_tide
-from jaxtide.heat.kepler.spectrum import spectrum_of
-from jaxtide.heat.power import love_and_heat
 from jaxtide.model.orbit import narrowed
+from jaxtide.tides.forcing import forcing_of
 from tests.benchmarks.parts import ORBITS
-from tests.bodies import MELT, ORBIT, molten_io, porous_io, shelled_io, solid_io
+from tests.bodies import MELT, ORBIT, love_and_heat, molten_io, porous_io, shelled_io, solid_io
 
 BODIES = {"solid": solid_io, "porous": porous_io}
 BATCH, CALLS, ROUNDS = 10_000, 500, 10
@@ -127,7 +125,7 @@ def accuracy(graded):
         return static(porous_io(*values[:4], fluid_bulk=values[4], porosity=values[5]))
 
     def solve(solver):
-        return batched(lambda x: love_and_heat(pose_tide(x, ORBIT, solver), x, ORBIT), build, inputs)()
+        return batched(partial(love_and_heat, solver=solver), build, inputs)()
 
     (love, heat), (fine_love, fine_heat) = solve(jt.Solver()), solve(jt.Solver(resolution=8))
     errors = {"k2": abs(love.k / fine_love.k - 1), "Im k2": abs(love.k.imag / fine_love.k.imag - 1)}
@@ -163,7 +161,7 @@ def knots(count):
 
 def kepler_orbit(name):
     *numbers, locked = ORBITS[name]
-    return jt.KeplerOrbit(2e-5, *numbers, 1.9e27, locked)
+    return jt.KeplerOrbit(2e-5, *numbers, 1.9e27, locked, max_degree=2)  # as TidalPy is set
 
 
 @quietly()
@@ -172,8 +170,8 @@ def orbit(kind, name):
     from tests import peer
 
     body, orbit = static(BODIES[kind](1e15)), kepler_orbit(name)
-    frequencies = spectrum_of(pose_tide(body, orbit, jt.Solver()), body, orbit).solved
-    arguments, heating = jax.device_put((body, narrowed(orbit))), jax.jit(jt.heating)
+    frequencies = forcing_of(body, narrowed(body, orbit)).solved
+    arguments, heating = jax.device_put((body, narrowed(body, orbit))), jax.jit(jt.heating)
     work = [
         partial(heating, *arguments),
         partial(jax.jit(lambda *x: jt.love_numbers(*x).k), arguments[0], frequencies),

@@ -4,7 +4,13 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
 
+from tests.paths import ROOT
+
+RELEASE = "4bd3c4b"
 CORES = sorted(os.sched_getaffinity(0))
 ORBITS = {
     "e = 0.2, locked": (0.2, 0.0, 1.0, True),
@@ -14,19 +20,29 @@ ORBITS = {
 EQUILIBRIA = ("io-equilibrium", "past the peak", "the hot one of two states", "a Kepler orbit")
 
 
-def run(cores, *arguments):
-    """Standard output of Python on the first `cores` cores."""
+@contextmanager
+def released():
+    """A copy of the last release, with its own benchmarks."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        yield Path(folder)
+
+
+def run(cores, *arguments, source=ROOT):
+    """Standard output of Python on the first `cores` cores, with the jaxtide and the tests in `source`."""
     environment = {**os.environ, "JAX_NUM_CPU_DEVICES": str(cores), "JAXTIDE_CACHE_DIR": ""}
     return subprocess.check_output(
         [sys.executable, *arguments],
+        cwd=source,
         env=environment,
         preexec_fn=lambda: os.sched_setaffinity(0, CORES[:cores]),
     )
 
 
-def measure(cores, name, *arguments, module="measurements"):
+def measure(cores, name, *arguments, module="measurements", source=ROOT):
     code = f"import json, tests.benchmarks.{module} as m; print(json.dumps(m.{name}(*{arguments!r})))"
-    return json.loads(run(cores, "-c", code))
+    return json.loads(run(cores, "-c", code, source=source))
 
 
 def settling():
@@ -45,12 +61,14 @@ def accuracy():
 
 
 def rates():
-    results, rows = measure(1, "rates"), []
+    with released() as release:
+        results, before, rows = measure(1, "rates"), measure(1, "rates", source=release), []
     for name, (seconds, error, base) in results.items():
         ratio = seconds / results[base][0]
         compared = f"{1 / ratio:.1f} × TidalPy's rate" if base == "TidalPy" else f"{ratio:.2f} × k2 alone"
         rows.append([name, f"{seconds * 1e6:.1f}", "" if error is None else f"{error:.0e}", compared])
-    yield ["On 1 core", "µs a body", "largest error in k2", "ratio"], rows
+        rows[-1].append(f"{seconds / before[name][0]:.2f}")
+    yield ["On 1 core", "µs a body", "largest error in k2", "ratio", f"time over {RELEASE}'s"], rows
 
 
 def orbits():

@@ -1,4 +1,4 @@
-"""What a user waits for at the shell, beside release 1.0.0, which is taken from the git history."""
+"""What a user waits for at the shell, beside the last release, which is taken from the git history."""
 
 import json
 import os
@@ -9,10 +9,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.benchmarks.parts import CORES
+from tests.benchmarks.parts import CORES, RELEASE, released
 from tests.paths import ROOT
 
-RELEASE = "46d95b6"
 EDITS = {
     "[650e3, 1000e3]": "[640e3, 990e3]",
     "sigma = 3.6": "sigma = 3.5",
@@ -72,11 +71,9 @@ def presets():
 
 
 def waiting():
-    with tempfile.TemporaryDirectory() as name:
+    with tempfile.TemporaryDirectory() as name, released() as release:
         folder, rows = Path(name), []
-        archive = subprocess.check_output(["git", "archive", "--prefix=release/", RELEASE], cwd=ROOT)
-        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-        today, before = User(ROOT, folder / "today"), User(folder / "release", folder / "before")
+        today, before = User(ROOT, folder / "today"), User(release, folder / "before")
 
         def step(label, *arguments):
             now, then = today.python(*arguments), before.python(*arguments)
@@ -92,4 +89,4 @@ def waiting():
         r_hat, size = today.worst_checks()
         rows[-1][0] += f", with R-hat up to {r_hat:.3f} and bulk ESS from {size:,.0f}"
         step("A script with `jax.hessian` of one layer's Darcy heat", "-c", HESSIAN)
-    yield [f"From the shell, on {len(CORES[:2])} cores", "seconds", "in release 1.0.0", "share"], rows
+    yield [f"From the shell, on {len(CORES[:2])} cores", "seconds", f"at {RELEASE}", "share"], rows

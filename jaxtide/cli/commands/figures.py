@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from jaxtide.cli.report import report_written
 from jaxtide.paper.figures import save_figures
-from jaxtide.storage.compilation_cache import use_compilation_cache
+from jaxtide.storage.caches import use_compilation_cache
 
 
 def run(arguments: Namespace) -> None:

@@ -6,8 +6,8 @@ from dataclasses import asdict
 from jaxtide.cli.models import open_model
 from jaxtide.cli.report import report
 from jaxtide.errors import located
-from jaxtide.files.models.writer import save_model
-from jaxtide.inversion.fit.fitting import fit
+from jaxtide.files.models.model_file import save_model
+from jaxtide.inversion.fitting import fit
 from jaxtide.storage.atomic import check_output
 
 

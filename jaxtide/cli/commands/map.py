@@ -7,21 +7,26 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxtide.cli.melt import interior_of, melt_result, melt_words, warn_of_melt
-from jaxtide.cli.models import require_solved, with_inertia_if_needed
+from jaxtide.cli.models import (
+    interior_of,
+    melt_result,
+    melt_words,
+    require_solved,
+    warn_of_melt,
+    with_inertia_if_needed,
+)
 from jaxtide.cli.report import report
-from jaxtide.equilibrium.settings import ONE_STATE
+from jaxtide.closures.melt import ONE_STATE
 from jaxtide.errors import InputError, located
-from jaxtide.heat.entry import lateral_heat, pose_tide
-from jaxtide.heat.power import surface_flux
-from jaxtide.heat.terms import MECHANISMS
 from jaxtide.plots.pages import check_picture, map_page, save_figure
+from jaxtide.radial.heat import MECHANISMS
 from jaxtide.storage import netcdf
 from jaxtide.storage.atomic import check_output
 from jaxtide.study.description import describe
 from jaxtide.study.model import Model
 from jaxtide.study.quantities import OF_THE_MELT
 from jaxtide.tables import table
+from jaxtide.tides.entry import respond
 
 
 def run(arguments: Namespace) -> None:
@@ -41,12 +46,8 @@ def _map(model: Model, arguments: Namespace) -> None:
     interior = interior_of(model, arguments)
     warn_of_melt(model, interior, arguments)
     melt = melt_result(interior.melt) if interior.melt else {}
-    if lateral := lateral_heat(interior.body):
-        with located(arguments.model):
-            flux = lateral.heat_flux(interior.body, model.orbit, model.solver, (latitude[:, None], longitude))
-    else:
-        problem = pose_tide(interior.body, model.orbit, model.solver)
-        flux = surface_flux(problem, interior.body, model.orbit, latitude[:, None], longitude)
+    with located(arguments.model):
+        flux = respond(interior.body, model.orbit, model.solver).flux((latitude[:, None], longitude))
     require_solved(flux.status, arguments)
     maps = {name: np.asarray(getattr(flux, name)) + 0.0 for name in (*MECHANISMS, "total")}
     if is_data:
@@ -56,11 +57,11 @@ def _map(model: Model, arguments: Namespace) -> None:
             "longitude": ("longitude", longitude, {"units": "degrees_east"}),
         }
         attributes = netcdf.provenance("map", describe(model)) | {x: melt[x] for x in OF_THE_MELT if melt}
-        attributes |= {"relative_error": float(flux.error)} if lateral else {}
+        attributes |= {"relative_error": float(flux.error)} if flux.error is not None else {}
         netcdf.save(xr.Dataset(variables, coordinates, attributes), output, arguments.force)
     else:
         save_figure(
-            map_page(latitude, longitude, maps, arguments.mechanism, model.orbit, bool(lateral)),
+            map_page(latitude, longitude, maps, arguments.mechanism, model.orbit),
             output,
             arguments.force,
         )
@@ -70,7 +71,7 @@ def _map(model: Model, arguments: Namespace) -> None:
     )
     result: dict[str, Any] = {"flux": ranges, "written": [output]}
     parts: list[str] = [text]
-    if lateral:
+    if flux.error is not None:
         result["error"] = {"flux": float(flux.error)}
         parts.append(f"The estimated error is {float(flux.error):.1e} of each mechanism's peak.")
     if melt:

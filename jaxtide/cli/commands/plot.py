@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from jaxtide.cli.report import report_written
 from jaxtide.errors import InputError, located, warn
 from jaxtide.inversion.sample.posterior import Posterior
+from jaxtide.plots import pages
 from jaxtide.plots.pages import check_picture, save_figure, sweep_page
-from jaxtide.plots.posterior import pages as posterior_pages
 from jaxtide.storage import netcdf
 
 
@@ -50,13 +50,13 @@ def _check_flags(arguments: Namespace, holds: str) -> None:
 def _posterior_picture(posterior: Posterior, arguments: Namespace) -> Figure:
     match arguments.kind:
         case "corner":
-            return posterior_pages.corner_page(posterior, arguments.variable)
+            return pages.corner_page(posterior, arguments.variable)
         case "traces":
-            return posterior_pages.traces_page(posterior, arguments.variable)
+            return pages.traces_page(posterior, arguments.variable)
         case "k2":
-            return posterior_pages.k2_page(posterior)
+            return pages.k2_page(posterior)
         case "data":
-            return posterior_pages.data_page(posterior, arguments.variable, arguments.curves)
+            return pages.data_page(posterior, arguments.variable, arguments.curves)
         case "property":
-            return posterior_pages.property_page(posterior, arguments.variable, arguments.depth)
-    return posterior_pages.overview_page(posterior, arguments.variable, arguments.curves)
+            return pages.property_page(posterior, arguments.variable, arguments.depth)
+    return pages.overview_page(posterior, arguments.variable, arguments.curves)

@@ -2,8 +2,7 @@
 
 from argparse import Namespace
 
-from jaxtide.cli.melt import melt_result
-from jaxtide.cli.models import open_model
+from jaxtide.cli.models import melt_result, open_model
 from jaxtide.cli.report import report
 from jaxtide.errors import located
 from jaxtide.plots.pages import check_picture, save_figure, states_page

@@ -12,19 +12,17 @@ import numpy as np
 from jaxtide.cli.cluster import set_up_devices
 from jaxtide.cli.models import open_model, split_setting
 from jaxtide.cli.report import report
-from jaxtide.equilibrium.settings import ONE_STATE
+from jaxtide.closures.melt import ONE_STATE
 from jaxtide.errors import InputError, SolveError, check_count, located
-from jaxtide.files.models.bare_numbers import warn_of_bare
-from jaxtide.files.models.quantities import check_mixed, to_si, written_unit
-from jaxtide.files.models.reader import find_path
+from jaxtide.files.models.model_file import find_path
+from jaxtide.files.models.quantities import check_mixed, to_si, warn_of_bare, written_unit
 from jaxtide.files.samples import read_samples
 from jaxtide.files.text import parse_number
-from jaxtide.model.slips import needs_thousands
-from jaxtide.solver.options import Status
+from jaxtide.model.unit_mistakes import needs_thousands
+from jaxtide.radial.options import Status
 from jaxtide.study.model import Model
-from jaxtide.sweep.job import NO_OVERWRITING, Job
-from jaxtide.sweep.limits import BYTES_PER_POINT, MAX_AXIS, check_size
-from jaxtide.sweep.points import Points, make_points
+from jaxtide.sweep.points import BYTES_PER_POINT, MAX_AXIS, Points, check_size, make_points
+from jaxtide.sweep.run import NO_OVERWRITING, Job
 
 _SPACINGS: dict[str, Callable[..., np.ndarray]] = {"lin": np.linspace, "log": np.geomspace}
 _FORM = "PATH=log:LO:HI:N, PATH=lin:LO:HI:N or PATH=A,B,C"

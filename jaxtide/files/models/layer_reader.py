@@ -5,8 +5,7 @@ import math
 from typing import Any
 
 from jaxtide.errors import InputError, check_count
-from jaxtide.files.models.bare_numbers import doubt, reading
-from jaxtide.files.models.quantities import to_si, written_unit
+from jaxtide.files.models.quantities import doubt, reading, to_si, written_unit
 from jaxtide.files.toml_tables import as_table, choose, entries, lookup, spelt_as
 from jaxtide.model.body import MAX_LAYERS, Body
 from jaxtide.model.cautions import warn_of
@@ -15,8 +14,9 @@ from jaxtide.model.layers import ADVECTIONS, LAYER_KINDS, Layer, Liquid, describ
 from jaxtide.model.node import POSITIVE, required_fields
 from jaxtide.model.orbit import AnyOrbit, KeplerOrbit, Orbit, unstated_lock
 from jaxtide.model.rheology import RHEOLOGIES, Rheology
-from jaxtide.model.slips import unclear_unit
+from jaxtide.model.unit_mistakes import unclear_unit
 from jaxtide.model.varying import FORMULAS, Varying
+from jaxtide.numerics.arrays import Scalar
 
 _ORBITS = {"kepler": KeplerOrbit, "kepler-orbit": KeplerOrbit, "synchronous": Orbit}
 
@@ -39,7 +39,7 @@ def read_body(tables: list[Any], dynamic: Any = None) -> Body:
 def read_orbit(table: object, spin_varies: bool = False) -> AnyOrbit:
     """A prior or a tie, by which the `spin_varies`, counts as stating the spin."""
     with reading("orbit"):
-        given = entries(table, ["kind", *_fields(KeplerOrbit), "period", "rotation_period"])
+        given = entries(table, ["kind", *_fields(KeplerOrbit), "leading_order", "period", "rotation_period"])
         kind = _kind_of_orbit(given)
         if ("period" in given) == ("frequency" in given):
             raise InputError("give either frequency or period")
@@ -54,7 +54,7 @@ def read_orbit(table: object, spin_varies: bool = False) -> AnyOrbit:
     if spin_varies and kind is KeplerOrbit:
         arguments.setdefault("locked", False)
     orbit = kind(**arguments)
-    if isinstance(orbit, KeplerOrbit) and "locked" not in arguments:
+    if "locked" not in arguments:
         warn_of(unstated_lock(orbit))
     return orbit
 
@@ -189,15 +189,20 @@ def _number(field: dataclasses.Field[Any], value: Any, path: str) -> Any:
     is_shape = scale is not None and scale > 100
     values = _numbers(given["values"], "values", unit, "" if is_shape else path)
     for index, (number, written) in enumerate(zip(values, given["values"], strict=True)):
-        if scale and is_shape and not written_unit(written) and (slip := unclear_unit(unit, scale * number)):
+        if (
+            scale
+            and is_shape
+            and not written_unit(written)
+            and (mistake := unclear_unit(unit, scale * number))
+        ):
             with reading(f"scale times values.{index}"):
-                doubt(slip)
+                doubt(mistake)
     at = _numbers(given["at"], "at", "1") if "at" in given else None
     return Graded(values, at, given.get("log", False), scale)
 
 
-def _harmonics(rows: object) -> dict[tuple[int, int], float]:
-    harmonics = {}
+def _harmonics(rows: object) -> dict[tuple[int, int], Scalar]:
+    harmonics: dict[tuple[int, int], Scalar] = {}
     for row in rows if isinstance(rows, list) else [rows]:
         if not (isinstance(row, list) and len(row) == 3 and all(type(x) is int for x in row[:2])):
             raise InputError(

@@ -1,11 +1,16 @@
-"""From a profile to a body, with a note of all that is assumed or dropped."""
+"""From a profile to a body of named layers, with a note of all that is assumed or dropped."""
 
+import dataclasses
+import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from jaxtide.errors import InputError
+from jaxtide.files.profiles import layering as stretches
 from jaxtide.files.profiles.extent import (
     CORE_OPTION,
     doubts_of_size,
@@ -17,10 +22,7 @@ from jaxtide.files.profiles.extent import (
     refuse_wrong_size,
     to_the_centre,
 )
-from jaxtide.files.profiles.layering import stretches
-from jaxtide.files.profiles.layering.intervals import with_liquid_boundaries
-from jaxtide.files.profiles.layering.naming import named
-from jaxtide.files.profiles.layering.ocean import settle_ocean
+from jaxtide.files.profiles.layering import with_liquid_boundaries
 from jaxtide.files.profiles.materials import (
     GEOMETRIC,
     assumptions,
@@ -29,11 +31,21 @@ from jaxtide.files.profiles.materials import (
     settle_losses,
     uniform_layers,
 )
-from jaxtide.files.profiles.profile import Choices, Columns, Conversion, Profile, rows_of
+from jaxtide.files.profiles.profile import INVISCID, Choices, Columns, Conversion, Profile, rows_of
 from jaxtide.model.body import MAX_LAYERS, Body
-from jaxtide.model.layers import Layer, Liquid
+from jaxtide.model.layers import Layer, Liquid, Solid
+from jaxtide.model.summary import typical
 
 Q_OPTION = "q_exponent (--q-exponent)"
+
+_OPTION = "drop_ocean (--drop-ocean)"
+_TOKEN_RIGIDITY = 1e4
+"""In Pa. Files for programs that have no liquids give water a shear speed of a few m/s or less."""
+
+_LIGHTEST_IRON, _LIGHTEST_MANTLE, _LIGHTEST_ROCK = 4500, 3100, 1600
+"""In kg/m³."""
+_CORE_CONTRAST = 1.2
+_THICKEST_CRUST = 0.1
 
 
 def checked(profile: Profile, radius: float | None = None) -> Profile:
@@ -176,3 +188,94 @@ def assemble(
             notes = [*notes, "the names that the file does not give are guessed from the densities"]
         layers = named(layers, labels)
     return Conversion(Body(layers), [*of_ocean, *notes])
+
+
+def settle_ocean(layers: Sequence[Layer], drop: bool) -> tuple[int, list[str]]:
+    """How many of the layers to keep, from the centre, and a note if the profile ends in an ocean."""
+    floor = len(layers)
+    while floor and _flows(layers[floor - 1]):
+        floor -= 1
+    if floor in (0, len(layers)):
+        if drop:
+            cause = "has a solid surface" if floor else "is liquid throughout"
+            raise InputError(f"{cause}, so {_OPTION} finds no ocean on top of a solid")
+        return len(layers), []
+    seabed = layers[floor - 1].radius
+    ocean = f"an ocean {(layers[-1].radius - seabed) / 1e3:g} km deep"
+    if drop:
+        return floor, [f"{ocean} is dropped from the surface, so the radius becomes {seabed / 1e3:g} km"]
+    return len(layers), [
+        f"THE PROFILE ENDS IN AN OCEAN: the Love numbers include the tide of {ocean}, with no Coriolis"
+        " force, and may be far from the true ones. For those of the solid body, as usually published,"
+        f" pass {_OPTION}"
+    ]
+
+
+def _flows(layer: Layer) -> bool:
+    if not isinstance(layer, Solid):
+        return True
+    rigidity = typical(getattr(layer.shear, "modulus", layer.shear))
+    is_runny = hasattr(layer.shear, "viscosity") and typical(layer.shear.viscosity) <= INVISCID
+    return is_runny or rigidity < _TOKEN_RIGIDITY
+
+
+def named(layers: Sequence[Layer], labels: Sequence[str]) -> list[Layer]:
+    """Layers with one name are numbered from the centre. An empty label is none."""
+    guesses, names = _guesses(layers), [_as_name(label) for label in labels]
+    # A label holds down to the next one, but not into a core or a liquid that the file leaves unlabelled.
+    ended = False
+    for index in reversed(range(len(layers) - 1)):
+        is_other = _family(layers, guesses, index) != _family(layers, guesses, index + 1)
+        ended = labels[index] == labels[index + 1] and (ended or is_other)
+        if ended:
+            names[index] = ""
+    if "mantle" in names:
+        top = len(names) - names[::-1].index("mantle")
+        guesses[top:] = ["crust" if guess == "mantle" else guess for guess in guesses[top:]]
+    names = [name or guess for name, guess in zip(names, guesses, strict=True)]
+    totals, counts, numbered = Counter(names), Counter[str](), []
+    for name in names:
+        counts[name] += 1
+        numbered.append(name if totals[name] == 1 else f"{name}-{counts[name]}")
+    return [dataclasses.replace(layer, name=name) for layer, name in zip(layers, numbered, strict=True)]
+
+
+def _as_name(label: str) -> str:
+    """One word, which ends in no number that could clash with those added."""
+    name = re.sub(r"-(?=\d+$)", "_", re.sub(r"[\W_]+", "-", label[:60]).strip("-"))
+    return "" if name == "orbit" else name
+
+
+def _family(layers: Sequence[Layer], guesses: Sequence[str], index: int) -> tuple[str, bool]:
+    return layers[index].phase, guesses[index].endswith("core")
+
+
+def _guesses(layers: Sequence[Any]) -> list[str]:
+    density = np.array([typical(layer.density) for layer in layers])
+    liquid = np.array([layer.phase == "liquid" for layer in layers])
+    above = np.r_[density[1:], np.inf]
+    is_core_top = (density > _LIGHTEST_IRON) & (density > _CORE_CONTRAST * above)
+    if (is_core_top & liquid).any():  # a deep mantle may be as dense as a small body's iron
+        cores = np.flatnonzero(is_core_top & liquid)[-1] + 1
+    elif is_core_top.any():
+        cores = np.argmax(np.where(is_core_top, density / above, 0)) + 1
+    else:
+        cores = int(len(layers) > 1 and liquid[0] and density[0] > _LIGHTEST_ROCK)
+    names = []
+    for index, (rho, is_liquid) in enumerate(zip(density, liquid, strict=True)):
+        if index < cores:
+            is_split = liquid[:cores].any() and not liquid[:cores].all()
+            names.append(
+                ("outer-core" if liquid[: index + 1].any() else "inner-core") if is_split else "core"
+            )
+        elif rho < _LIGHTEST_ROCK:
+            names.append("ocean" if is_liquid else "ice")
+        else:
+            names.append("magma-ocean" if is_liquid else "mantle")
+    rock = [index for index, name in enumerate(names) if name == "mantle"]
+    for index in reversed(rock[1:]):
+        depth = 1 - layers[index - 1].radius / layers[rock[-1]].radius
+        if density[index] >= _LIGHTEST_MANTLE or depth > _THICKEST_CRUST:
+            break
+        names[index] = "crust"
+    return names

@@ -1,9 +1,9 @@
 """Markov chains that alternate a jump between modes with a NUTS trajectory.
 
-The jump resamples among the current point and some draws from the imitation. The trajectory picks a
+The jump resamples among the current point and some draws from the proposal. The trajectory picks a
 component in proportion to its density at the point, and runs NUTS on the posterior times that
 component's share, in coordinates that whiten the component. So it sees a near-spherical target
-anywhere on a curved ridge. Both moves leave the posterior exactly invariant, whatever the imitation.
+anywhere on a curved ridge. Both moves leave the posterior exactly invariant, whatever the proposal.
 """
 
 from collections.abc import Callable
@@ -13,13 +13,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import PyTree
 from numpyro.infer.hmc_util import build_tree, euclidean_kinetic_energy, velocity_verlet
 
-from jaxtide.inversion.sample.effort import USUAL, Effort
-from jaxtide.inversion.sample.imitation import Imitation, of_prior
-from jaxtide.inversion.sample.mixture import Mixture
-from jaxtide.inversion.sample.target import Density, Target
-from jaxtide.numerics.threads import core_count
+from jaxtide.inversion.sample.proposal import Mixture, Proposal, of_prior
+from jaxtide.inversion.sample.target import USUAL, Density, Effort, Target
+from jaxtide.numerics.arrays import Values
+from jaxtide.numerics.batching import core_count
 from jaxtide.storage.programs import Program
 
 BLOCK = 100
@@ -43,45 +43,51 @@ class Chains:
         example = self._arguments(of_prior(target.size), 0, 0, state, candidates, candidates[..., 0])
         self._iterate = Program(_iterate, target.density, *example)
 
-    def run_block(self, imitation: Imitation, block: int, before: Record) -> Record:
+    def run_block(self, proposal: Proposal, block: int, before: Record) -> Record:
         """The record of one block, which follows on from the record `before`."""
         shape = len(before["u"]), BLOCK, self._target.effort.jump_candidates
-        u, exists = imitation.propose(np.random.default_rng([self._seed, 1, block]), int(np.prod(shape)))
+        u, exists = proposal.propose(np.random.default_rng([self._seed, 1, block]), int(np.prod(shape)))
         result = self._target.evaluate(u)
-        log_weights = result["log_prior"] + result["log_likelihood"] - imitation.log_density(u)
+        log_weights = result["log_prior"] + result["log_likelihood"] - proposal.log_density(u)
         log_weights[~exists] = -np.inf
         states = zip(*(before[name][:, -1] for name in ("u", "lp", "step_size")), strict=True)
         per_chain = zip(states, u.reshape(*shape, -1), log_weights.reshape(shape), strict=True)
-        arguments = [self._arguments(imitation, block, chain, *own) for chain, own in enumerate(per_chain)]
+        arguments = [self._arguments(proposal, block, chain, *own) for chain, own in enumerate(per_chain)]
         self._iterate.wait()  # here, where an interrupt is heard
         with ThreadPoolExecutor(core_count()) as pool:
             records = list(pool.map(lambda args: self._iterate(*args), arguments))
         return {name: np.stack([record[name] for record in records]) for name in records[0]}
 
     def _arguments(
-        self, imitation: Imitation, block: int, chain: int, state: Any, candidates: Any, log_weights: Any
+        self,
+        proposal: Proposal,
+        block: int,
+        chain: int,
+        state: PyTree,
+        candidates: Values,
+        log_weights: Values,
     ) -> tuple[Any, ...]:
         keys = np.random.default_rng([self._seed, 2, block, chain]).integers(
             2**32, size=(BLOCK, 2), dtype=np.uint32
         )
         iteration = block * BLOCK + np.arange(BLOCK)
         learning_rate = (iteration < self._warmup) * 2 / (iteration + 10) ** 0.6
-        return imitation.padded(), state, (keys, learning_rate, candidates, log_weights), self._target.effort
+        return proposal.padded(), state, (keys, learning_rate, candidates, log_weights), self._target.effort
 
 
 def _iterate(
-    density: Density, imitation: Imitation, state: Any, inputs: Any, effort: Effort = USUAL
-) -> dict[str, jax.Array]:
-    def iteration(state: Any, inputs: Any) -> tuple[Any, dict[str, jax.Array]]:
+    density: Density, proposal: Proposal, state: PyTree, inputs: PyTree, effort: Effort = USUAL
+) -> dict[str, Values]:
+    def iteration(state: PyTree, inputs: PyTree) -> tuple[PyTree, dict[str, Values]]:
         (u, log_density, step_size), (key, learning_rate, candidates, log_weights) = state, inputs
         jump_key, component_key, nuts_key = jax.random.split(
             jax.random.wrap_key_data(key, impl="threefry2x32"), 3
         )
-        own_weight = log_density - jax.nn.logsumexp(imitation.log_proposals(u))
+        own_weight = log_density - jax.nn.logsumexp(proposal.log_proposals(u))
         choice = jax.random.categorical(jump_key, jnp.append(own_weight, log_weights))
         u = jnp.vstack([u, candidates])[choice]
         u, log_density, tree = _glide(
-            density, imitation, u, (step_size, effort.most_doublings), component_key, nuts_key
+            density, proposal, u, (step_size, effort.most_doublings), component_key, nuts_key
         )
         acceptance, at_wall = _outcome(tree, effort.acceptance)
         step_size *= jnp.exp(learning_rate * (acceptance - effort.acceptance))
@@ -102,27 +108,27 @@ def _iterate(
 
 def _glide(
     density: Density,
-    imitation: Imitation,
-    u: jax.Array,
-    reach: tuple[jax.Array, int],
-    component_key: jax.Array,
-    nuts_key: jax.Array,
-) -> tuple[jax.Array, jax.Array, Any]:
+    proposal: Proposal,
+    u: Values,
+    reach: tuple[Values, int],
+    component_key: Values,
+    nuts_key: Values,
+) -> tuple[Values, Values, PyTree]:
     """One trajectory from `u`: where it ends, the log density there, and its tree.
 
     `reach` is the step size, and the most doublings.
     """
-    mixture, ridges = imitation
+    mixture, ridges = proposal
     w = ridges.straighten(u)
     component = jax.random.categorical(component_key, mixture.log_components(w))
 
-    def place(z: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def place(z: Values) -> tuple[Values, Values]:
         """u, and the logarithm of what turns the posterior there into the trajectory's target."""
         w = mixture.means[component] + mixture.factors[component] @ z
         u = ridges.bend(w)
         return u, _log_share(mixture, component, w) - ridges.log_jacobian(u)
 
-    def potential(z: jax.Array) -> jax.Array:
+    def potential(z: Values) -> Values:
         u, log_factor = place(z)
         return -density(u) - log_factor
 
@@ -132,11 +138,11 @@ def _glide(
     return u, -tree.z_proposal_pe - log_factor, tree
 
 
-def _log_share(mixture: Mixture, component: jax.Array, w: jax.Array) -> jax.Array:
+def _log_share(mixture: Mixture, component: Values, w: Values) -> Values:
     return jax.nn.log_softmax(mixture.log_components(w))[component]
 
 
-def _outcome(tree: Any, aim: float) -> tuple[jax.Array, jax.Array]:
+def _outcome(tree: PyTree, aim: float) -> tuple[Values, Values]:
     """A trajectory's mean acceptance, and whether it ended at a wall: a limit, or an impossible body.
 
     A wall stops steps of any size, so it is no divergence and no reason to shorten them. A trajectory that
@@ -149,7 +155,7 @@ def _outcome(tree: Any, aim: float) -> tuple[jax.Array, jax.Array]:
 
 
 def _trajectory(
-    potential: Callable[[jax.Array], jax.Array], z: jax.Array, step_size: Any, doublings: int, key: jax.Array
+    potential: Callable[[Values], Values], z: Values, step_size: Values, doublings: int, key: Values
 ) -> Any:
     """numpyro's tree of one NUTS transition from `z`, with unit masses.
 
@@ -157,7 +163,7 @@ def _trajectory(
     directly would compile the whole solver a second time.
     """
 
-    def marked(z: jax.Array) -> jax.Array:
+    def marked(z: Values) -> Values:
         """Where there is no density, the gradient is NaN."""
         energy = potential(z)
         return energy * jnp.where(jnp.isfinite(energy), 1, jnp.nan)
@@ -166,7 +172,7 @@ def _trajectory(
     momentum = jax.random.normal(momentum_key, z.shape)
     _, leapfrog = velocity_verlet(marked, euclidean_kinetic_energy)
 
-    def grow(known: Any, settings: Any) -> tuple[Any, Any]:
+    def grow(known: PyTree, settings: PyTree) -> tuple[PyTree, PyTree]:
         state, (step, depth) = (z, momentum, *known), settings
         tree = build_tree(
             leapfrog,

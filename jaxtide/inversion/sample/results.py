@@ -1,31 +1,95 @@
-"""Gather a finished run into a `Posterior`."""
+"""Gather a finished run into a `Posterior`, with its diagnostics and the reasons not to trust it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from arviz_stats.base import array_stats
+from jaxtyping import PyTree
+from scipy.special import chdtrc
 
-from jaxtide.heat.terms import MECHANISMS
-from jaxtide.inversion.problem import body_of, predictions_of, settles, text_of, unit_of
+from jaxtide.inversion.problem import example_of, predictions_of, settles, text_of, unit_of
 from jaxtide.inversion.sample.checkpoint import Run
-from jaxtide.inversion.sample.checks import problems
-from jaxtide.inversion.sample.data_groups import data_groups, log_likelihood, replicas
-from jaxtide.inversion.sample.diagnostics import bulk_ess, information_gain, r_hat
-from jaxtide.inversion.sample.posterior import Posterior
-from jaxtide.inversion.sample.target import Target
+from jaxtide.inversion.sample.posterior import Posterior, data_groups, log_likelihood, replicas
+from jaxtide.inversion.sample.target import Target, also_predicted
+from jaxtide.radial.options import Status
 from jaxtide.storage.netcdf import provenance, variable_name
+from jaxtide.study.prediction import checks_of
 from jaxtide.study.priors import is_logarithmic
+from jaxtide.study.quantities import beyond_limits
+from jaxtide.tables import shown_share
 
-_ALSO_PREDICTED = {**{f"power_{name}": "W" for name in MECHANISMS}, "chi2": "1"}
+MOST_UNSOLVED = 1e-3
+"""The share of the posterior that failed solves may hide."""
+_LARGEST_R_HAT = 1.01
+_SMALLEST_ESS = 400
+_MOST_DIVERGING = 0.01
+_MOST_BEYOND_LIMIT = 0.01
+
+_BINS = 20
+
+
+def problems(
+    run: Run, diagnostics: xr.Dataset, predicted: Mapping[str, np.ndarray], measurements: int
+) -> Iterator[str]:
+    def failing(passed: xr.DataArray) -> str:
+        return ", ".join(diagnostics["parameter"].values[~passed.values])
+
+    survey, chi2 = run.survey, predicted["chi2"]
+    if survey.unsolved_weight > MOST_UNSOLVED:
+        yield (
+            f"solves failed where the posterior may lie. They are {shown_share(survey.unsolved_fraction)} of"
+            f" the prior, could hold up to {shown_share(survey.unsolved_weight)} of the posterior, and were"
+            f" left out of the draws and the evidence: {Status(survey.failure).message}."
+        )
+    if names := failing(diagnostics["r_hat"] <= _LARGEST_R_HAT):
+        yield f"the chains disagree on {names} (R-hat above {_LARGEST_R_HAT}). Take more draws."
+    if names := failing(diagnostics["ess_bulk"] >= _SMALLEST_ESS):
+        yield f"the effective sample size is below {_SMALLEST_ESS} for {names}. Take more draws."
+    if (diverging := run.record["diverging"].mean()) >= _MOST_DIVERGING:
+        yield f"{diverging:.1%} of the trajectories diverged. Lengthen the warmup or narrow the priors."
+    if survey.effective_points < _SMALLEST_ESS:
+        yield (
+            "the survey could not imitate this posterior, so the evidence and the modes' weights are"
+            " unreliable. Free fewer parameters or narrow the priors, and compare seeds."
+        )
+    if measurements and chdtrc(measurements, chi2.min()) < 0.01:
+        yield f"no draw fits the data (least chi2 {chi2.min():.3g}). Widen the priors or free more."
+    for check, values in beyond_limits(predicted):
+        if (share := values.size / chi2.size) >= _MOST_BEYOND_LIMIT:
+            yield check.caution(f"in {shown_share(share)} of the draws", values.max()) + "."
+
+
+def r_hat(draws: np.ndarray) -> float:
+    """ArviZ has none for a lone chain, so the halves of one stand for two."""
+    chains = draws if len(draws) > 1 else draws[:, draws.size % 2 :].reshape(2, -1)
+    with np.errstate(all="ignore"):  # chains that never move give NaN, which fails the check
+        return float(array_stats.rhat(chains))
+
+
+def bulk_ess(draws: np.ndarray) -> float:
+    return float(array_stats.ess(draws.astype(float)))
+
+
+def information_gain(draws: np.ndarray, prior_draws: np.ndarray) -> float:
+    """The divergence in bits of a marginal posterior from its prior, over bins of equal posterior mass."""
+    edges = np.quantile(draws, np.linspace(0, 1, _BINS + 1))
+    counts = np.histogram(prior_draws, edges)[0] if edges[-1] > edges[0] else np.zeros(_BINS)
+    return max(float(np.mean(np.log2(prior_draws.size / _BINS / np.maximum(counts, 0.5)))), 0.0)
 
 
 def gather(target: Target, run: Run, settings: Mapping[str, int]) -> Posterior:
     inversion, survey, record = target.inversion, run.survey, run.record
     chains, u = len(record["u"]), record["u"].reshape(-1, target.size)
-    units, result = predictions_of(inversion) | _ALSO_PREDICTED, target.describe(u)
+    meanings, result = predictions_of(inversion), target.describe(u)
+    also = {name: x for name, x in also_predicted(inversion).items() if name not in meanings}
+    notes = {name: {"units": x.unit} for name, x in (meanings | also).items()} | {"chi2": {"units": "1"}}
+    for name in (name for name, x in also.items() if x.layer is not None):
+        notes[name]["layer"] = name.rpartition(".")[0]
+    example = example_of(inversion)
 
-    def groups(result: Any, chains: int) -> tuple[xr.Dataset, xr.Dataset]:
+    def groups(result: dict[str, PyTree], chains: int) -> tuple[xr.Dataset, xr.Dataset]:
         parameters = {
             name: (
                 result["parameters"][name],
@@ -33,13 +97,13 @@ def gather(target: Target, run: Run, settings: Mapping[str, int]) -> Posterior:
             )
             for name, prior in inversion.free.items()
         }
-        predicted = {name: (result["predicted"][name], {"units": unit}) for name, unit in units.items()}
+        predicted = {name: (result["predicted"][name], x) for name, x in notes.items()}
         solved = {name: (x, {"units": unit_of(inversion, name)}) for name, x in result["solved"].items()}
         return _by_draw(parameters, chains), _by_draw(predicted | solved, chains)
 
     posterior, predictions = groups(result, chains)
     prior, prior_predictions = groups(target.describe(survey.prior_draws), 1)
-    mode = _by_weight(survey.mode_of_component[survey.imitation.owners(u)]).reshape(chains, -1)
+    mode = _by_weight(survey.mode_of_component[survey.proposal.owners(u)]).reshape(chains, -1)
     sampler: dict[str, Any] = {
         name: (values, {}) for name, values in (record | {"mode": mode}).items() if name != "u"
     }
@@ -53,9 +117,7 @@ def gather(target: Target, run: Run, settings: Mapping[str, int]) -> Posterior:
     )
     diagnostics["information_gain"].attrs["units"] = "bit"
     observed = data_groups(inversion, float(np.median(result["frequency"])))
-    found = problems(
-        run, diagnostics, predictions["chi2"].values, len(target.data.names), result["melt_error"]
-    )
+    found = problems(run, diagnostics, result["predicted"], len(target.data.names))
     attributes = {
         **provenance("posterior", text_of(inversion), "numpyro", "numpy", "scikit-learn"),
         **settings,
@@ -63,12 +125,13 @@ def gather(target: Target, run: Run, settings: Mapping[str, int]) -> Posterior:
         "log_evidence": survey.log_evidence,
         "log_evidence_error": survey.log_evidence_error,
         "impossible_share": survey.impossible_share,
-        "dynamic": int(bool(body_of(inversion).dynamic)),
+        "dynamic": int(bool(example.body.dynamic)),
         "problems": "\n".join(found),
     }
     if settles(inversion):
         attributes["no_state_share"] = survey.no_state_share
-        sampler["melt_error"] = result["melt_error"], {"units": "1"}
+    for name, meaning in checks_of(example.orbit, settles(inversion)).items():
+        sampler[name] = result["predicted"][name], {"units": meaning.unit}
     if run.more_steps:
         attributes["max_steps"] = run.more_steps
     random = np.random.default_rng([settings["seed"], 3])

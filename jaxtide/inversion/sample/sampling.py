@@ -13,21 +13,23 @@ from jaxtide.inversion.failures import NoValidDraw, with_more_steps
 from jaxtide.inversion.problem import Inversion, as_inversion, warn_of_cautions
 from jaxtide.inversion.sample.chains import BLOCK, FIRST_STEP_SIZE, Chains, Record
 from jaxtide.inversion.sample.checkpoint import (
+    OldIdentity,
     Run,
     check_facts,
     check_results,
+    facts_of,
+    identify,
+    in_order,
     load_checkpoint,
     save_checkpoint,
 )
-from jaxtide.inversion.sample.checks import MOST_UNSOLVED
-from jaxtide.inversion.sample.identity import OldIdentity, facts_of, identify, in_order
 from jaxtide.inversion.sample.posterior import Posterior
-from jaxtide.inversion.sample.results import gather
+from jaxtide.inversion.sample.results import MOST_UNSOLVED, gather
 from jaxtide.inversion.sample.survey import Survey, survey
 from jaxtide.inversion.sample.target import Target
-from jaxtide.solver.options import Status
+from jaxtide.radial.options import Status
 from jaxtide.storage.atomic import PathLike, check_output
-from jaxtide.storage.versions import running_version
+from jaxtide.storage.identity import running_version
 from jaxtide.study.model import Model
 
 MAX_CHAINS = 256
@@ -58,6 +60,9 @@ def sample(
             resumes from it, unless a value, prior, datum, law or setting has changed, which is refused. It
             stays until you delete it.
         progress: Whether to show progress on standard error.
+
+    Returns:
+        The draws in SI, with their predictions, diagnostics and evidence.
     """
     settings = checked_settings(chains, draws, warmup, seed)
     path = None if checkpoint is None else Path(checkpoint)
@@ -97,7 +102,7 @@ def sample(
         bar.update(done)
         for block in range(done // BLOCK, blocks):
             old = run.record
-            new = runner.run_block(run.survey.imitation, block, old or _first_state(target, run.survey))
+            new = runner.run_block(run.survey.proposal, block, old or _first_state(target, run.survey))
             record = {name: np.concatenate([old[name], x], axis=1) if old else x for name, x in new.items()}
             run = run._replace(record=record, versions=(*run.versions, running_version()))
             if path:

@@ -9,14 +9,15 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import PyTree
 from scipy.special import expit, logsumexp, softmax
 
 from jaxtide.errors import SolveError
 from jaxtide.inversion.basins import merge_basins
 from jaxtide.inversion.failures import NoValidDraw, commonest_failure
-from jaxtide.inversion.sample.imitation import Imitation, imitate, of_prior
+from jaxtide.inversion.sample.proposal import Proposal, fit_proposal, of_prior
 from jaxtide.inversion.sample.target import Target
-from jaxtide.solver.options import Status, has_failed, is_impossible
+from jaxtide.radial.options import Status, has_failed, is_impossible
 
 _FEWEST_EFFECTIVE = 1500
 _MOST_FITTED = 8000
@@ -28,7 +29,7 @@ _MODE_PROMINENCE = 3.0
 
 
 class Survey(NamedTuple):
-    imitation: Imitation
+    proposal: Proposal
     mode_of_component: np.ndarray
     """Modes are numbered from the heaviest."""
     starts: np.ndarray
@@ -84,14 +85,14 @@ def survey(
     kinds = has_failed(result["status"]), ~possible, result["status"] == Status.NO_MELT_STATE
     unsolved, impossible, stateless = (prior_weights @ x for x in kinds)
 
-    imitation, reached, pool = _temper(target, points, result, softened, random, report)
+    proposal, reached, pool = _temper(target, points, result, softened, random, report)
     # Fresh points, since those that shaped the mixture would bias the evidence.
-    points = _draw(imitation, random, effort.sweep)
+    points = _draw(proposal, random, effort.sweep)
     result = target.evaluate(points)
     log_density = result["log_prior"] + result["log_likelihood"]
     if not np.isfinite(log_density).any():
         raise SolveError(_unmet_limits(target, result["margins"]))
-    log_proposed = np.log(effort.sweep) + imitation.log_density(points)
+    log_proposed = np.log(effort.sweep) + proposal.log_density(points)
     log_weights, fresh = (
         log_density - log_proposed,
         _Pool(result["log_prior"] - log_proposed, result["status"]),
@@ -99,8 +100,8 @@ def survey(
     log_lost = max(pool.log_unsolved, fresh.log_unsolved) + target.data.peak()
     weights, effective = softmax(log_weights), effective_size(log_weights)
     return Survey(
-        imitation=imitation,
-        mode_of_component=_find_modes(imitation, points, log_density, weights),
+        proposal=proposal,
+        mode_of_component=_find_modes(proposal, points, log_density, weights),
         starts=points[_resample(weights, chains, random)],
         prior_draws=prior_draws,
         log_evidence=float(logsumexp(log_weights) - np.log(share)),
@@ -114,13 +115,13 @@ def survey(
     )
 
 
-def _draw(imitation: Imitation, random: np.random.Generator, count: int) -> np.ndarray:
+def _draw(proposal: Proposal, random: np.random.Generator, count: int) -> np.ndarray:
     """Those of `count` draws that exist. The others have no weight, so they only count."""
-    points, exists = imitation.propose(random, count)
+    points, exists = proposal.propose(random, count)
     return points[exists]
 
 
-def _softened_likelihood(scales: np.ndarray, result: Any) -> np.ndarray:
+def _softened_likelihood(scales: np.ndarray, result: dict[str, PyTree]) -> np.ndarray:
     """Up to a constant. Within the limits it is the log likelihood."""
     beyond = np.minimum(result["margins"] / scales, 0) / _LIMIT_SOFTNESS
     chi2 = result["predicted"]["chi2"] + (beyond.clip(-1e100) ** 2).sum(1)
@@ -147,11 +148,11 @@ def _resample(weights: np.ndarray, count: int, random: np.random.Generator) -> n
 def _temper(
     target: Target,
     points: np.ndarray,
-    result: Any,
+    result: dict[str, PyTree],
     softened: Callable[[Any], np.ndarray],
     random: np.random.Generator,
     report: Callable[[float], Any],
-) -> tuple[Imitation, bool, _Pool]:
+) -> tuple[Proposal, bool, _Pool]:
     proposals = [(of_prior(target.size), len(points))]
     log_prior, log_likelihood, status = result["log_prior"], softened(result), result["status"]
     log_proposed = np.log(len(points)) + proposals[0][0].log_density(points)
@@ -164,15 +165,15 @@ def _temper(
         chosen = np.argsort(-log_weights - random.gumbel(size=len(points)))[
             : min(count, np.isfinite(log_weights).sum())
         ]
-        imitation = imitate(points[chosen], target.flat, random)
+        proposal = fit_proposal(points[chosen], target.flat, random)
         report(power)
         rounds_at_one += power == 1
         if rounds_at_one > target.effort.final_rounds:
             break
-        proposals.append((imitation, target.effort.round))
-        new = _draw(imitation, random, target.effort.round)
+        proposals.append((proposal, target.effort.round))
+        new = _draw(proposal, random, target.effort.round)
         result = target.evaluate(new)
-        old = np.logaddexp(log_proposed, np.log(target.effort.round) + imitation.log_density(points))
+        old = np.logaddexp(log_proposed, np.log(target.effort.round) + proposal.log_density(points))
         log_proposed = np.concatenate(
             [old, logsumexp([np.log(n) + q.log_density(new) for q, n in proposals], axis=0)]
         )
@@ -180,7 +181,7 @@ def _temper(
         log_prior = np.concatenate([log_prior, result["log_prior"]])
         log_likelihood = np.concatenate([log_likelihood, softened(result)])
         status = np.concatenate([status, result["status"]])
-    return imitation, power == 1, _Pool(log_prior - log_proposed, status)
+    return proposal, power == 1, _Pool(log_prior - log_proposed, status)
 
 
 def _next_power(power: float, log_weights: np.ndarray, log_likelihood: np.ndarray) -> float:
@@ -196,10 +197,10 @@ def _next_power(power: float, log_weights: np.ndarray, log_likelihood: np.ndarra
 
 
 def _find_modes(
-    imitation: Imitation, points: np.ndarray, log_density: np.ndarray, weights: np.ndarray
+    proposal: Proposal, points: np.ndarray, log_density: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
     """Join the components between which the posterior has no deep valley."""
-    components = imitation.log_components(points)
+    components = proposal.log_components(points)
     owner, count = components.argmax(1), components.shape[1]
     peaks = np.full(count, -np.inf)
     np.maximum.at(peaks, owner, log_density)

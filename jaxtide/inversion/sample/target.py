@@ -1,23 +1,70 @@
 """The posterior in the coordinates u, in which the priors are close to standard normal."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import PyTree
 
-from jaxtide.heat.terms import MECHANISMS
 from jaxtide.inversion.coordinates import Coordinates
 from jaxtide.inversion.misfit import Misfit
-from jaxtide.inversion.problem import Inversion, misfit_of, settles, varies_laterally
-from jaxtide.inversion.sample.effort import FRUGAL, USUAL
+from jaxtide.inversion.problem import Inversion, example_of, has_many_solves, is_costly, misfit_of, settles
 from jaxtide.model.node import Node
-from jaxtide.numerics.threads import in_batches
-from jaxtide.solver.options import Solver
+from jaxtide.numerics.arrays import Values
+from jaxtide.numerics.batching import in_batches
+from jaxtide.radial.heat import MECHANISMS
+from jaxtide.radial.options import Solver
 from jaxtide.storage.programs import Program
+from jaxtide.study.observations import Meaning
+from jaxtide.study.prediction import of_each_layer, predict
 from jaxtide.study.priors import is_flat
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Effort:
+    """How many solves each stage of sampling takes. None of it changes the posterior that is sampled."""
+
+    batch: int
+    """Points in one call of the compiled program."""
+    sweep: int
+    """Draws from the prior at the start of the survey, and for the evidence at its end."""
+    round: int
+    """Draws in each round of tempering."""
+    final_rounds: int
+    prior_draws: int
+    """That the result keeps."""
+    jump_candidates: int
+    most_doublings: int
+    """Of a NUTS trajectory."""
+    acceptance: float
+    """That the warmup aims for. A short trajectory reaches a given one with a step that is less safe."""
+
+
+USUAL = Effort(
+    batch=512,
+    sweep=32768,
+    round=8192,
+    final_rounds=3,
+    prior_draws=4000,
+    jump_candidates=16,
+    most_doublings=6,
+    acceptance=0.93,
+)
+FRUGAL = Effort(
+    batch=32,
+    sweep=8192,
+    round=4096,
+    final_rounds=2,
+    prior_draws=2000,
+    jump_candidates=4,
+    most_doublings=2,
+    acceptance=0.97,
+)
+"""For a model whose melt settles, or that varies laterally, where a draw costs far more."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +72,7 @@ class Density(Node):
     misfit: Misfit
     coordinates: Coordinates
 
-    def __call__(self, u: jax.Array) -> jax.Array:
+    def __call__(self, u: Values) -> Values:
         """The logarithm of prior times likelihood."""
         return self.coordinates.log_prior(u) + self.misfit.log_likelihood(self.coordinates.parameters(u))
 
@@ -38,12 +85,11 @@ class Target:
 
     def __init__(self, inversion: Inversion, solver: Solver | None = None) -> None:
         self.inversion, self.size, self.solver = inversion, len(inversion.free), solver or inversion.solver
-        misfit = replace(misfit_of(inversion), solver=self.solver)
+        misfit = misfit_of(inversion, self.solver, also_predicted(inversion))
         self.data, self.density = misfit.data, Density(misfit, Coordinates.of(inversion.free))
         self.flat = np.array([is_flat(prior) for prior in inversion.free.values()])
-        is_costly = varies_laterally(inversion)
-        self.effort = FRUGAL if settles(inversion) or is_costly else USUAL
-        is_split = is_costly or misfit.has_modes(inversion.free)
+        self.effort = FRUGAL if settles(inversion) or is_costly(inversion) else USUAL
+        is_split = has_many_solves(inversion)
         self.evaluate = self._in_bulk(_for_search if is_split else _everything)
         self.describe = self._in_bulk(_everything) if is_split else self.evaluate
 
@@ -52,22 +98,26 @@ class Target:
         return in_batches(Program(function, self.density, np.zeros((batch, self.size))), batch)
 
 
-def _everything(density: Density, points: jax.Array) -> dict[str, Any]:
+def also_predicted(inversion: Inversion) -> dict[str, Meaning]:
+    """List what a posterior holds beyond a fit's predictions."""
+    by_mechanism = {name: Meaning(name) for name in (f"power_{x}" for x in MECHANISMS)}
+    of_layers = of_each_layer(example_of(inversion).body)
+    return by_mechanism | {name: x for name, x in of_layers.items() if name not in inversion.free}
+
+
+def _everything(density: Density, points: Values) -> dict[str, PyTree]:
     return jax.vmap(partial(_at, density, True))(points)
 
 
-def _for_search(density: Density, points: jax.Array) -> dict[str, Any]:
+def _for_search(density: Density, points: Values) -> dict[str, PyTree]:
     return jax.vmap(partial(_at, density, False))(points)
 
 
-def _at(density: Density, in_full: bool, u: jax.Array) -> dict[str, Any]:
+def _at(density: Density, in_full: bool, u: Values) -> dict[str, PyTree]:
     misfit, parameters = density.misfit, density.coordinates.parameters(u)
-    interior = misfit.interior(parameters)
-    if in_full:
-        _, predicted, heat, status, _ = misfit.predict(interior, with_heat=True)
-        predicted.update({f"power_{name}": getattr(heat, name).sum() for name in MECHANISMS})
-    else:
-        predicted, status = misfit.predict_data(interior)
+    predicted, status, interior, *_ = predict(
+        misfit.model, parameters, misfit.reported if in_full else misfit.searched
+    )
     predicted["chi2"] = misfit.data.chi2(predicted)
     return {
         "log_prior": density.coordinates.log_prior(u),
@@ -78,5 +128,4 @@ def _at(density: Density, in_full: bool, u: jax.Array) -> dict[str, Any]:
         "parameters": parameters,
         "predicted": predicted,
         "solved": interior.solved,
-        "melt_error": interior.melt_error,
     }

@@ -1,1 +1,0 @@
-"""Melt in equilibrium with the tidal heat that makes it."""

@@ -1,1 +1,0 @@
-"""The tide of any orbit, as a sum of modes. docs/theory.md has the equations."""

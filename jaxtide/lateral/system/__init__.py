@@ -1,1 +1,0 @@
-"""The discrete equations, and their solution."""

@@ -1,1 +1,0 @@
-"""What all plots share: colours, words, units, ticks, legends and the marks of data."""

@@ -1,1 +1,0 @@
-"""The Runge-Kutta propagator, and what is read from it: surface values, integrals and profiles."""

@@ -1,0 +1,105 @@
+"""What a response gives: heat and fields."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxtide.model.node import Node, is_real, is_traced
+from jaxtide.numerics.arrays import StatusCode
+from jaxtide.radial.heat import MECHANISMS
+from jaxtide.radial.options import Status
+from jaxtide.tables import LEFT_OUT, Report, Tabulated, ends_of, table
+
+
+class _Labelled(Tabulated):
+    """A unit and layers' names, for printing alone.
+
+    They are no fields, so that the heats of bodies with other names are still pytrees of one structure.
+    """
+
+    __slots__ = ("_label",)
+
+    def _with_label(self, unit: str, names: Sequence[str] = ()) -> Self:
+        object.__setattr__(self, "_label", (unit, names))
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
+
+
+@dataclass(frozen=True, repr=False)
+class Heat(Node, _Labelled):
+    """Heat by mechanism, averaged over the orbit. The function that returns it gives units and shapes.
+
+    Attributes:
+        shear: From viscous shear of the rock.
+        compaction: From viscous changes in the volume of the rock or its skeleton.
+        darcy: From the flow of pore fluid through the skeleton.
+        total: The sum of the three; from `heating`, the sum over the layers too.
+        status: A `Status` code. Every number is NaN unless it is 0.
+        error: If asked for, an estimate of the largest error in any entry, relative to `total`. A body that
+            varies laterally always has one, relative to each entry, or in a map to each mechanism's peak.
+    """
+
+    shear: Float[Array, "..."]
+    compaction: Float[Array, "..."]
+    darcy: Float[Array, "..."]
+    total: Float[Array, "..."]
+    status: StatusCode
+    error: Float[Array, "..."] | None = None
+
+    def _report(self) -> Report | None:
+        return _heat_report(self)
+
+
+@dataclass(frozen=True)
+class Fields(Node):
+    """Real tidal fields, with components along (up, north, east).
+
+    They are NaN inside a static liquid, and inside any liquid of a body that varies laterally.
+
+    Attributes:
+        displacement: Of the rock, or of a liquid with inertia, in m; shape (..., 3).
+        strain: Of the same; shape (..., 3, 3).
+        stress: The tidal part of the total stress in Pa, positive in tension; shape (..., 3, 3).
+        pore_pressure: The tidal part, in Pa.
+        segregation: The pore fluid's displacement relative to the rock, in m; shape (..., 3).
+        darcy_flux: Porosity times the rate of segregation, in m/s; shape (..., 3).
+        status: A `Status` code. Every number is NaN unless it is 0.
+    """
+
+    displacement: Float[Array, "*points 3"]
+    strain: Float[Array, "*points 3 3"]
+    stress: Float[Array, "*points 3 3"]
+    pore_pressure: Float[Array, "*points"]
+    segregation: Float[Array, "*points 3"]
+    darcy_flux: Float[Array, "*points 3"]
+    status: StatusCode
+
+
+def _heat_report(heat: Heat) -> Report | None:
+    """By layer, if it is a power; otherwise the range of each mechanism."""
+    parts = [getattr(heat, name) for name in (*MECHANISMS, "total")]
+    if is_traced(heat) or not all(is_real(x) and np.size(x) for x in (*parts, heat.status)):
+        return None
+    *mechanisms, total = map(np.asarray, parts)
+    unit, names = getattr(heat, "_label", ("", ()))
+    codes = set(np.ravel(heat.status).tolist())
+    notes = [f"Status {x.value}: {x.message}" for x in Status if x and x in codes]
+    if heat.error is not None:
+        notes.append(f"Estimated error: {np.max(np.asarray(heat.error)):.1e} of the total")
+    if total.ndim == 0 and mechanisms[0].ndim == 1:
+        powers = np.column_stack([*mechanisms, sum(mechanisms)])
+        rows = [
+            [LEFT_OUT, "", "", "", ""] if i is None else [names[i] if names else str(i), *powers[i].tolist()]
+            for i in ends_of(len(powers))
+        ]
+        headers = ["layer", *(f"{name} (W)" for name in (*MECHANISMS, "total"))]
+        return [table([*rows, ["all", *powers.sum(0).tolist()]], headers), *notes]
+    named = zip((*MECHANISMS, "total"), (*mechanisms, total), strict=True)
+    ranges = [[name, float(np.fmin.reduce(x, None)), float(np.fmax.reduce(x, None))] for name, x in named]
+    title = f"Heat{f' in {unit}' if unit else ''}, of shape {mechanisms[0].shape}"
+    return [title, table(ranges, ["mechanism", "least", "greatest"]), *notes]
