@@ -27,7 +27,7 @@ Linearise: TypeAlias = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 EDGE = 1e-9
 """How near to a bound a point may go. A bound itself, such as a melt fraction of 0.3, may be invalid."""
 _ADAM_STEPS = 120
-_LEAST_STEP = 1e-6
+_LEAST_STEP, _LEAST_COSTLY_STEP = 1e-13, 1e-6
 _PATH_POINTS = 15
 _PATHS_PER_ROUND = 32
 _ADAM = optax.adam(optax.cosine_decay_schedule(0.03, _ADAM_STEPS, alpha=0.03), b1=0.7, b2=0.9, eps=1e-14)
@@ -78,8 +78,8 @@ def polish(
 ) -> np.ndarray:
     """Levenberg-Marquardt, which follows the thin valleys that stall Adam.
 
-    With unit vectors `across`, each point moves only at right angles to its own. If `sparing`, a point
-    whose step has shrunk to nothing is solved no more.
+    With unit vectors `across`, each point moves only at right angles to its own. A point whose step has
+    shrunk to nothing is solved no more, and that comes sooner if `sparing`.
     """
     unit = np.eye(points.shape[1])
     plane = unit if across is None else unit - across[:, :, None] * across[:, None, :]
@@ -91,7 +91,7 @@ def polish(
         left, values, right = np.linalg.svd((finite[1] * ~pinned[:, None]) @ plane, full_matrices=False)
         along = gradient_of(finite[0], left) * values / (values**2 + damping[:, None])
         trial = np.clip(points - gradient_of(along, right), EDGE, 1 - EDGE)
-        moving = abs(trial - points).max(1) > _LEAST_STEP if sparing else np.full(len(points), True)
+        moving = abs(trial - points).max(1) > (_LEAST_COSTLY_STEP if sparing else _LEAST_STEP)
         if not moving.any():
             break
         new_residuals, new_jacobian = residuals.copy(), jacobian.copy()

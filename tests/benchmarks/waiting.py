@@ -9,9 +9,13 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 from tests.benchmarks.parts import CORES, RELEASE, released
 from tests.paths import ROOT
 
+TURNS = 3
+"""The least time of these counts, since other work on the host only ever adds to one."""
 EDITS = {
     "[650e3, 1000e3]": "[640e3, 990e3]",
     "sigma = 3.6": "sigma = 3.5",
@@ -30,7 +34,7 @@ class User:
 
     def __init__(self, source, folder):
         folder.mkdir()
-        self.folder, self.model = folder, folder / "io.toml"
+        self.source, self.folder, self.model = source, folder, folder / "io.toml"
         self.environment = {
             **os.environ,
             "PYTHONPATH": str(source),
@@ -70,23 +74,28 @@ def presets():
     yield ["Preset", "seconds", "over `io-juno`'s", "largest R-hat", "least bulk ESS", "peak GB so far"], rows
 
 
+def waits(user):
+    """Take each step in order, and yield its label and its seconds."""
+    user.python("-m", "compileall", "-q", str(user.source / "jaxtide"))  # as an installer would
+    yield "`solve`", user.python("-m", "jaxtide", "solve", "io.toml")
+    yield "`fit`", user.python("-m", "jaxtide", "fit", "io.toml")
+    user.edit()
+    again = user.python("-m", "jaxtide", "fit", "io.toml")
+    yield "`fit` again, after editing a prior, a sigma and a density", again
+    seconds = user.python("-m", "jaxtide", "sample", "io.toml", "--output", "io.nc", "--json", "--quiet")
+    yield "`sample`, with R-hat up to {:.3f} and bulk ESS from {:,.0f}".format(*user.worst_checks()), seconds
+    yield "A script with `jax.hessian` of one layer's Darcy heat", user.python("-c", HESSIAN)
+
+
 def waiting():
+    seconds = []
     with tempfile.TemporaryDirectory() as name, released() as release:
-        folder, rows = Path(name), []
-        today, before = User(ROOT, folder / "today"), User(release, folder / "before")
-
-        def step(label, *arguments):
-            now, then = today.python(*arguments), before.python(*arguments)
-            rows.append([label, f"{now:.1f}", f"{then:.1f}", f"{now / then:.2f}"])
-
-        for user in (today, before):  # as an installer would
-            user.python("-m", "compileall", "-q", str(Path(user.environment["PYTHONPATH"], "jaxtide")))
-        step("`solve`", "-m", "jaxtide", "solve", "io.toml")
-        step("`fit`", "-m", "jaxtide", "fit", "io.toml")
-        today.edit(), before.edit()
-        step("`fit` again, after editing a prior, a sigma and a density", "-m", "jaxtide", "fit", "io.toml")
-        step("`sample`", "-m", "jaxtide", "sample", "io.toml", "--output", "io.nc", "--json", "--quiet")
-        r_hat, size = today.worst_checks()
-        rows[-1][0] += f", with R-hat up to {r_hat:.3f} and bulk ESS from {size:,.0f}"
-        step("A script with `jax.hessian` of one layer's Darcy heat", "-c", HESSIAN)
+        for turn in range(TURNS):
+            today, before = User(ROOT, Path(name, f"today{turn}")), User(release, Path(name, f"before{turn}"))
+            steps = list(zip(waits(today), waits(before), strict=True))
+            seconds.append([(now, then) for (_, now), (_, then) in steps])
+    rows = [
+        [label, f"{now:.1f}", f"{then:.1f}", f"{now / then:.2f}"]
+        for ((label, _), _), (now, then) in zip(steps, np.min(seconds, axis=0), strict=True)
+    ]
     yield [f"From the shell, on {len(CORES[:2])} cores", "seconds", f"at {RELEASE}", "share"], rows
