@@ -2,13 +2,12 @@
 
 import math
 from argparse import Namespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxtide.cli.models import melt_words, require_solved
 from jaxtide.errors import InputError
-from jaxtide.lateral.love import LoveSpectrum, solve_spectrum, strongest
 from jaxtide.model.body import Body, varying_paths, where_it_varies
 from jaxtide.model.orbit import AnyOrbit, orbit_words
 from jaxtide.model.paths import numbers_of
@@ -18,6 +17,9 @@ from jaxtide.radial.love import LoveNumbers, shown_complex
 from jaxtide.radial.options import Solver
 from jaxtide.tables import table
 from jaxtide.tides.rates import RATE_UNITS, RATE_WORDS, Rates, modes_table
+
+if TYPE_CHECKING:
+    from jaxtide.lateral.love import LoveSpectrum
 
 _MOST_LISTED = 40
 
@@ -33,9 +35,7 @@ _MOST_CROSS_TERMS = 8
 _MOST_OF_ONE_ORDER = 40
 
 
-def love_text(
-    result: dict[str, Any],
-) -> str:
+def love_text(result: dict[str, Any]) -> str:
     suffix = f"{result['degree']}" + "' (load)" * result["load"]
     lines = [
         (name + suffix, shown_complex(result[name])) for name in ("kh" if "lateral" in result else "khl")
@@ -123,6 +123,8 @@ def spectra_result(
     body: Body, orbit: AnyOrbit, arguments: Namespace, solver: Solver
 ) -> tuple[LoveNumbers, dict[str, Any]]:
     """Solve a body that varies for each order's spectrum, and for the mean of their own Love numbers."""
+    from jaxtide.lateral.love import solve_spectrum, strongest  # a sphere need not wait for it to load
+
     degree = arguments.degree
     if arguments.load:
         raise InputError(f"{where_it_varies(body)} varies laterally, and --load needs a spherical body")
@@ -132,7 +134,7 @@ def spectra_result(
     for order in orders(max(degree, 0)):
         spectra.append(solve_spectrum(body, orbit.frequency, degree, order, solver))
         require_solved(spectra[-1].status, arguments)
-    results = [_spectrum_result(x) for x in spectra]
+    results = [{"order": x.order, **_own_numbers(x), "responses": strongest(x)} for x in spectra]
     k, h = (np.mean([x[name] for x in results]) for name in "kh")
     numbers: list[Any] = [k, h, np.array(complex(np.nan, np.nan)), 0, max(float(x.error) for x in spectra)]
     return LoveNumbers(*numbers), {
@@ -142,11 +144,8 @@ def spectra_result(
     }
 
 
-def _spectrum_result(spectrum: LoveSpectrum) -> dict[str, Any]:
-    own = {
-        name: complex(np.asarray(getattr(spectrum, name))[spectrum.degree, spectrum.order]) for name in "kh"
-    }
-    return {"order": spectrum.order, **own, "responses": strongest(spectrum)}
+def _own_numbers(spectrum: "LoveSpectrum") -> dict[str, complex]:
+    return {x: complex(np.asarray(getattr(spectrum, x))[spectrum.degree, spectrum.order]) for x in "kh"}
 
 
 def lateral_text(body: Body, lateral: dict[str, Any], arguments: Namespace) -> str:

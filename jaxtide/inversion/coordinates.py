@@ -15,6 +15,7 @@ from jax.scipy.special import ndtr, ndtri
 
 from jaxtide.model.node import Node, static
 from jaxtide.numerics.arrays import Values
+from jaxtide.numerics.xla import fusion_barrier
 from jaxtide.study.priors import PRIORS, Normal, Prior, TruncatedNormal, at_normal_score
 
 _UNIFORM_SPREAD = 12**-0.5
@@ -141,7 +142,8 @@ class Coordinates(Node):
         return cls(tuple(map(coordinate, free.values())), tuple(free))
 
     def parameters(self, u: Values) -> dict[str, Values]:
-        return {name: c.value(x) for name, c, x in zip(self.names, self.each, u, strict=True)}
+        values = fusion_barrier([c.value(x) for c, x in zip(self.each, u, strict=True)])
+        return dict(zip(self.names, values, strict=True))
 
     def log_prior(self, u: Values) -> Values:
         """The priors' normalised density in u."""

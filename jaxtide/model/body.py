@@ -25,6 +25,7 @@ from jaxtide.model.shells import Shells, per_layer
 from jaxtide.model.summary import gravity_over_radius, is_printable, layer_table, varying_table
 from jaxtide.model.varying import Varying, varies
 from jaxtide.numerics.arrays import Scalar, Values
+from jaxtide.numerics.xla import fusion_barrier
 from jaxtide.tables import Report, Tabulated
 
 MAX_LAYERS = 10_000
@@ -161,7 +162,8 @@ class Body(Node, Tabulated):
         library = library_of(self)
         if library is np and np.ndim(self.radius) == 0:
             return 1.0
-        return library.where(self._obeys_rules(), 1.0, np.nan)
+        factor = library.where(self._obeys_rules(), 1.0, np.nan)
+        return fusion_barrier(factor) if is_traced(factor) else factor
 
     def _moment(self, power: int, counted: np.ndarray | None = None) -> Scalar:
         parts = self._mean_densities(power) * increments(self.radii**power)

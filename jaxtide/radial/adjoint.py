@@ -77,7 +77,7 @@ def _by_reciprocity(
 
 
 def _checked(values: Values, known: StatusCode, finished: Flag) -> SurfaceResponse:
-    status = fusion_barrier(status_of(known, finished, values))
+    status = status_of(known, finished, values)
     return tuple(blank_unless_ok(status, values)), status
 
 

@@ -11,6 +11,7 @@ from jaxtide.model.graded import Graded
 from jaxtide.model.layers import describe_layer
 from jaxtide.model.node import Node, as_float, check_real, holds_jax, is_traced
 from jaxtide.numerics.arrays import Flag, Reals, Scalar, StatusCode, Values
+from jaxtide.numerics.xla import fusion_barrier
 from jaxtide.radial.options import Problem, Solver, Status, Tide
 
 MAX_DEGREE = 10_000
@@ -97,7 +98,7 @@ def status_of(known: StatusCode, finished: Flag, values: Values) -> Values:
     solved = jnp.where(
         finished, jnp.where(finite, Status.OK.value, Status.NOT_FINITE.value), Status.TOO_STIFF.value
     )
-    return jnp.where(known, known, solved).astype(jnp.int32)
+    return fusion_barrier(jnp.where(known, known, solved).astype(jnp.int32))
 
 
 def worst_of(statuses: StatusCode) -> Values:

@@ -18,6 +18,7 @@ from jaxtide.model.body import Body, find_layers
 from jaxtide.model.node import Node, is_real, static
 from jaxtide.model.orbit import AnyOrbit, is_possible
 from jaxtide.numerics.arrays import Scalar, StatusCode, Values
+from jaxtide.numerics.xla import fusion_barrier
 from jaxtide.radial.entry import blank_unless_ok, worst_of
 from jaxtide.radial.options import Solver, Status
 from jaxtide.study.interior import Interior
@@ -129,7 +130,8 @@ def predict(model: Predictable, values: Mapping[str, Scalar], wanted: Wanted) ->
         status = jnp.where(status, status, jnp.isnan(jnp.stack(defined)).any() * Status.NOT_FINITE.value)
     if melt:  # melt that has not settled is NaN, which the solves take for invalid input
         status = jnp.where(melt.status, melt.status, status)
-    return Prediction(blank_unless_ok(status, found), status.astype(jnp.int32), interior, solved, rates)
+    status = fusion_barrier(status.astype(jnp.int32))
+    return Prediction(blank_unless_ok(status, found), status, interior, solved, rates)
 
 
 def _call(name: str, own: _OwnFunction, body: Body, orbit: AnyOrbit) -> Values:

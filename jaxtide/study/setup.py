@@ -107,7 +107,6 @@ def modes_of(model: Setup, varied: Mapping[str, Any]) -> ModeTruncation:
     if (radii := varied.get(f"{model.body.names[-1]}.radius")) is not None:
         radius = np.max(radii, where=np.isfinite(radii), initial=radius)
     if model.mass is None and any(re.search(r"density|radius|thickness", path) for path in varied):
-        gravity /= (
-            2  # a lighter body is nearer to its perturber, and degrees that it does not need are masked
-        )
+        # A lighter body is nearer to its perturber, and degrees that it does not need are masked.
+        gravity /= 2
     return modes_for(orbit, (radius, gravity), numbers)

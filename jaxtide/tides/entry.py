@@ -21,12 +21,15 @@ from jaxtide.tides.forcing import left_out
 from jaxtide.tides.response import Place, Response
 from jaxtide.tides.results import Fields, Heat
 from jaxtide.tides.spherical import SphericalResponse
-from jaxtide.tides.varying import VaryingResponse
 
 
 def response_kind(body: Body) -> type[Response]:
     """Choose how to solve a body. Only its structure is read."""
-    return VaryingResponse if body._varies else SphericalResponse
+    if not body._varies:
+        return SphericalResponse
+    from jaxtide.tides.varying import VaryingResponse  # a sphere need not wait for it to load
+
+    return VaryingResponse
 
 
 def respond(body: Body, orbit: AnyOrbit, solver: Solver) -> Response:

@@ -20,6 +20,7 @@ from jaxtide.inversion.sample.proposal import Mixture, Proposal, of_prior
 from jaxtide.inversion.sample.target import USUAL, Density, Effort, Target
 from jaxtide.numerics.arrays import Values
 from jaxtide.numerics.batching import core_count
+from jaxtide.numerics.xla import fusion_barrier
 from jaxtide.storage.programs import Program
 
 BLOCK = 100
@@ -125,7 +126,7 @@ def _glide(
     def place(z: Values) -> tuple[Values, Values]:
         """u, and the logarithm of what turns the posterior there into the trajectory's target."""
         w = mixture.means[component] + mixture.factors[component] @ z
-        u = ridges.bend(w)
+        u = fusion_barrier(ridges.bend(w))
         return u, _log_share(mixture, component, w) - ridges.log_jacobian(u)
 
     def potential(z: Values) -> Values:
