@@ -85,43 +85,52 @@ def effect_in(structure: CellStructure, cells: CellProperties, frequency: Values
     c, run, rock = _describe(structure, cells, squared), _runs(structure), structure.kind.rock[:-1]
     is_ocean = ~rock & (run > 0)
 
-    # Im k goes as the square of the motion, so most ratios count twice. The body oscillates as a whole at
-    # ω² = 0.8 g/R if it is fluid, and rock stiffens it at least as a membrane does. Then there is sound.
-    whole = 2 * squared / (0.8 / 3 + 2.5 * (c.elasticity * c.thickness * c.top**2).sum())
-    whole += (c.inertia * c.thickness * c.top**4 * _compressibility(cells)).sum()
+    # Like reductions are stacked here, since each one adds to the time of every call.
+    densities = [c.elasticity * c.top**2, c.inertia * c.top**4 * _compressibility(cells)]
+    stiffness, sound = (jnp.stack(densities) * c.thickness).sum(1)
+    densities = [c.inertia * c.top**2, c.rigidity, rock / c.rigidity]
+    mass, strength, softness = _within(run, _running([x * c.thickness for x in densities]))
 
     # To fill the bulge, a layer of thickness H flows sideways r/(LH) times as far as the bulge is high.
     sloshing = c.top**2 / (_L * c.run_thickness)
-    oceans = _largest(is_ocean, 2 * c.inertia * sloshing * (c.ceiling / c.contrast + c.floor))
-    channels = _largest(rock & (structure.layer[:-1] > 0), _of_channels(c, run, rock))
-    # A thick channel's flow is partly that of the whole body, and must not count twice.
-    total = (jnp.sqrt(whole**2 + channels**2) + oceans) * (2 / cells.row.medium.degree)
-
-    # Nothing but its own strength keeps a floating shell from following the liquid's flow.
-    mass, strength = (_within(run, x * c.thickness) for x in (c.inertia * c.top**2, c.rigidity))
-    total += 0.1 * _largest(rock & (run > 0), mass / (strength + _TINY)) * (1 + _largest(is_ocean, sloshing))
-    if structure.problem.load:  # its k is the small remainder of two potentials
-        total *= 2
-
     # Across a layer, shear waves matter at first order in an elastic one, and at second in a viscous one.
     waves = c.inertia * c.layer_thickness**2 / c.rigidity
-    total += _largest(rock, 0.3 * waves * c.elasticity / c.rigidity)
-    total = jnp.sqrt(total**2 + _largest(rock, 0.005 * waves**2) ** 2)
+    oceans, flow, channels, shells, elastic_waves, viscous_waves = _largest(
+        (is_ocean, 2 * c.inertia * sloshing * (c.ceiling / c.contrast + c.floor)),
+        (is_ocean, sloshing),
+        (rock & (structure.layer[:-1] > 0), _of_channels(c, softness)),
+        # Nothing but its own strength keeps a floating shell from following the liquid's flow.
+        (rock & (run > 0), 0.1 * mass / (strength + _TINY)),
+        (rock, 0.3 * waves * c.elasticity / c.rigidity),
+        (rock, 0.005 * waves**2),
+    )
+
+    # Im k goes as the square of the motion, so most ratios count twice. The body oscillates as a whole at
+    # ω² = 0.8 g/R if it is fluid, and rock stiffens it at least as a membrane does. Then there is sound.
+    whole = 2 * squared / (0.8 / 3 + 2.5 * stiffness) + sound
+    # A thick channel's flow is partly that of the whole body, and must not count twice.
+    total = (jnp.sqrt(whole**2 + channels**2) + oceans) * (2 / cells.row.medium.degree)
+    total += shells * (1 + flow)
+    if structure.problem.load:  # its k is the small remainder of two potentials
+        total *= 2
+    total = jnp.sqrt((total + elastic_waves) ** 2 + viscous_waves**2)
     return total + _of_liquid_interfaces(structure, cells, c) + _of_pores(structure, cells, squared)
 
 
 def _describe(structure: CellStructure, cells: CellProperties, squared_frequency: Values) -> _Cells:
     ends, liquid, run = cells.ends, structure.kind.liquid[:-1], _runs(structure)
     top, weight, density = ends.radius[1, :-1], ends.weight[1, :-1], cells.row.medium.density[:-1]
-    thickness, gravity = jnp.diff(top, prepend=0.0), weight / top
-    elasticity = jnp.clip(ends.rigidity.real.min(0)[:-1], 0, _STIFFEST)
+    edges, gravity = jnp.pad(top, (1, 0)), weight / top
+    thickness = jnp.diff(edges)
+    elasticity = jnp.clip(jnp.minimum(*ends.rigidity.real)[:-1], 0, _STIFFEST)
 
     # A liquid moves as one run, between the runs of rock on either side. A cell of rock has its own run.
     index = np.arange(len(run))
     low = np.where(liquid, np.searchsorted(run, run), index)
     high = np.where(liquid, np.searchsorted(run, run, "right"), index + 1)
     lowest, highest = np.searchsorted(run, run - liquid), np.searchsorted(run, run + liquid, "right")
-    membranes = _running(2 * elasticity * thickness / top**2)
+    loss = jnp.maximum(*ends.rigidity.imag)[:-1] + structure.kind.porous[:-1]
+    membranes, losses = _running([2 * elasticity * thickness / top**2, loss])
     over, under = membranes[highest] - membranes[high], membranes[low] - membranes[lowest]
 
     at_bottom, at_top = ends.density
@@ -141,24 +150,26 @@ def _describe(structure: CellStructure, cells: CellProperties, squared_frequency
     contrast *= np.where(structure.kind.porous[np.maximum(low - 1, 0)], 0.2, 1)
     if structure.problem.load:  # what the ceiling does not hold of a load floats, and never reaches the floor
         contrast *= jnp.maximum(over * ceiling, _LEAST_CONTRAST)
-    dissipates = _running(ends.rigidity.imag.max(0)[:-1] + structure.kind.porous[:-1])[low] > 0
     return _Cells(
         top=top,
         thickness=thickness,
         inertia=squared_frequency * density,
-        rigidity=jnp.clip(_size(ends.rigidity).min(0)[:-1], _TINY, _STIFFEST),
+        rigidity=jnp.clip(jnp.minimum(*_size(ends.rigidity))[:-1], _TINY, _STIFFEST),
         elasticity=elasticity,
-        layer_thickness=_within(structure.layer[:-1], thickness),
-        run_thickness=_within(run, thickness),
+        layer_thickness=_within(structure.layer[:-1], edges),
+        run_thickness=_within(run, edges),
         ceiling=ceiling,
         floor=floor,
-        contrast=jnp.where(dissipates, contrast, 1),
+        contrast=jnp.where(losses[low] > 0, contrast, 1),
     )
 
 
-def _of_channels(c: _Cells, run: np.ndarray, rock: Flag) -> Values:
-    """Soft rock sloshes as an ocean does, but against drag. Neighbours as soft widen its channel."""
-    width = jnp.clip(c.rigidity * _within(run, rock * c.thickness / c.rigidity), c.thickness, c.run_thickness)
+def _of_channels(c: _Cells, softness: Values) -> Values:
+    """Soft rock sloshes as an ocean does, but against drag. Neighbours as soft widen its channel.
+
+    The `softness` is the sum over the run of thickness over rigidity.
+    """
+    width = jnp.clip(c.rigidity * softness, c.thickness, c.run_thickness)
     weight, drag = _L * width / ((c.ceiling + c.floor) * c.top**2), c.rigidity / width**2
     # Viscous drag adds nothing to Re k, until it is so strong that the floor gives way instead.
     elastic = 3 * c.elasticity / width**2 + 3 * drag**2 * c.floor * c.top**2 / (_L * width)
@@ -172,7 +183,7 @@ def _compressibility(cells: CellProperties) -> Values:
     if ends.biot is not None:
         storage = _size(ends.biot**2 * ends.axial_compliance + ends.storativity)
         compliance *= jnp.where(ends.biot == 0, 1, _size(ends.storativity) / (storage + _TINY))
-    return compliance.max(0)[:-1]
+    return jnp.maximum(*compliance)[:-1]
 
 
 def _of_liquid_interfaces(structure: CellStructure, cells: CellProperties, c: _Cells) -> Values:
@@ -184,7 +195,7 @@ def _of_liquid_interfaces(structure: CellStructure, cells: CellProperties, c: _C
     jump = abs(cells.ends.density[1, below] - cells.ends.density[0, below + 1])
     flow = c.inertia / c.layer_thickness
     stiffness = 0.6 * _L * jump * cells.ends.weight[1, below] / c.top[below] ** 3
-    return _largest(jump > 1e-9, 2 * (flow[below] + flow[below + 1]) / stiffness)
+    return jnp.where(jump > 1e-9, 2 * (flow[below] + flow[below + 1]) / stiffness, 0).max()
 
 
 def _of_pores(structure: CellStructure, cells: CellProperties, squared_frequency: Values) -> Values:
@@ -200,19 +211,20 @@ def _runs(structure: CellStructure) -> np.ndarray:
     return np.cumsum(np.diff(structure.kind.liquid[:-1], prepend=structure.kind.liquid[0]))
 
 
-def _running(values: Values) -> Values:
-    """The sum over the cells below each boundary."""
-    return jnp.cumsum(jnp.pad(values, (1, 0)))
+def _running(rows: list[Values]) -> Values:
+    """For each row, the sum over the cells below each boundary."""
+    return jnp.cumsum(jnp.pad(jnp.stack(rows), [(0, 0), (1, 0)]), axis=1)
 
 
-def _within(group: np.ndarray, values: Values) -> Values:
-    """For each cell, the sum over its group."""
-    sums = _running(values)
-    return sums[np.searchsorted(group, group, "right")] - sums[np.searchsorted(group, group)]
+def _within(group: np.ndarray, running: Values) -> Values:
+    """For each cell, the sum over its group, from `running` sums."""
+    ends = np.searchsorted(group, group, "right")
+    return running[..., ends] - running[..., np.searchsorted(group, group)]
 
 
-def _largest(where: Flag, values: Values) -> Values:
-    return 0.0 if isinstance(where, np.ndarray) and not where.any() else jnp.where(where, values, 0).max()
+def _largest(*rows: tuple[Flag, Values]) -> Values:
+    """For each row of values, the largest among the cells that are flagged, or 0."""
+    return jnp.stack([jnp.where(flags, values, 0) for flags, values in rows]).max(1)
 
 
 def _size(z: Values) -> Values:

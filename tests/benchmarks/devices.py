@@ -14,7 +14,7 @@ import jax
 import numpy as np
 
 import jaxtide as jt
-from tests.benchmarks.measurements import cases, k2, seconds
+from tests.benchmarks.rates import cases, k2, seconds
 from tests.bodies import ORBIT, porous_io, solid_io
 
 CHECKED = 64

@@ -11,7 +11,7 @@ import jaxtide as jt
 from jaxtide.errors import quietly
 from jaxtide.radial.heat import MECHANISMS
 from tests.benchmarks import parts
-from tests.benchmarks.measurements import seconds
+from tests.benchmarks.rates import seconds
 from tests.bodies import ORBIT, porous_io, solid_io
 from tests.random_bodies import random_body, random_kinds, varied
 

@@ -1,4 +1,4 @@
-"""The timed work: Io with its asthenosphere's viscosity and thickness varying, at default accuracy."""
+"""The timed work of every other table, at default accuracy."""
 
 import resource
 import tempfile
@@ -9,110 +9,19 @@ from pathlib import Path
 
 import jax
 import numpy as np
-from jax.flatten_util import ravel_pytree
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 import jaxtide as jt
 from jaxtide.errors import quietly
 from jaxtide.model.orbit import narrowed
 from jaxtide.tides.forcing import forcing_of
 from tests.benchmarks.parts import ORBITS
+from tests.benchmarks.rates import BODIES, batched, k2, k2_and_gradient, seconds
 from tests.bodies import MELT, ORBIT, love_and_heat, molten_io, porous_io, shelled_io, solid_io
-
-BODIES = {"solid": solid_io, "porous": porous_io}
-BATCH, CALLS, ROUNDS = 10_000, 500, 10
-
-
-def cases(count):
-    random = np.random.default_rng(0)
-    return 10 ** random.uniform(12, 18, count), random.uniform(50e3, 400e3, count)
 
 
 def static(body):
     """For trials that reach fast tides or runny rock, which would need inertia."""
     return replace(body, dynamic=False)
-
-
-def k2(body, solver=None):
-    return jt.love_numbers(body, ORBIT.frequency, solver=solver or jt.Solver()).k
-
-
-def k2_and_gradient(body):
-    """The complex k2, and the gradient of a real function of it by every number of the body."""
-    gradient, k = jax.grad(lambda body: ((k := k2(body)).real + k.imag, k), has_aux=True)(body)
-    return k, gradient
-
-
-def k2_and_gradient_vector(body):
-    k, gradient = k2_and_gradient(body)
-    return k, ravel_pytree(gradient)[0]
-
-
-def graded(build, factor, viscosity, thickness):
-    """The same body with a viscosity that grows by `factor` across the asthenosphere."""
-    return build(jt.Graded([viscosity / factor**0.5, viscosity * factor**0.5], log=True), thickness)
-
-
-def seconds(function):
-    start = time.perf_counter()
-    jax.block_until_ready(function())
-    return time.perf_counter() - start
-
-
-def batched(work, build, inputs):
-    mesh, split = Mesh(jax.devices(), ("bodies",)), PartitionSpec("bodies")
-    function = jax.vmap(lambda *values: work(build(*values)))
-    if mesh.size > 1:
-        function = jax.shard_map(function, mesh=mesh, in_specs=split, out_specs=split)
-    return partial(jax.jit(function), *jax.device_put(inputs, NamedSharding(mesh, split)))
-
-
-def one_at_a_time(work, build, inputs):
-    function, pairs = jax.jit(lambda *values: work(build(*values))), np.transpose(inputs)[:CALLS].tolist()
-    return lambda: [jax.block_until_ready(function(*pair)) for pair in pairs]
-
-
-def rates():
-    """By name: the seconds a body takes, the largest relative error in k2, and the row to compare with."""
-    from tests import peer
-
-    inputs = cases(BATCH)
-    prebuilt = [peer.arguments(solid_io(*pair), ORBIT.frequency) for pair in np.transpose(inputs)[:CALLS]]
-    exact = {
-        "solid": np.array([peer.love_numbers(x, peer.TIGHTEST)[0] for x in prebuilt]),
-        "porous": batched(
-            partial(k2, solver=jt.Solver(resolution=8)), porous_io, [x[:CALLS] for x in inputs]
-        )(),
-    }
-
-    def error(kind, values):
-        return float(abs(np.asarray(values)[:CALLS] / exact[kind] - 1).max())
-
-    work, errors = {}, {"TidalPy": error("solid", [peer.love_numbers(x, peer.FASTEST)[0] for x in prebuilt])}
-    for kind, build in BODIES.items():
-        for mode, arrange, count in (("`vmap`", batched, BATCH), ("one call", one_at_a_time, CALLS)):
-            name = f"{kind.title()} Io, {mode}"
-            work[name] = (arrange(k2, build, inputs), count, "TidalPy")
-            errors[name] = error(kind, work[name][0]())
-            others = {"with the gradient": (k2_and_gradient, build)}
-            if arrange is one_at_a_time:
-                others["with the gradient as one array"] = (k2_and_gradient_vector, build)
-            else:
-                others["`heating`"] = (partial(jt.heating, orbit=ORBIT), build)
-                others["graded by 10%"] = (k2, partial(graded, build, 1.1))
-                others["graded fourfold"] = (k2, partial(graded, build, 4))
-            work |= {f"{name}, {x}": (arrange(*case, inputs), count, name) for x, case in others.items()}
-
-    # In turn, round after round, so that a busy spell of the machine falls on all alike.
-    def peer_solves():
-        return [peer.radial_solver(*x, **peer.FASTEST) and None for x in prebuilt]
-
-    work = {"TidalPy": (peer_solves, CALLS, "TidalPy"), **work}
-    best = dict.fromkeys(work, np.inf)
-    for _ in range(ROUNDS):
-        for name, (function, count, _) in work.items():
-            best[name] = min(best[name], seconds(function) / count)
-    return {name: (x, errors.get(name), work[name][2]) for name, x in best.items()}
 
 
 def accuracy(graded):
@@ -248,7 +157,7 @@ def equilibrium(name):
         partial(jax.jit(melt), start),
         partial(jax.jit(jax.value_and_grad(melt)), start),
     ]
-    return np.min([[seconds(call) for call in calls] for _ in range(10 * ROUNDS)], axis=0).tolist()
+    return np.min([[seconds(call) for call in calls] for _ in range(100)], axis=0).tolist()
 
 
 def settling():

@@ -8,8 +8,11 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from tests.paths import ROOT
 
+ROUNDS = 15
 RELEASE = "4bd3c4b"
 CORES = sorted(os.sched_getaffinity(0))
 ORBITS = {
@@ -29,20 +32,23 @@ def released():
         yield Path(folder)
 
 
-def run(cores, *arguments, source=ROOT):
-    """Standard output of Python on the first `cores` cores, with the jaxtide and the tests in `source`."""
-    environment = {**os.environ, "JAX_NUM_CPU_DEVICES": str(cores), "JAXTIDE_CACHE_DIR": ""}
-    return subprocess.check_output(
-        [sys.executable, *arguments],
-        cwd=source,
-        env=environment,
-        preexec_fn=lambda: os.sched_setaffinity(0, CORES[:cores]),
-    )
+def pinned(cores, source=ROOT):
+    """Options for a process on the first `cores` cores, with the jaxtide and the tests in `source`."""
+    environment = {"JAX_NUM_CPU_DEVICES": str(cores), "JAXTIDE_CACHE_DIR": "", "PYTHONPATH": str(source)}
+    return {
+        "cwd": source,
+        "env": os.environ | environment,
+        "preexec_fn": lambda: os.sched_setaffinity(0, CORES[:cores]),
+    }
 
 
-def measure(cores, name, *arguments, module="measurements", source=ROOT):
+def run(cores, *arguments):
+    return subprocess.check_output([sys.executable, *arguments], **pinned(cores))
+
+
+def measure(cores, name, *arguments, module="measurements"):
     code = f"import json, tests.benchmarks.{module} as m; print(json.dumps(m.{name}(*{arguments!r})))"
-    return json.loads(run(cores, "-c", code, source=source))
+    return json.loads(run(cores, "-c", code))
 
 
 def settling():
@@ -61,13 +67,26 @@ def accuracy():
 
 
 def rates():
-    with released() as release:
-        results, before, rows = measure(1, "rates"), measure(1, "rates", source=release), []
-    for name, (seconds, error, base) in results.items():
-        ratio = seconds / results[base][0]
+    """The two versions take turns, round after round, so that a busy spell of the host falls on both."""
+    command, best, rows = [sys.executable, "-P", Path(__file__).with_name("rates.py")], {}, []
+
+    def server(source):
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        return subprocess.Popen(command, **pipes, **pinned(1, source))
+
+    def ask(process, name):
+        print(name, file=process.stdin, flush=True)
+        return float(process.stdout.readline())
+
+    with released() as release, server(ROOT) as today, server(release) as before:
+        results, _ = (json.loads(x.stdout.readline()) for x in (today, before))
+        for name in [*results] * ROUNDS:
+            best[name] = np.minimum(best.get(name, np.inf), [ask(today, name), ask(before, name)])
+    for name, (error, base) in results.items():
+        (seconds, then), ratio = best[name], best[name][0] / best[base][0]
         compared = f"{1 / ratio:.1f} × TidalPy's rate" if base == "TidalPy" else f"{ratio:.2f} × k2 alone"
         rows.append([name, f"{seconds * 1e6:.1f}", "" if error is None else f"{error:.0e}", compared])
-        rows[-1].append(f"{seconds / before[name][0]:.2f}")
+        rows[-1].append(f"{seconds / then:.2f}")
     yield ["On 1 core", "µs a body", "largest error in k2", "ratio", f"time over {RELEASE}'s"], rows
 
 
