@@ -4,7 +4,6 @@ import re
 import shutil
 from dataclasses import replace
 
-import arviz
 import jax
 import matplotlib.pyplot as plt
 import numpy as np
@@ -24,8 +23,16 @@ from tests.paths import FIXTURES, LIQUID, RIDGE, SPHERE
 pytestmark = pytest.mark.usefixtures("optimised")
 
 
+@pytest.fixture
+def arviz():
+    """Its first import of a day writes a file, and fails if two workers collect the tests at once."""
+    import arviz
+
+    return arviz
+
+
 @pytest.mark.slow
-def test_two_modes_with_their_weights_and_evidence(command):
+def test_two_modes_with_their_weights_and_evidence(command, arviz):
     printed = command("sample", SPHERE, "--output", "two.nc", "--draws", 500, "--warmup", 100).out
     assert all(word in printed for word in ("R-hat", "bulk ESS", "2 modes", "Log evidence"))
     posterior, grid = jt.Posterior.load("two.nc"), np.geomspace(1e9, 1e18, 20_001)
@@ -117,7 +124,7 @@ def test_unequal_modes_have_their_own_weights():
 
 
 @pytest.mark.slow
-def test_a_mass_ridge_with_correlations_and_a_limit_in_arviz():
+def test_a_mass_ridge_with_correlations_and_a_limit_in_arviz(arviz):
     model, x = jt.load_model(RIDGE), np.linspace(600, 1400, 4001) / 1800
     observed, shell = model.observed, 4 / 3 * np.pi * 3000 * 1800e3**3
     posterior, excess = jt.sample(model, draws=500, progress=False), observed["mass"].value / shell - 1
@@ -147,7 +154,7 @@ def test_a_mass_ridge_with_correlations_and_a_limit_in_arviz():
     assert jt.Posterior.load("ridge.nc").observed["cut"] == observed["cut"]
 
 
-def test_arviz_draws_predictive_checks_singly_and_pooled():
+def test_arviz_draws_predictive_checks_singly_and_pooled(arviz):
     posterior = jt.Posterior.load(FIXTURES / "posterior-2.nc")
     pooled, mean = posterior.pooled(), posterior.data["predictions"]["k2_real"].mean()
     for group in ("observed_data", "posterior_predictive"):
