@@ -183,6 +183,7 @@ def test_a_fixed_point_has_implicit_derivatives_of_any_order_and_size():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_batch_keeps_its_bad_members_apart():
     def of(start, grain_size, fluid_density, latent_heat):
         return settle(molten_io(start, grain_size, fluid_density=fluid_density), latent_heat=latent_heat)
@@ -200,6 +201,7 @@ def test_a_batch_keeps_its_bad_members_apart():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("mode", [jax.jacfwd, jax.jacrev])
 def test_gradients_match_finite_differences(mode):
     def outputs(x, start):
@@ -220,6 +222,7 @@ def test_gradients_match_finite_differences(mode):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_kepler_orbit_settles_as_an_orbit_does_and_balances_when_it_is_eccentric():
     def kepler(eccentricity):
         return jt.KeplerOrbit(ORBIT.frequency, eccentricity, 0, 1, 1e32, True, max_eccentricity=0.05)
@@ -231,6 +234,7 @@ def test_a_kepler_orbit_settles_as_an_orbit_does_and_balances_when_it_is_eccentr
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_graded_mantle_among_many_shells_balances():
     graded = {"grain_density": jt.Graded([3500, 3300, 3200]), "advection": "skeleton"}
     core, _, mantle, crust = molten_io(0.05, jt.Graded([1e-3, 3e-3, 2e-3], log=True), **graded).layers
@@ -239,6 +243,7 @@ def test_a_graded_mantle_among_many_shells_balances():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_central_layer_balances():
     state = settle(jt.Body(molten_io(grain_size=2e-3).layers[2:]), basal_power=0.0)
     assert_balanced(state, basal_power=0.0)

@@ -163,6 +163,7 @@ def small():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_fit_reports_the_melt(small):
     with pytest.warns(jt.JaxtideWarning, match="the melt of the best fit bends too sharply"):
         found = jt.fit(replace(small, observed={"mean_melt_fraction": jt.Observation(0.06, 1e-3)}), starts=2)
@@ -174,6 +175,7 @@ def test_a_fit_reports_the_melt(small):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.filterwarnings("ignore:.*more (draws|knots)")
 def test_a_posterior_matches_quadrature_and_counts_the_draws_with_no_state(small, optimised, monkeypatch):
     monkeypatch.setattr(target, "FRUGAL", replace(FRUGAL, sweep=2048, round=2048, final_rounds=0))

@@ -247,6 +247,7 @@ def test_a_scale_has_a_path():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_from_a_seismic_model_to_a_fitted_viscosity(command, optimised):
     body = read(STEEP).with_rheology("mantle", jt.Andrade, viscosity=3e19)
     love = static_love(body, 2 * np.pi / 43200)

@@ -67,6 +67,7 @@ def short_of_steps():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_sampling_takes_more_steps_where_the_posterior_needs_them():
     problem, x = short_of_steps(), np.linspace(6, 10, 401)
     k = jax.vmap(lambda x: jt.love_numbers(static_io(10**x), ORBIT.frequency).k)(x)
@@ -90,6 +91,7 @@ def test_a_fit_takes_more_steps_and_a_bare_likelihood_warns():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_failures_that_more_steps_cannot_mend_are_problems():
     """This datum has no value in a sliver of the prior, next to the best fit."""
     datum = jt.Observation(0, 10, lambda body: (body.layers[0].radius - 101e3) ** 0.5)
@@ -101,6 +103,7 @@ def test_failures_that_more_steps_cannot_mend_are_problems():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_fit_reaches_far_into_any_prior_and_takes_inertia_if_it_is_needed_there():
     model = jt.load_model(LIQUID)
     datum = jt.Observation(float(model.body.moment_of_inertia), 1e-4)

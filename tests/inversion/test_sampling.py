@@ -191,6 +191,7 @@ def test_the_published_lunar_best_fit():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_simulation_based_calibration(monkeypatch):
     """The chains must be exact however rough the survey that guides them, so a short one serves."""
     monkeypatch.setattr(target, "USUAL", replace(USUAL, sweep=8192, final_rounds=0))

@@ -253,6 +253,7 @@ def test_a_spherical_body_does_not_wait_for_scipys_harmonics():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_gradients_match_finite_differences():
     solver = jt.Solver(lateral_tolerance=1e-3, lateral_degree=8)
 
@@ -286,6 +287,7 @@ def test_the_degree_and_the_elements_rise_until_the_error_is_small():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(("advection", "dynamic"), [("skeleton", False), ("phase", True)])
 def test_every_kind_of_graded_layer_has_the_spherical_limit(advection, dynamic):
     kinds = ["porous", "liquid", "solid", "partial-melt", "liquid"]

@@ -21,6 +21,7 @@ def curve(figure, name, panel="a"):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_every_figure_as_published(command):
     """The powers are the authors', from their repository FormingWorlds/Love.jl."""
     command("figures", "--output", "out", "--as-published")

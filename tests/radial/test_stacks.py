@@ -42,7 +42,7 @@ def test_budget_closes_and_heat_is_positive_and_splitting_changes_nothing(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("advection", ["phase", "skeleton"])
+@pytest.mark.parametrize("advection", ["phase", pytest.param("skeleton", marks=pytest.mark.exhaustive)])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_budget_and_reciprocity_hold_in_graded_stacks(seed, advection):
     """Saito and Molodensky's relation k′ = k − h is reciprocity between a tide and a load."""
@@ -57,6 +57,7 @@ def test_budget_and_reciprocity_hold_in_graded_stacks(seed, advection):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_slopes_of_a_graded_stack_with_inertia_by_every_number():
     kinds, random = random_kinds(0)
     body = random_graded_body(kinds, True, random, "skeleton", dynamic=True)

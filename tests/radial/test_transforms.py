@@ -82,6 +82,7 @@ def test_gradient_and_hessian_of_one_layers_darcy_heat():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_third_derivative_in_mixed_modes_matches_the_closed_form():
     def third(function):
         return jax.jit(jax.grad(jax.jacfwd(jax.grad(function))))(np.log(3e14))
@@ -91,6 +92,7 @@ def test_a_third_derivative_in_mixed_modes_matches_the_closed_form():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_slopes_of_profiles_fields_and_displacements_beside_heat():
     def several(body):
         y = jt.radial_solution(body, ORBIT.frequency, 1200e3).y

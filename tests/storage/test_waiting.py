@@ -260,6 +260,7 @@ def test_a_trace_is_not_stored_if_the_source_changes_under_it(moment):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_checkpoint_survives_ctrl_c(command):
     arguments = ["sample", str(LIQUID), "--chains", "1", "--draws", "3000", "--output", "cut.nc"]
     checkpoint = Path("cut.nc.checkpoint")

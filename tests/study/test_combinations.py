@@ -18,6 +18,7 @@ ORBITS = {
     "a `KeplerOrbit`, to any degree": jt.KeplerOrbit(RATE, 0.001, 0.0, 1, 2e27, True, 1e-2, max_degree=3),
 }
 BODIES = ("lateral structure", "a melt equilibrium")
+COSTLIEST = "a melt equilibrium", "an eccentric `Orbit`"
 PLACE = 1700e3, 20.0, 30.0
 
 
@@ -98,14 +99,17 @@ def test_what_does_not_combine_is_refused(use, feature):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*a datum with no order")
-@pytest.mark.parametrize(("kind", "orbit"), list(product(BODIES, ORBITS)))
+@pytest.mark.parametrize(
+    ("kind", "orbit"),
+    [pytest.param(*x, marks=[pytest.mark.exhaustive] * (x == COSTLIEST)) for x in product(BODIES, ORBITS)],
+)
 def test_the_rest_works_and_every_route_gives_one_power(kind, orbit):
     cells, model = table(), model_of(kind, orbit)
     body = model.build({})[0]
     found = {
         name: use(model, body)
         for name, use in USES.items()
-        if "no" not in (cells.get((name, kind)), cells[name, orbit])
+        if name != kind and "no" not in (cells.get((name, kind)), cells[name, orbit])
     }
     assert all(np.isfinite(x).all() and np.any(x) for x in found.values())
     powers = [found[name] for name in POWERS if name in found]

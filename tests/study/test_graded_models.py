@@ -171,6 +171,7 @@ def test_plots_follow_the_tables():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_solve_draws_and_maps_a_graded_body(command):
     command("solve", "io-pooled-melt", "--plot", "y.png")
     command("map", "io-pooled-melt", "--output", "map.png")

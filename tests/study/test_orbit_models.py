@@ -165,6 +165,7 @@ def test_only_a_locked_bodys_map_depends_on_longitude(command, flags, is_zonal):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_an_orbital_rate_gives_back_the_viscosity(optimised):
     model = jt.load_model(
         written('period = "10 day"\neccentricity = 3e-4\nperturber_mass = 1e26\nlocked = true')

@@ -94,7 +94,13 @@ def test_degrees_are_counted_from_what_is_known_and_checked_by_what_is_not():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "orbit", [near_moon(max_degree=4), jt.KeplerOrbit(NEAR, 0.02, 0.0, 1, 1e22, True, max_degree=4)]
+    "orbit",
+    [
+        near_moon(max_degree=4),
+        pytest.param(
+            jt.KeplerOrbit(NEAR, 0.02, 0.0, 1, 1e22, True, max_degree=4), marks=pytest.mark.exhaustive
+        ),
+    ],
 )
 def test_degrees_interfere_in_maps_as_they_do_in_the_fields(orbit):
     nodes, weights = np.polynomial.legendre.leggauss(12)

@@ -108,6 +108,7 @@ def test_the_torque_of_runny_compressible_rock_has_its_slope_at_and_near_resonan
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_second_derivatives_of_the_heat_are_huts_on_a_circular_synchronous_orbit():
     point = jnp.array([0.0, 0.0, 1.0])
     exact = jax.hessian(lambda x: hut(*x)[3])(point)
@@ -122,6 +123,7 @@ def test_second_derivatives_of_the_heat_are_huts_on_a_circular_synchronous_orbit
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_gradients_of_a_porous_layers_heat_and_of_the_rates_match_differences():
     @jax.jit
     def outputs(x):
@@ -172,6 +174,7 @@ def test_the_modes_that_are_left_out_hold_less_than_the_tolerance():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_locked_body_tends_to_the_synchronous_orbit_in_power_profile_and_map():
     body, mass = porous_io(permeability=1e-6), 1e24
     simple = jt.Orbit(ORBIT.frequency, 1e-7, 2e-7)
@@ -225,7 +228,8 @@ def test_fields_and_maps_follow_the_exact_potential_in_time(spin, locked, monkey
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("obliquity", "spin", "locked"), [(0, 2.3, False), (0, 1.5, True), (0.7, -0.6, False)]
+    ("obliquity", "spin", "locked"),
+    [(0, 2.3, False), (0, 1.5, True), pytest.param(0.7, -0.6, False, marks=pytest.mark.exhaustive)],
 )
 def test_energy_and_angular_momentum_balance(obliquity, spin, locked):
     body, e, n = porous_io(permeability=1e-6), 0.3, 4e-5
