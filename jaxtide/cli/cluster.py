@@ -10,7 +10,7 @@ from typing import Any
 import jax
 
 from jaxtide.errors import InputError, check_count
-from jaxtide.numerics.batching import core_count
+from jaxtide.numerics.devices import core_count
 
 _MAX_CORES = 1024
 _MAX_PROCESSES = 65_536

@@ -60,7 +60,7 @@ def end_now(explain: Callable[[], int]) -> None:
         code = explain()
         sys.stderr.flush()
     finally:
-        if cache := sys.modules.get("jaxtide.storage.compilation_cache"):
+        if cache := sys.modules.get("jaxtide.storage.caches"):
             with suppress(Exception):
                 cache.stop_writing()
         discard_unfinished()

@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxtide.lateral.mesh import Element
 from jaxtide.numerics.arrays import Flag, Values
+from jaxtide.numerics.devices import on_accelerator
 
 
 class Factors(NamedTuple):
@@ -64,7 +65,7 @@ def factorise(element: Element, matrices: Values) -> Factors:
 
 def solve_mean(element: Element, factors: Factors, chosen: np.ndarray, forces: Values) -> Values:
     """The local motion of the `chosen` elements, under local `forces` on them alone."""
-    lift, count = factors.lift[:, chosen], len(factors.lower)
+    lift, count = _of_elements(factors.lift, chosen), len(factors.lower)
     on_kept, on_rest = jnp.split(forces, [element.kept], 2)
     on_kept = on_kept - lift.mT @ on_rest
     everywhere = (
@@ -72,8 +73,14 @@ def solve_mean(element: Element, factors: Factors, chosen: np.ndarray, forces: V
         .at[:, chosen]
         .set(on_kept, unique_indices=True)
     )
-    kept = to_local(element, _sweep(factors, to_whole(element, everywhere)))[:, chosen]
-    return jnp.concatenate([kept, factors.inner[:, chosen] @ on_rest - lift @ kept], 2)
+    kept = _of_elements(to_local(element, _sweep(factors, to_whole(element, everywhere))), chosen)
+    return jnp.concatenate([kept, _of_elements(factors.inner, chosen) @ on_rest - lift @ kept], 2)
+
+
+def _of_elements(values: Values, chosen: np.ndarray) -> Values:
+    """As slices, since XLA fails to compile a batch of products of gathered matrices for a GPU."""
+    runs = np.split(chosen, np.flatnonzero(np.diff(chosen) != 1) + 1)
+    return jnp.concatenate([values[:, run[0] : run[-1] + 1] for run in runs], 1)
 
 
 def _sweep(factors: Factors, forces: Values) -> Values:
@@ -94,7 +101,7 @@ def _sweep(factors: Factors, forces: Values) -> Values:
 
 def _inverse(matrices: Values) -> Values:
     """On a CPU, one at a time: a batch waits for JAX's own threads, and two at once can wait for ever."""
-    if jax.default_backend() != "cpu":
+    if on_accelerator():
         return jnp.linalg.inv(matrices)
     return jax.lax.map(jnp.linalg.inv, matrices.reshape(-1, *matrices.shape[-2:])).reshape(matrices.shape)
 

@@ -4,7 +4,6 @@ A kernel prepares a whole group at once, and then takes it through its loops a b
 loops until its slowest member is done, so members of like effort are put together.
 """
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -17,11 +16,11 @@ from jax import lax
 from jaxtyping import PyTree
 
 from jaxtide.numerics.arrays import Values
+from jaxtide.numerics.devices import core_count, even_share, members_that_fit, on_accelerator
 from jaxtide.numerics.xla import as_one_kernel, deferred
 
-_ACCELERATOR_BLOCK = 4096
-_MOST_BYTES = {"cpu": 2**26, "accelerator": 2**32}
-"""Blocks shrink until their workspace is within this."""
+_MOST_BYTES = 2**26
+"""On a CPU, blocks shrink until their workspace is within this."""
 _ALIKE_BLOCKS = (32, 24, 16, 8)
 """Loops over a multiple of eight have no remainder, and compile much sooner. The least waste wins."""
 _MOST_BLOCKS = 16
@@ -72,19 +71,24 @@ def for_one_member(
     arguments, and cannot be differentiated.
     """
 
+    def whole(inputs: PyTree) -> PyTree:
+        size = batch_size(inputs)
+        return kernel(inputs, Blocks(workspace(size), size))[0]
+
+    def alone(inputs: PyTree) -> PyTree:
+        return as_one_kernel(whole, inputs) if hints.fuses else whole(inputs)
+
     def run(inputs: PyTree) -> PyTree:
         count = batch_size(inputs)
         if count == 0:
             return jax.tree.map(lambda x: jnp.zeros((*x.shape, 0), x.dtype), shapes)
-        block, group = (1, 1) if count == 1 else _sizes(count, workspace, hints)
-
-        def alone(inputs: PyTree) -> PyTree:
-            def whole(inputs: PyTree) -> PyTree:
-                return kernel(inputs, Blocks(workspace(block), block))[0]
-
-            return as_one_kernel(whole, inputs) if hints.fuses else whole(inputs)
-
-        if count == 1 or (hints.alike and block == count):
+        if count == 1:
+            return alone(inputs)
+        if on_accelerator():
+            block = group = even_share(count, members_that_fit(whole, _first(inputs, 1)))
+        else:
+            block, group = _sizes(count, workspace, hints)
+        if hints.alike and block == count:
             return alone(inputs)
         if hints.alike and hints.fuses:  # space that is handed on would be copied in and out of the kernel
             return _in_parts(lambda part, _: (alone(part), None), inputs, None, block)[0]
@@ -139,20 +143,18 @@ def over_batch(function: Callable[[PyTree], PyTree], inputs: PyTree) -> PyTree:
 
 
 def _sizes(count: int, workspace: Callable[[int], PyTree], hints: BatchHints) -> tuple[int, int]:
-    """Of a block and of a group."""
+    """Of a block and of a group, on a CPU."""
     needed = sum(x.size * x.dtype.itemsize for x in jax.tree.leaves(jax.eval_shape(lambda: workspace(1))))
-    on_cpu = jax.default_backend() == "cpu"
-    affordable = _MOST_BYTES["cpu" if on_cpu else "accelerator"] // max(needed, 1)
-    block = _even_share(count, max(1, min(hints.cpu_block if on_cpu else _ACCELERATOR_BLOCK, affordable)))
-    if hints.alike and on_cpu and min(count - 1, affordable) >= max(_ALIKE_BLOCKS):
+    affordable = _MOST_BYTES // max(needed, 1)
+    block = even_share(count, max(1, min(hints.cpu_block, affordable)))
+    if hints.alike and min(count - 1, affordable) >= max(_ALIKE_BLOCKS):
         block = min(_ALIKE_BLOCKS, key=lambda size: -(-count // size) * (size + 1))
     most = max(1, min(_MOST_BLOCKS, _MOST_ROWS // (hints.rows * block)))
-    return block, min(count, block * _even_share(-(-count // block), most))
+    return block, min(count, block * even_share(-(-count // block), most))
 
 
-def _even_share(count: int, most: int) -> int:
-    """The least size at which `count` makes no more parts than at the `most`."""
-    return -(-count // -(-count // most))
+def _first(tree: PyTree, count: int) -> PyTree:
+    return jax.tree.map(lambda x: x[..., :count], tree)
 
 
 def _take(tree: PyTree, order: Values) -> PyTree:
@@ -171,15 +173,11 @@ def _in_parts(kernel: Kernel, inputs: PyTree, space: PyTree, size: int) -> tuple
         return (outputs, space), None
 
     kernel, count = jax.jit(kernel), batch_size(inputs)
-    shapes = jax.eval_shape(kernel, jax.tree.map(lambda x: x[..., :size], inputs), space)[0]
+    shapes = jax.eval_shape(kernel, _first(inputs, size), space)[0]
     outputs = jax.tree.map(lambda x: jnp.zeros((*x.shape[:-1], count), x.dtype), shapes)
     # The last part overlaps the one before it, so that nothing is padded.
     starts = np.minimum(np.arange(0, count, size), count - size)
     return lax.scan(solve_part, (outputs, space), starts)[0]
-
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def in_batches(function: Callable[[np.ndarray], PyTree], size: int) -> Callable[[np.ndarray], PyTree]:

@@ -1,7 +1,7 @@
 """Loops whose length depends on the data, up to a static limit, and that record each step on a tape."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -26,7 +26,7 @@ class Tape(NamedTuple):
 
 @jax.custom_batching.custom_vmap
 def _any(flags: Flag) -> Values:
-    """Whether any flag is set, across enclosing `vmap`s too, so that `cond` stays a real branch."""
+    """Whether any flag is set, across enclosing `vmap`s too, so that a branch or a loop stays one for all."""
     return jnp.any(flags)
 
 
@@ -57,24 +57,21 @@ def scan_while(
 def scan_tape(
     step: Callable[..., PyTree], state: PyTree, tape: Tape, rows: PyTree, reverse: bool = False
 ) -> PyTree:
-    """Scan `state, output = step(state, record, row)` over a tape and over `rows` of the same length."""
+    """Scan `state, output = step(state, record, row)` over the steps of a whole tape, and over `rows`.
 
-    @jax.jit
-    def load_and_step(state: PyTree, index: Indices, records: PyTree, row: PyTree) -> PyTree:
-        return step(state, _load(records, index), row)
+    There is a row and an output for each step that the tape has room for. The unused outputs are zero.
+    """
 
-    indices = jnp.arange(len(jax.tree.leaves(rows)[0]))
-    shapes = jax.eval_shape(load_and_step, state, indices[0], tape.records, _load(rows, 0))[1]
+    def load_and_step(carry: tuple[Indices, PyTree, PyTree]) -> tuple[Indices, PyTree, PyTree]:
+        count, state, outputs = carry
+        index = tape.length - 1 - count if reverse else count
+        state, output = step(state, *_load((tape.records, rows), index))
+        return count + 1, state, _store(outputs, output, index)
 
-    def skip(state: PyTree, *_: Any) -> PyTree:
-        return state, jax.tree.map(jnp.zeros_like, shapes)
-
-    def step_or_skip(state: PyTree, entry: PyTree) -> PyTree:
-        return lax.cond(
-            _any(entry[0] < tape.length), load_and_step, skip, state, entry[0], tape.records, entry[1]
-        )
-
-    return lax.scan(step_or_skip, state, (indices, rows), reverse=reverse)
+    step = jax.jit(step)  # so that asking for its shapes does not trace it twice
+    shapes = jax.eval_shape(lambda: step(state, *_load((tape.records, rows), 0))[1])
+    blank = jax.tree.map(lambda x: jnp.zeros((tape.room, *x.shape), x.dtype), shapes)
+    return lax.while_loop(lambda carry: carry[0] < tape.length, load_and_step, (0, state, blank))[1:]
 
 
 def record(
@@ -88,13 +85,10 @@ def record(
     def step_and_store(carry: tuple[PyTree, PyTree, PyTree]) -> tuple[PyTree, PyTree, PyTree]:
         state, records, length = carry
         state, entry = step(state)
-        records = jax.tree.map(
-            lambda a, x: lax.dynamic_update_index_in_dim(a, x, lax.rem(length, len(a)), 0), records, entry
-        )
-        return state, records, length + 1
+        return state, _store(records, entry, length), length + 1
 
     state, records, length = lax.while_loop(
-        lambda carry: (carry[2] < limit) & jnp.any(unfinished(carry[0])),
+        lambda carry: (carry[2] < limit) & _any(unfinished(carry[0])),
         step_and_store,
         (state, spare, jnp.zeros((), int)),
     )
@@ -109,6 +103,12 @@ def replay(step: Callable[[PyTree, PyTree, PyTree], PyTree], state: PyTree, tape
         return step(state, index, _load(tape.records, lax.rem(index, tape.room)))
 
     return lax.fori_loop(0, jnp.minimum(tape.length, tape.room), load_and_step, state)
+
+
+def _store(arrays: PyTree, entry: PyTree, index: Indices) -> PyTree:
+    return jax.tree.map(
+        lambda a, x: lax.dynamic_update_index_in_dim(a, x, lax.rem(index, len(a)), 0), arrays, entry
+    )
 
 
 def _load(arrays: PyTree, index: Indices) -> PyTree:

@@ -105,6 +105,10 @@ class Role(enum.IntEnum):
     ENDS_WITH_NO_Q = 4
 
 
+def goes_on(role: Indices) -> Values:
+    return role < Role.ENDS_WITH_NO_P
+
+
 def pair_roles(kinds: Kind, sides: Boundaries, degree: int, pairs: int) -> np.ndarray:
     """The `Role` of each pair, shape (cells, 2, m): within a cell, and on entering it."""
     moving = kinds.rock | (kinds.liquid & sides.dynamic)
@@ -136,10 +140,6 @@ class Gauge(NamedTuple):
             impedance = jnp.where(medium.rock == 1, impedance, _liquid_impedance(medium))
         return cls(*fusion_barrier((role, jnp.where(role == Role.BY_BOTH, impedance, 1))))
 
-    @property
-    def goes_on(self) -> Values:
-        return self.role < Role.ENDS_WITH_NO_P
-
     def measure(self, columns: Values) -> Values:
         """The mixtures of q and p, shape (m, columns, batch)."""
         q, p = jnp.split(columns, 2)
@@ -150,7 +150,7 @@ class Gauge(NamedTuple):
         """The recombined basis; the matrix from its coefficients to the old ones; and 1 / `measure`."""
         q, p = jnp.split(basis, 2)
         inverted = fusion_barrier(inverse(self.measure(basis)))
-        lower = jnp.where(self.goes_on.swapaxes(0, 1), inverted, 0)
+        lower = jnp.where(goes_on(self.role).swapaxes(0, 1), inverted, 0)
         by_q, both, by_p = (self.role == role for role in (Role.BY_Q, Role.BY_BOTH, Role.BY_P))
         # One of each pair is multiplied out, and the other follows from the mixture.
         free = product(jnp.where(by_q, p, q), lower)

@@ -2,7 +2,7 @@
 
 `ascend` is the `lax.scan` of Runge-Kutta steps, which forms the product of the paper's equation S5.9. It
 recombines the basis as it goes, and meets the conditions of S5.12 to S5.20 where it comes to them.
-With the compiler tricks on, the same steps run in a loop that stops early wherever no factors are kept.
+With the compiler tricks on, the same steps run in a loop that stops early.
 The way down only multiplies by the recorded changes of basis. Shooting downward would be unstable.
 """
 
@@ -23,7 +23,8 @@ from jaxtide.numerics.arrays import Flag, Indices, StatusCode, Values
 from jaxtide.numerics.batching import BatchHints, Blocks, over_batch
 from jaxtide.numerics.columns import pick
 from jaxtide.numerics.linalg import product
-from jaxtide.numerics.xla import TRICKS_ARE_ON, as_one_kernel, fusion_barrier
+from jaxtide.numerics.runge_kutta import Collocation
+from jaxtide.numerics.xla import TRICKS_ARE_ON, as_kernels_in_turn, as_one_kernel, fusion_barrier
 from jaxtide.radial import boundaries, mesh
 from jaxtide.radial.cells import cell_properties, tabulate_cells
 from jaxtide.radial.inertia import effect_in, inertia_status
@@ -124,16 +125,20 @@ class Ascent(NamedTuple):
 
 
 def blank_tape(structure: CellStructure, keep: Keep, batch: int, whole: bool = False) -> Entry:
-    """Room for the entries of a usual solve, or of the `whole` limit of steps, short of their factors."""
-    limit, basis = mesh.step_limit(structure), (2 * structure.pairs, structure.pairs, batch)
+    """Room for the entries of a usual solve, or of the `whole` limit of steps."""
+    limit, pairs, size = mesh.step_limit(structure), structure.pairs, 2 * structure.pairs
     if TRICKS_ARE_ON and not whole:
         limit = min(limit, 2 * len(structure) + max(limit // _MOST_LAPS, 64))
-    return Entry(
-        jnp.empty((limit, len(Step._fields), batch)),
-        jnp.empty((limit, structure.pairs, structure.pairs, batch), complex),
-        jnp.empty((limit, 2, *basis), complex),
-        jnp.empty((limit, *basis), complex) if keep >= Keep.EDGES else None,
-    )
+
+    def room(*shape: int) -> Values:
+        return jnp.zeros((limit, *shape, batch), complex)
+
+    entry = Entry(jnp.zeros((limit, len(Step._fields), batch)), room(pairs, pairs), room(2, size, pairs))
+    if keep >= Keep.EDGES:
+        entry = entry._replace(edge=room(size, pairs))
+    if keep >= Keep.FACTORS:
+        entry = entry._replace(factors=Factors(room(pairs, size), Collocation(*[room(size, size)] * 3)))
+    return entry
 
 
 class _Progress(NamedTuple):
@@ -147,7 +152,7 @@ class _Progress(NamedTuple):
 def ascend(prepared: PreparedBody, keep: Keep, spare: Entry | None = None, stop: Flag = None) -> Ascent:
     """Cross every cell of a batch of bodies, or `stop` after so many steps.
 
-    Short of factors, entries overwrite a `spare` tape.
+    The entries overwrite a `spare` tape.
     """
     tables, structure = prepared.tables, prepared.tables.structure
     count, batch = len(structure), prepared.status.shape
@@ -179,12 +184,22 @@ def ascend(prepared: PreparedBody, keep: Keep, spare: Entry | None = None, stop:
     basis = boundaries.centre(centre, structure.pairs)
     first = _Progress(basis, jnp.full(batch, structure.first_cell), jnp.zeros(batch), jnp.zeros((), int))
     limit = mesh.step_limit(structure)
-    if keep == Keep.FACTORS or not TRICKS_ARE_ON:
+    if not TRICKS_ARE_ON:
         last, tape = loops.scan_while(take_step, is_unfinished, first, limit)
     else:  # the same loop, but it ends with its last step
         most = limit if stop is None else stop
-        last, tape = _run(prepared, lambda: loops.record(take_step, is_unfinished, first, most, spare))
+        loop = partial(loops.record, take_step, is_unfinished, first, most, spare)
+        last, tape = loop() if keep == Keep.FACTORS else _run(prepared, loop)
     return Ascent(last.basis, tape, last.cell == count)
+
+
+def factorise(prepared: PreparedBody) -> Ascent:
+    """`ascend` through a batch of one body, with the factors of every step."""
+
+    def whole(prepared: PreparedBody) -> Ascent:
+        return ascend(prepared, Keep.FACTORS, blank_tape(prepared.tables.structure, Keep.FACTORS, 1, True))
+
+    return as_kernels_in_turn(whole, prepared)
 
 
 def surface_values(structure: CellStructure, ascent: Ascent) -> Values:

@@ -18,14 +18,16 @@ from jaxtide.model.body import Body
 from jaxtide.numerics import loops
 from jaxtide.numerics.arrays import Flag, Values
 from jaxtide.numerics.batching import as_batch
-from jaxtide.numerics.linalg import product
+from jaxtide.numerics.linalg import multiply, product
+from jaxtide.numerics.xla import as_kernels_in_turn
 from jaxtide.radial.boundaries import Role, jump_hamiltonian
 from jaxtide.radial.equations import PORE, POTENTIAL, derivatives, hamiltonian
 from jaxtide.radial.medium import Medium
 from jaxtide.radial.options import Tide
-from jaxtide.radial.propagator import Ascent, Entry, Keep, PreparedBody, ascend, prepare
-from jaxtide.radial.step import AT_GAUSS_POINTS, Step
+from jaxtide.radial.propagator import Ascent, Entry, PreparedBody, factorise, prepare
+from jaxtide.radial.step import AT_GAUSS_POINTS, BasisStep, Step
 from jaxtide.radial.structure import CellStructure
+from jaxtide.radial.tables import CellTables
 
 
 class Unknowns(NamedTuple):
@@ -62,7 +64,8 @@ class Solution(NamedTuple):
 def solve(structure: CellStructure, inside: bool, body: Body, tide: Tide) -> Solution:
     """The solution, in a form that JAX can differentiate to any order, forward or in reverse."""
     prepared = prepare(structure, inside, (body, tide))
-    ascent = ascend(as_batch(lax.stop_gradient(prepared).packed()), Keep.FACTORS)
+    fixed = as_batch(lax.stop_gradient(prepared).packed())
+    ascent = factorise(fixed)
     steps = Step.unpack(ascent.tape.records.step[..., 0].T)
     place = prepared.tables.pick(steps.cell)
     row, medium = place.row, place.medium(steps.shares(AT_GAUSS_POINTS))
@@ -77,16 +80,19 @@ def solve(structure: CellStructure, inside: bool, body: Body, tide: Tide) -> Sol
     by_p = structure.roles[-1, 0] == Role.BY_P
     forcing = np.where(by_p, 1, -1) * structure.forcing[:, 0, 0] + 0j
     sources = Unknowns(jnp.zeros((2 * structure.pairs, 3, len(weights)), complex), jnp.asarray(forcing))
-    substitute = partial(_substitute, ascent, by_p)
+
+    def substitute(_: object, flat: Values) -> Values:
+        return as_kernels_in_turn(_substitute, fixed.tables, ascent, flat)
+
     flat = lax.custom_linear_solve(terms_of_the_body, sources.flatten(), substitute, symmetric=True)
     z = Unknowns.unflatten(flat, structure.pairs)
     surface = jnp.where(by_p, z.surface, structure.forcing[:, 0, 0])[: POTENTIAL + 1]
     return Solution(prepared, steps, medium, weights, z.steps, surface, ascent.finished[0])
 
 
-def _substitute(ascent: Ascent, by_p: np.ndarray, _: object, flat: Values) -> Values:
+def _substitute(tables: CellTables, ascent: Ascent, flat: Values) -> Values:
     """Carry a particular solution up, and the coefficients that complete it down."""
-    pairs = len(by_p)
+    pairs, by_p = tables.structure.pairs, tables.structure.roles[-1, 0] == Role.BY_P
     sources = Unknowns.unflatten(flat, pairs)
     kicks = jnp.concatenate([sources.steps[pairs:], -sources.steps[:pairs]]).T[..., None, None]
     # A source on an edge makes the state jump there. To keep K symmetric, the edge sees that jump in the
@@ -95,10 +101,11 @@ def _substitute(ascent: Ascent, by_p: np.ndarray, _: object, flat: Values) -> Va
 
     def up(state: Values, entry: Entry, kick: Values) -> tuple[Values, PyTree]:
         assert entry.factors is not None
-        absorbed, admitted, collocation = entry.factors
-        below = state + kick[0]
-        top, *stages = collocation.advance(product(admitted, below), 2 * kick[1], 2 * kick[2])
-        return top, (jnp.stack([jnp.where(is_seen, below, state), *stages]), product(absorbed, below))
+        below, step = state + kick[0], Step.unpack(entry.step)
+        shed = product(entry.factors.absorbed, below)
+        left = BasisStep(tables.pick(step.cell), step).admit(below - multiply(entry.edge, shed))
+        top, *stages = entry.factors.collocation.advance(left, 2 * kick[1], 2 * kick[2])
+        return top, (jnp.stack([jnp.where(is_seen, below, state), *stages]), shed)
 
     def down(coefficients: Values, entry: Entry, particular: Values) -> tuple[Values, Values]:
         states, shed = particular

@@ -48,8 +48,6 @@ class Factors(NamedTuple):
 
     absorbed: Values
     """From the state below the step to the coefficients of the basis that it sheds there."""
-    admitted: Values
-    """From that state to what is left of it at the step's start."""
     collocation: Collocation
 
 
@@ -117,18 +115,20 @@ class BasisStep(NamedTuple):
     def factorise(self, edge: Values) -> tuple[Values, Values, Values, Factors]:
         """What `advance` gives, and the factors for carrying sources."""
         medium, size = self._medium(self._method.points), len(edge)
-        gauge, crossed, system = self._gauge(medium), self._cross(edge), self._system(medium, size)
-        bottom, lower, inverted = gauge.normalise(crossed)
+        gauge, system = self._gauge(medium), self._system(medium, size)
+        bottom, lower, inverted = gauge.normalise(self._cross(edge))
         if self._method.points == GAUSS_POINTS:
             collocation = Collocation.of(system)
             top, *stages = collocation.advance(bottom)
         else:  # sources always take the implicit step, whose Green's function is symmetric
             collocation = Collocation.of(self._system(self._medium(GAUSS_POINTS), size))
             top, *stages = self._method.advance(system, bottom)
-        states = self._cross(identity(size) + 0j)
-        absorbed = product(inverted, gauge.measure(states))
-        admitted = jnp.where(jnp.concatenate([gauge.goes_on] * 2), states - product(crossed, absorbed), 0)
-        return top, lower, jnp.stack(stages), Factors(absorbed, admitted, collocation)
+        absorbed = product(inverted, gauge.measure(self._cross(identity(size) + 0j)))
+        return top, lower, jnp.stack(stages), Factors(absorbed, collocation)
+
+    def admit(self, state: Values) -> Values:
+        """What is left at the step's start of a state below it, which has shed its share of the basis."""
+        return jnp.where(jnp.concatenate([boundaries.goes_on(self._role)] * 2), self._cross(state), 0)
 
     @property
     def _structure(self) -> CellStructure:
@@ -144,13 +144,14 @@ class BasisStep(NamedTuple):
     def _system(self, medium: Medium, size: int) -> _System:
         return _System(medium, size, self.step.size * self.place.row.depth)
 
+    @property
+    def _role(self) -> Indices:
+        roles = self._structure.roles.reshape(-1, self._structure.pairs, 1)
+        return look_up(roles, 2 * self.step.cell + self.step.entering.astype(int))
+
     def _gauge(self, medium: Medium) -> boundaries.Gauge:
-        structure, step = self._structure, self.step
-        role = look_up(
-            structure.roles.reshape(-1, structure.pairs, 1), 2 * step.cell + step.entering.astype(int)
-        )
         at_first_point = jax.tree.map(lambda x: x[0] if x.ndim > 1 else x, medium)
-        return boundaries.Gauge.of(role, at_first_point)
+        return boundaries.Gauge.of(self._role, at_first_point)
 
     def _cross(self, columns: PyTree) -> Values:
         opens = np.append(0.0, self._structure.boundaries.open_top)

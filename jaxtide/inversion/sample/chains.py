@@ -19,7 +19,7 @@ from numpyro.infer.hmc_util import build_tree, euclidean_kinetic_energy, velocit
 from jaxtide.inversion.sample.proposal import Mixture, Proposal, of_prior
 from jaxtide.inversion.sample.target import USUAL, Density, Effort, Target
 from jaxtide.numerics.arrays import Values
-from jaxtide.numerics.batching import core_count
+from jaxtide.numerics.devices import core_count
 from jaxtide.numerics.xla import fusion_barrier
 from jaxtide.storage.programs import Program
 

@@ -14,8 +14,27 @@ TRICKS_ARE_ON = jax.__version_info__[:2] in TRIED_VERSIONS and os.environ.get(SW
 
 if TRICKS_ARE_ON:
     from jaxtide.numerics.xla.deferral import deferred
-    from jaxtide.numerics.xla.fusing import as_one_kernel, compiler_options, fusion_barrier
+    from jaxtide.numerics.xla.fusing import (
+        as_kernels_in_turn,
+        as_one_kernel,
+        compiler_options,
+        fusion_barrier,
+    )
 else:
-    from jaxtide.numerics.xla.plain import as_one_kernel, compiler_options, deferred, fusion_barrier
+    from jaxtide.numerics.xla.plain import (
+        as_kernels_in_turn,
+        as_one_kernel,
+        compiler_options,
+        deferred,
+        fusion_barrier,
+    )
 
-__all__ = ["SWITCH", "TRICKS_ARE_ON", "as_one_kernel", "compiler_options", "deferred", "fusion_barrier"]
+__all__ = [
+    "SWITCH",
+    "TRICKS_ARE_ON",
+    "as_kernels_in_turn",
+    "as_one_kernel",
+    "compiler_options",
+    "deferred",
+    "fusion_barrier",
+]

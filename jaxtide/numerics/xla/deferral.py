@@ -15,9 +15,8 @@ import jax.numpy as jnp
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import PyTree
 
+from jaxtide.numerics.devices import even_share, members_that_fit, on_accelerator
 from jaxtide.numerics.xla import sharding
-
-_ACCELERATOR_BLOCK = 256
 
 Flat: TypeAlias = Callable[..., Sequence[Any]]
 
@@ -123,8 +122,10 @@ def _batch(
 
     def in_blocks(*values: PyTree) -> Sequence[Any]:
         function = jax.checkpoint(_partly(work.derivable, values, mapped, list(range(len(work.shapes)))))
-        block = None if jax.default_backend() == "cpu" else _ACCELERATOR_BLOCK
-        return jax.lax.map(lambda row: function(*row), [values[i] for i in mapped], batch_size=block)
+        rows = [values[i] for i in mapped]
+        if not on_accelerator() or not len(rows[0]):
+            return jax.lax.map(lambda row: function(*row), rows)
+        return _in_full_blocks(function, rows)
 
     # Where only the directions differ, they share one solve.
     derivable = in_blocks if mapped[0] < work.inputs else jax.vmap(work.derivable, in_axes)
@@ -134,6 +135,16 @@ def _batch(
         run, derivable = each[run], each[derivable]
     shapes = tuple(x.batched(size, split) for x in work.shapes)
     return _call.bind(*arguments, work=_Work(run, derivable, shapes, work.inputs)), [0] * len(shapes)
+
+
+def _in_full_blocks(function: Flat, rows: list[jax.Array]) -> Sequence[Any]:
+    """Map a function in as few blocks as fit. They are equal, since a remainder would be compiled anew."""
+    count = len(rows[0])
+    size = even_share(count, members_that_fit(function, *(x[0] for x in rows)))
+    if size == count:
+        return jax.vmap(function)(*rows)
+    padded = [jnp.pad(x, [(0, -count % size)] + [(0, 0)] * (x.ndim - 1), "edge") for x in rows]
+    return [x[:count] for x in jax.lax.map(lambda row: function(*row), padded, batch_size=size)]
 
 
 def _run(*arguments: PyTree, work: _Work) -> Sequence[Any]:

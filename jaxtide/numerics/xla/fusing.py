@@ -5,6 +5,7 @@ arithmetic, and compiling each apart costs seconds. XLA joins small loops unaske
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import jax
@@ -14,14 +15,17 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import PyTree
 
 from jaxtide.numerics.arrays import Values
+from jaxtide.numerics.devices import on_accelerator
+from jaxtide.numerics.xla.deferral import deferred
 
 _PLAIN = frozenset(
     """
     abs add add_any and atan atan2 broadcast_in_dim clamp complex concatenate cond conj convert_element_type
-    copy cos cummin cumsum custom_jvp_call digamma div dynamic_slice dynamic_update_slice empty eq erf erfc
-    exp expm1 gather ge gt imag integer_pow iota is_finite jit le lgamma log log1p lt max min mul ne neg not
-    optimization_barrier or pad pow real reduce_and reduce_max reduce_min reduce_or reduce_sum rem reshape rev
-    select_n sign sin slice split sqrt square squeeze stack stop_gradient sub tan tanh transpose unstack while
+    copy cos cummin cumsum custom_jvp_call custom_vmap_call digamma div dynamic_slice dynamic_update_slice
+    empty eq erf erfc exp expm1 gather ge gt imag integer_pow iota is_finite jit le lgamma log log1p lt max
+    min mul ne neg not optimization_barrier or pad pow real reduce_and reduce_max reduce_min reduce_or
+    reduce_sum rem reshape rev select_n sign sin slice split sqrt square squeeze stack stop_gradient sub tan
+    tanh transpose unstack while
     """.split()  # noqa: SIM905
 )
 """What such a kernel can hold. A sort, a scatter or a library call would make XLA fail."""
@@ -43,6 +47,8 @@ def fusion_barrier(values: PyTree) -> PyTree:
 
 def as_one_kernel(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
     """`function(*arguments)`, as one kernel if it can be."""
+    if on_accelerator():
+        return function(*arguments)
     leaves, structure = jax.tree.flatten(arguments)
     flat = jax.jit(lambda *values: function(*jax.tree.unflatten(structure, values)))
     program, shapes = jax.make_jaxpr(flat, return_shape=True)(*leaves)
@@ -56,8 +62,7 @@ def as_one_kernel(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree
             return run(*inputs), _witness(jax.tree.leaves(inputs))
 
     inputs = program.consts, leaves
-    fits = all(map(_is_plain, _operations(program))) and all(map(np.size, jax.tree.leaves(inputs)))
-    if fits and jax.default_backend() == "cpu":
+    if all(map(_is_plain, _operations(program))) and all(map(np.size, jax.tree.leaves(inputs))):
         inputs = lax.optimization_barrier(inputs)  # or constants are folded in, and so go unread
         with set_xla_metadata(inlineable="false", xla_cpu_small_call="true"):
             outputs = joined(*inputs)
@@ -65,6 +70,15 @@ def as_one_kernel(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree
     else:
         results = run(*inputs)
     return jax.tree.unflatten(jax.tree.structure(shapes), results)
+
+
+def as_kernels_in_turn(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree:
+    """`as_one_kernel` for a function that `vmap` may meet, which on a CPU then takes its members in turn."""
+    if on_accelerator():
+        return function(*arguments)
+    function = jax.jit(function)  # so that asking for its shapes does not trace it twice
+    fused = partial(as_one_kernel, function)
+    return deferred(fused, fused, jax.eval_shape(function, *arguments), *arguments, in_turn=True)
 
 
 def _witness(inputs: list[Values]) -> list[Values]:
@@ -92,7 +106,7 @@ def _is_plain(operation: Any) -> bool:
 
 def compiler_options(brief: bool) -> dict[str, Any]:
     """XLA's flags for a program. A `brief` one runs too seldom to be worth optimising."""
-    if jax.default_backend() != "cpu":
+    if on_accelerator():
         return {}
     options: dict[str, Any] = {"xla_backend_optimization_level": 0} if brief else {}
     if jax.__version_info__ < (0, 11):  # its older code generator is as good here, and quicker
