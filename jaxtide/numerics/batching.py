@@ -7,7 +7,8 @@ loops until its slowest member is done, so members of like effort are put togeth
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypeAlias
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +18,7 @@ from jaxtyping import PyTree
 
 from jaxtide.numerics.arrays import Values
 from jaxtide.numerics.devices import core_count, even_share, members_that_fit, on_accelerator
-from jaxtide.numerics.xla import as_one_kernel, deferred
+from jaxtide.numerics.xla import as_one_kernel, deferred, in_planes
 
 _MOST_BYTES = 2**26
 """On a CPU, blocks shrink until their workspace is within this."""
@@ -26,6 +27,8 @@ _ALIKE_BLOCKS = (32, 24, 16, 8)
 _MOST_BLOCKS = 16
 _MOST_ROWS = 2**14
 """A group has up to `_MOST_BLOCKS`, while its members' tables have no more rows than this in all."""
+_FEWEST_VECTORISED = int(__import__("os").environ.get("FV", 4096))
+"""Vectorised blocks run nearly twice as fast, but take twice as long to compile."""
 
 Kernel: TypeAlias = Callable[[PyTree, PyTree], tuple[PyTree, PyTree]]
 
@@ -37,15 +40,23 @@ class Blocks:
 
     space: PyTree
     size: int = field(metadata={"static": True})
+    fresh: Callable[[int], PyTree] | None = field(default=None, metadata={"static": True})
+    """If given, each block is one vectorised kernel, inside which this makes its space."""
 
     def run(self, work: Kernel, inputs: PyTree, effort: Callable[[], Values]) -> tuple[PyTree, "Blocks"]:
         """Apply `outputs, space = work(inputs, space)` to a group. `effort` ranks its members."""
+        work = partial(self._vectorised, work) if self.fresh else work
         if batch_size(inputs) == self.size:
             outputs, space = work(inputs, self.space)
-            return outputs, replace(self, space=space)
-        order = jnp.argsort(lax.stop_gradient(effort()))
-        outputs, space = _in_parts(work, _take(inputs, order), self.space, self.size)
-        return _take(outputs, jnp.argsort(order)), replace(self, space=space)
+        else:
+            order = jnp.argsort(lax.stop_gradient(effort()))
+            outputs, space = _in_parts(work, inputs, self.space, self.size, order)
+            outputs = _take(outputs, jnp.argsort(order))
+        return outputs, replace(self, space=space)
+
+    def _vectorised(self, work: Kernel, inputs: PyTree, _: None) -> tuple[PyTree, None]:
+        fresh: Any = self.fresh
+        return as_one_kernel(partial(in_planes, lambda x: work(x, fresh(self.size))[0]), inputs), None
 
 
 class BatchHints(NamedTuple):
@@ -59,6 +70,8 @@ class BatchHints(NamedTuple):
     """Whether to try a lone member's whole solve as one kernel."""
     alike: bool = False
     """Whether members take like effort. Then none are sorted, and a block is solved as a lone member is."""
+    vectorises: bool = False
+    """Whether a large batch on a CPU gains by that, although each block then clears its own space."""
 
 
 def for_one_member(
@@ -92,7 +105,9 @@ def for_one_member(
             return alone(inputs)
         if hints.alike and hints.fuses:  # space that is handed on would be copied in and out of the kernel
             return _in_parts(lambda part, _: (alone(part), None), inputs, None, block)[0]
-        blocks, group = Blocks(workspace(block), block), block if hints.alike else group
+        vectorises = hints.vectorises and count >= _FEWEST_VECTORISED and not on_accelerator()
+        blocks = Blocks(None, block, workspace) if vectorises else Blocks(workspace(block), block)
+        group = block if hints.alike else group
         return (kernel(inputs, blocks) if group == count else _in_parts(kernel, inputs, blocks, group))[0]
 
     @jax.custom_batching.custom_vmap
@@ -161,12 +176,23 @@ def _take(tree: PyTree, order: Values) -> PyTree:
     return jax.tree.map(lambda x: x if x.shape[-1] == 1 else jnp.take(x, order, axis=-1, mode="clip"), tree)
 
 
-def _in_parts(kernel: Kernel, inputs: PyTree, space: PyTree, size: int) -> tuple[PyTree, PyTree]:
-    def solve_part(carry: tuple[PyTree, PyTree], start: PyTree) -> tuple[PyTree, None]:
-        def cut(x: Values) -> Values:
-            return x if x.shape[-1] == 1 else lax.dynamic_slice_in_dim(x, start, size, -1)
+def _in_parts(
+    kernel: Kernel, inputs: PyTree, space: PyTree, size: int, order: Values = None
+) -> tuple[PyTree, PyTree]:
+    """The members are taken, and their outputs given, in any `order`."""
+    # With the members first, each is gathered from one stretch of memory.
+    rows = inputs if order is None else jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), inputs)
 
-        results, space = kernel(lax.optimization_barrier(jax.tree.map(cut, inputs)), carry[1])
+    def solve_part(carry: tuple[PyTree, PyTree], start: PyTree) -> tuple[PyTree, None]:
+        def cut(x: Values, row: Values) -> Values:
+            if x.shape[-1] == 1:
+                return x
+            if order is None:
+                return lax.dynamic_slice_in_dim(x, start, size, -1)
+            members = lax.dynamic_slice_in_dim(order, start, size)
+            return jnp.moveaxis(jnp.take(row, members, axis=0, mode="clip"), 0, -1)
+
+        results, space = kernel(lax.optimization_barrier(jax.tree.map(cut, inputs, rows)), carry[1])
         outputs = jax.tree.map(
             lambda a, x: lax.dynamic_update_slice_in_dim(a, x, start, -1), carry[0], results
         )

@@ -70,6 +70,7 @@ def hints_for(structure: CellStructure, points: int = 0) -> BatchHints:
         len(structure) + points,
         fuses,
         structure.problem.one_body,
+        not (points or structure.problem.one_body),
     )
 
 

@@ -20,6 +20,7 @@ if TRICKS_ARE_ON:
         compiler_options,
         fusion_barrier,
     )
+    from jaxtide.numerics.xla.planes import in_planes
 else:
     from jaxtide.numerics.xla.plain import (
         as_kernels_in_turn,
@@ -27,6 +28,7 @@ else:
         compiler_options,
         deferred,
         fusion_barrier,
+        in_planes,
     )
 
 __all__ = [
@@ -37,4 +39,5 @@ __all__ = [
     "compiler_options",
     "deferred",
     "fusion_barrier",
+    "in_planes",
 ]

@@ -15,7 +15,7 @@ def as_one_kernel(function: Callable[..., PyTree], *arguments: PyTree) -> PyTree
     return function(*arguments)
 
 
-as_kernels_in_turn = as_one_kernel
+as_kernels_in_turn = in_planes = as_one_kernel
 
 
 def compiler_options(brief: bool) -> dict[str, Any]:
