@@ -27,7 +27,7 @@ _ALIKE_BLOCKS = (32, 24, 16, 8)
 _MOST_BLOCKS = 16
 _MOST_ROWS = 2**14
 """A group has up to `_MOST_BLOCKS`, while its members' tables have no more rows than this in all."""
-_FEWEST_VECTORISED = int(__import__("os").environ.get("FV", 4096))
+_FEWEST_VECTORISED = 4096
 """Vectorised blocks run nearly twice as fast, but take twice as long to compile."""
 
 Kernel: TypeAlias = Callable[[PyTree, PyTree], tuple[PyTree, PyTree]]
