@@ -16,6 +16,8 @@ from jaxtide.numerics.xla import deferred
 from jaxtide.radial.entry import blank_unless_ok
 from jaxtide.radial.options import Status
 
+SOLVES_TO_SETTLE = 128
+"""About what a search costs, in the batched solves of a plain body."""
 _NUDGE = 0.999
 """So that a start on an unstable state falls off it."""
 _MOST_SOLVES = 200

@@ -3,21 +3,22 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jaxtyping import PyTree
 
 from jaxtide.inversion.basins import merge_basins
 from jaxtide.inversion.coordinates import Coordinates
 from jaxtide.inversion.misfit import Misfit
-from jaxtide.inversion.problem import Inversion, has_many_solves, is_costly, misfit_of, settles
+from jaxtide.inversion.problem import Inversion, cost_of, has_many_solves, is_costly, misfit_of, settles
 from jaxtide.numerics.arrays import Values
-from jaxtide.numerics.batching import in_batches
+from jaxtide.numerics.devices import on_accelerator
 from jaxtide.radial.options import Solver
+from jaxtide.storage.bulk import in_bulk
 from jaxtide.storage.programs import Program
 from jaxtide.study.prediction import predict
 
@@ -26,15 +27,16 @@ Linearise: TypeAlias = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 EDGE = 1e-9
 """How near to a bound a point may go. A bound itself, such as a melt fraction of 0.3, may be invalid."""
-_ADAM_STEPS = 120
 _LEAST_STEP, _LEAST_COSTLY_STEP = 1e-13, 1e-6
 _PATH_POINTS = 15
 _PATHS_PER_ROUND = 32
-_ADAM = optax.adam(optax.cosine_decay_schedule(0.03, _ADAM_STEPS, alpha=0.03), b1=0.7, b2=0.9, eps=1e-14)
+_NEAR_LEVEL = 0.1
 
 CLEARANCE = 1e-6
 """A wall starts this far inside its limit, in the margin's own scale, so that a fit ends within it."""
-_BATCH = 32
+_BATCH = 16
+_ROWS_PER_START = 100
+_SOLVES_IN_GRADIENT = 3
 
 
 def chi2_of(residuals: np.ndarray) -> np.ndarray:
@@ -47,63 +49,51 @@ def gradient_of(residuals: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
     return np.einsum("nd,ndp->np", residuals, jacobian)
 
 
-def adam(linearise: Linearise, points: np.ndarray) -> np.ndarray:
-    """The best point that each start visits on its way down log(1 + χ²), which is steep nowhere."""
-    best, least, state = points, np.full(len(points), np.inf), _ADAM.init(points)
-    for _ in range(_ADAM_STEPS):
-        residuals, jacobian = linearise(points)
-        chi2 = chi2_of(residuals)
-        best, least = np.where((chi2 < least)[:, None], points, best), np.minimum(chi2, least)
-        valid = np.isfinite(chi2)[:, None]
-        with np.errstate(all="ignore"):
-            gradient = np.nan_to_num(
-                gradient_of(residuals, jacobian) / (1 + chi2[:, None]), posinf=0, neginf=0
-            )
-        points, state = jax.device_get(_adam_step(np.where(valid, points, best), gradient, state))
-    return best
-
-
-@jax.jit
-def _adam_step(points: Values, gradient: Values, state: optax.OptState) -> tuple[Values, optax.OptState]:
-    updates, state = _ADAM.update(gradient, state)
-    return optax.projections.projection_box(points + updates, EDGE, 1 - EDGE), state
-
-
 def polish(
     linearise: Linearise,
     points: np.ndarray,
     steps: int,
     across: np.ndarray | None = None,
     sparing: bool = False,
-) -> np.ndarray:
-    """Levenberg-Marquardt, which follows the thin valleys that stall Adam.
+    enough: Values = 0.0,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Levenberg-Marquardt, which follows the thin valleys that stall Adam. It returns the points and their χ².
 
-    With unit vectors `across`, each point moves only at right angles to its own. A point whose step has
-    shrunk to nothing is solved no more, and that comes sooner if `sparing`.
+    With unit vectors `across`, each point moves only at right angles to its own. A point is solved no more
+    once its χ² is below `enough`, or its step has shrunk to nothing, which comes sooner if `sparing`.
     """
-    unit = np.eye(points.shape[1])
-    plane = unit if across is None else unit - across[:, :, None] * across[:, None, :]
-    (residuals, jacobian), damping = linearise(points), np.ones(len(points))
+    points, (count, size) = points.copy(), points.shape
+    across = np.zeros((count, size)) if across is None else across
+    planes = np.eye(size) - across[:, :, None] * across[:, None, :]
+    (residuals, jacobian), damping = linearise(points), np.ones(count)
+    going = np.arange(count)
     for _ in range(steps):
-        finite = [np.nan_to_num(x, posinf=0, neginf=0).clip(-1e50, 1e50) for x in (residuals, jacobian)]
-        gradient = gradient_of(*finite)
-        pinned = ((points <= EDGE) & (gradient > 0)) | ((points >= 1 - EDGE) & (gradient < 0))
-        left, values, right = np.linalg.svd((finite[1] * ~pinned[:, None]) @ plane, full_matrices=False)
-        along = gradient_of(finite[0], left) * values / (values**2 + damping[:, None])
-        trial = np.clip(points - gradient_of(along, right), EDGE, 1 - EDGE)
-        moving = abs(trial - points).max(1) > (_LEAST_COSTLY_STEP if sparing else _LEAST_STEP)
-        if not moving.any():
+        going = going[(chi2_of(residuals) >= enough)[going]]
+        trial = _damped_step(*(x[going] for x in (points, residuals, jacobian, planes, damping)))
+        moves = abs(trial - points[going]).max(1) > (_LEAST_COSTLY_STEP if sparing else _LEAST_STEP)
+        going, trial = going[moves], trial[moves]
+        if not len(going):
             break
-        new_residuals, new_jacobian = residuals.copy(), jacobian.copy()
-        new_residuals[moving], new_jacobian[moving] = linearise(trial[moving])
-        better = chi2_of(new_residuals) < chi2_of(residuals)
-        points, residuals = (
-            np.where(better[:, None], trial, points),
-            np.where(better[:, None], new_residuals, residuals),
-        )
-        jacobian = np.where(better[:, None, None], new_jacobian, jacobian)
-        damping = np.clip(damping * np.where(better, 0.2, 8), 1e-9, 1e20)
-    return points
+        found = linearise(trial)
+        better = chi2_of(found[0]) < chi2_of(residuals[going])
+        for kept, new in zip((points, residuals, jacobian), (trial, *found), strict=True):
+            kept[going[better]] = new[better]
+        damping[going] = np.clip(damping[going] * np.where(better, 0.2, 8), 1e-9, 1e20)
+    return points, chi2_of(residuals)
+
+
+def _damped_step(
+    points: np.ndarray, residuals: np.ndarray, jacobian: np.ndarray, planes: np.ndarray, damping: np.ndarray
+) -> np.ndarray:
+    """Where each point goes, within its plane and the box."""
+    residuals, jacobian = (
+        np.nan_to_num(x, posinf=0, neginf=0).clip(-1e50, 1e50) for x in (residuals, jacobian)
+    )
+    gradient = gradient_of(residuals, jacobian)
+    pinned = ((points <= EDGE) & (gradient > 0)) | ((points >= 1 - EDGE) & (gradient < 0))
+    left, values, right = np.linalg.svd((jacobian * ~pinned[:, None]) @ planes, full_matrices=False)
+    along = gradient_of(residuals, left) * values / (values**2 + damping[:, None])
+    return np.clip(points - gradient_of(along, right), EDGE, 1 - EDGE)
 
 
 def group_optima(linearise: Linearise, points: np.ndarray, chi2: np.ndarray) -> np.ndarray:
@@ -125,42 +115,44 @@ def group_optima(linearise: Linearise, points: np.ndarray, chi2: np.ndarray) -> 
         if not chosen:
             break
         ends = np.array(list(chosen.values())[:_PATHS_PER_ROUND])
-        passes.update(
-            zip(
-                map(tuple, ends),
-                _pass_heights(linearise, points[ends[:, 0]], points[ends[:, 1]]),
-                strict=True,
-            )
-        )
+        heights = _pass_heights(linearise, *points[ends.T], chi2[ends].max(1))
+        passes.update(zip(map(tuple, ends), heights, strict=True))
     return merge_basins(chi2, passes, 1.0)
 
 
-def _pass_heights(linearise: Linearise, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    """The highest χ² on each straight path, after it has slid sideways into the valley."""
+def _pass_heights(linearise: Linearise, start: np.ndarray, end: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """The highest χ² on each straight path, after it has slid sideways to near the `level` of its higher end."""
     count, size = start.shape
     path = np.linspace(start, end, _PATH_POINTS + 2, axis=1)
-    direction = np.repeat(
-        (end - start) / np.linalg.norm(end - start, axis=1, keepdims=True), _PATH_POINTS, axis=0
-    )
-    path[:, 1:-1] = polish(linearise, path[:, 1:-1].reshape(-1, size), 6, direction).reshape(count, -1, size)
+    direction = (end - start) / np.linalg.norm(end - start, axis=1, keepdims=True)
+    across, enough = (np.repeat(x, _PATH_POINTS, axis=0) for x in (direction, level + _NEAR_LEVEL))
+    nodes, at_nodes = polish(linearise, path[:, 1:-1].reshape(-1, size), 6, across, enough=enough)
+    path[:, 1:-1] = nodes.reshape(count, -1, size)
     # Points between the nodes catch a path that slid into two different valleys.
-    between = np.linspace(path[:, :-1], path[:, 1:], 3, endpoint=False, axis=2)
-    return chi2_of(linearise(between.reshape(-1, size))[0]).reshape(count, -1).max(1)
+    between = np.linspace(path[:, :-1], path[:, 1:], 4, axis=2)[:, :, 1:-1]
+    at_between = chi2_of(linearise(between.reshape(-1, size))[0])
+    return np.c_[level, at_nodes.reshape(count, -1), at_between.reshape(count, -1)].max(1)
 
 
 class Objective:
     """`statuses` holds the status of every solve so far. Call `scale_limits` before `linearised`."""
 
-    def __init__(self, inversion: Inversion, solver: Solver) -> None:
+    def __init__(self, inversion: Inversion, solver: Solver, starts: int) -> None:
         misfit, self.size = misfit_of(inversion, solver), len(inversion.free)
         self.is_costly, is_split = is_costly(inversion), has_many_solves(inversion)
         misfit = misfit if is_split else replace(misfit, searched=misfit.reported)
-        # Such bodies are solved one at a time, so a batch would only add padding.
+        # The batch only saves the cost of a call, which such bodies hardly feel.
         batch = 1 if settles(inversion) or self.is_costly else _BATCH
-        fixed, example = (misfit, Coordinates.of(inversion.free)), np.zeros((batch, self.size))
-        self._evaluate = in_batches(Program(_with_derivatives, fixed, example), batch)
+        fixed, solves = (
+            (misfit, Coordinates.of(inversion.free)),
+            _SOLVES_IN_GRADIENT * cost_of(inversion, misfit.searched),
+        )
+        # Only the candidates for the starts, and the paths between their ends, come in large batches.
+        self._evaluate = in_bulk(
+            _with_derivatives, fixed, (batch, self.size), solves, _ROWS_PER_START * starts
+        )
         self._predict = (
-            Program(_predictions, fixed, example[0], brief=not self.is_costly) if is_split else None
+            Program(_predictions, fixed, np.zeros(self.size), brief=not self.is_costly) if is_split else None
         )
         self.data, self._scales = misfit.data, np.ones(len(misfit.data.sides))
         self.statuses: list[np.ndarray] = []
@@ -215,7 +207,9 @@ def _with_derivatives(problem: tuple[Misfit, Coordinates], points: Values) -> di
             "solved": interior.solved,
         }
 
-    (jacobian, margin_slopes, slopes), result = jax.vmap(jax.jacfwd(at, has_aux=True))(points)
+    # On a CPU, a lone gradient is one kernel, which is quicker than a small batch to compile and to run.
+    each = jax.vmap if on_accelerator() else lambda function: partial(jax.lax.map, function)
+    (jacobian, margin_slopes, slopes), result = each(jax.jacfwd(at, has_aux=True))(points)
     return result | {
         "jacobian": jacobian,
         "margin_slopes": margin_slopes,

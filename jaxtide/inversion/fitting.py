@@ -189,7 +189,7 @@ def fit(problem: Model | Inversion, *, starts: int = 64, seed: int = 0) -> Fit:
 
 
 def _search_with_enough_steps(inversion: Inversion, starts: int, seed: int) -> tuple[Objective, list[_Found]]:
-    objective = Objective(inversion, inversion.solver)
+    objective = Objective(inversion, inversion.solver, starts)
 
     def ran_out() -> bool:
         return Status.TOO_STIFF in np.concatenate(objective.statuses)
@@ -200,19 +200,21 @@ def _search_with_enough_steps(inversion: Inversion, starts: int, seed: int) -> t
         if not ran_out():
             raise
     if ran_out():
-        objective = Objective(inversion, with_more_steps(inversion))
+        objective = Objective(inversion, with_more_steps(inversion), starts)
         optima = _search(inversion, objective, starts, seed)
     return objective, optima
 
 
 def _search(inversion: Inversion, objective: Objective, starts: int, seed: int) -> list[_Found]:
+    from jaxtide.inversion.adam import adam  # optax loads while the program compiles
+
     soft, firm = objective.linearised(_SOFT), objective.linearised(_FIRM)
     with threadpool_limits(1):  # idle BLAS threads would spin on the solver's cores
         points = _starts(objective, starts, seed)
         polish = partial(descent.polish, sparing=objective.is_costly)
-        points = polish(soft, points if objective.is_costly else descent.adam(soft, points), 60)
+        points, _ = polish(soft, points if objective.is_costly else adam(soft, points), 60)
         for softness in _STIFFENING if objective.data.sides else ():
-            points = polish(objective.linearised(softness), points, 30)
+            points, _ = polish(objective.linearised(softness), points, 30)
         result = objective.evaluate(points)
         chi2 = descent.chi2_of(objective.with_walls(result, CLEARANCE)[0])
         allowed = (result["margins"] >= 0).all(1)
@@ -225,13 +227,13 @@ def _search(inversion: Inversion, objective: Objective, starts: int, seed: int) 
 
 def _starts(objective: Objective, count: int, seed: int) -> np.ndarray:
     """Half are the best of a larger draw, and half are taken as they come, to reach the poorer optima."""
-    from scipy.stats import qmc  # slow, so it loads while the program compiles
-
-    design = qmc.LatinHypercube(objective.size, seed=seed)
     size = (
         max(count, 4) * _COSTLY_CANDIDATES if objective.is_costly else max(count, 16) * _CANDIDATES_PER_START
     )
-    candidates = design.random(size).clip(descent.EDGE, 1 - descent.EDGE)
+    # A Latin hypercube. SciPy's takes longer to load than a fit takes to run.
+    random = np.random.default_rng(seed)
+    strata = random.permuted(np.tile(np.arange(size), (objective.size, 1)), axis=1).T
+    candidates = ((strata + random.random(strata.shape)) / size).clip(descent.EDGE, 1 - descent.EDGE)
     result = objective.evaluate(candidates)
     objective.scale_limits(result)
     chi2 = descent.chi2_of(objective.with_walls(result, _SOFT)[0])

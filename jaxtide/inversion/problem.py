@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxtide.closures.driver import SOLVES_TO_SETTLE
 from jaxtide.errors import InputError, located, quietly, warn
 from jaxtide.inversion.coordinates import Coordinates
 from jaxtide.inversion.misfit import Data, Misfit, OwnFunctions
@@ -368,6 +369,15 @@ def has_many_solves(inversion: Inversion) -> bool:
     """Whether the orbit's whole tide takes more than one radial solve, which a search then does without."""
     body, orbit, *_ = example_of(inversion)
     return response_kind(body).cost(orbit._modes) > 1
+
+
+def cost_of(inversion: Inversion, wanted: Wanted) -> int:
+    """Return about how many batched solves of a sphere it takes to predict this for one draw."""
+    (body, orbit, *_), needs = example_of(inversion), wanted.needs
+    kind = response_kind(body)
+    of_orbit = kind.cost(orbit._modes)
+    own = of_orbit if needs.modes or needs.heat else kind.cost_of_a_tide * max(len(needs.tides), 1)
+    return own + settles(inversion) * SOLVES_TO_SETTLE * of_orbit
 
 
 def is_costly(inversion: Inversion) -> bool:

@@ -5,7 +5,6 @@ loops until its slowest member is done, so members of like effort are put togeth
 """
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
@@ -17,7 +16,7 @@ from jax import lax
 from jaxtyping import PyTree
 
 from jaxtide.numerics.arrays import Values
-from jaxtide.numerics.devices import core_count, even_share, members_that_fit, on_accelerator
+from jaxtide.numerics.devices import even_share, members_that_fit, on_accelerator
 from jaxtide.numerics.xla import as_one_kernel, deferred, in_planes
 
 _MOST_BYTES = 2**26
@@ -204,18 +203,3 @@ def _in_parts(
     # The last part overlaps the one before it, so that nothing is padded.
     starts = np.minimum(np.arange(0, count, size), count - size)
     return lax.scan(solve_part, (outputs, space), starts)[0]
-
-
-def in_batches(function: Callable[[np.ndarray], PyTree], size: int) -> Callable[[np.ndarray], PyTree]:
-    """A function of any number of rows, from a compiled one of `size` rows that waits for its results."""
-
-    def apply(rows: np.ndarray) -> PyTree:
-        padded = np.pad(rows, [(0, -len(rows) % size), (0, 0)], mode="edge")
-        pool = ThreadPoolExecutor(core_count())
-        try:
-            results = list(pool.map(function, np.split(padded, len(padded) // size)))
-        finally:
-            pool.shutdown(wait=False)  # an interrupt need not wait for the compiler
-        return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(rows)], *results)
-
-    return apply

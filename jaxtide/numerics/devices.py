@@ -13,13 +13,33 @@ _SHARE_OF_MEMORY = 1 / 3
 _UNTOLD_BYTES = 8e9
 """Of an accelerator whose allocator does not tell its limit."""
 _ABSENT_BYTES = 64e9
-"""Of one that is compiled for on a machine without it: the three quarters of an 80 GiB card that JAX takes."""
+"""Of one that is only compiled for: the three quarters of an 80 GiB card that JAX takes."""
+
+
+def platform() -> str:
+    """Return JAX's name for the kind of device that new work goes to."""
+    chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return getattr(chosen, "platform", chosen) or jax.default_backend()
 
 
 def on_accelerator() -> bool:
-    """Return whether new work goes to a GPU or a TPU, and not to the CPU."""
+    return platform() != "cpu"
+
+
+def host_device() -> Any:
+    """Return the CPU, or the default device if JAX has been told to use no CPU."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:
+        return jax.local_devices()[0]
+
+
+def accelerator() -> Any:
+    """Return the accelerator that new work goes to, or None."""
     chosen = jax.config.jax_default_device  # type: ignore[attr-defined]
-    return (getattr(chosen, "platform", chosen) or jax.default_backend()) != "cpu"
+    return (
+        (chosen if isinstance(chosen, jax.Device) else jax.local_devices()[0]) if on_accelerator() else None
+    )
 
 
 def core_count() -> int:

@@ -14,10 +14,10 @@ from jaxtide.model.layers import Layer, Liquid, Porous, Solid
 from jaxtide.model.orbit import Orbit, narrowed
 from jaxtide.model.rheology import Maxwell
 from jaxtide.numerics.arrays import Values
-from jaxtide.numerics.batching import in_batches
 from jaxtide.paper.printed import PRINTED_TERMS, PrintedCore
 from jaxtide.radial.heat import MECHANISMS, TERMS
 from jaxtide.radial.options import DEFAULT_SOLVER
+from jaxtide.storage.bulk import in_batches
 from jaxtide.tides.response import Needs
 from jaxtide.tides.spherical import SphericalResponse
 

@@ -17,6 +17,7 @@ import platformdirs
 
 from jaxtide import _source
 from jaxtide.errors import warn
+from jaxtide.numerics.devices import on_accelerator
 from jaxtide.numerics.xla import SWITCH
 from jaxtide.storage.atomic import writing
 
@@ -101,7 +102,8 @@ def stored_trace(
         return function
     trace = _read_trace(path)
     if trace is None:
-        trace = bytes(jax.export.export(jax.jit(function))(*example).serialize())
+        platforms = None if on_accelerator() else ["cpu"]  # by default, JAX exports for any GPU that it has
+        trace = bytes(jax.export.export(jax.jit(function), platforms=platforms)(*example).serialize())
         if _source.is_unchanged():  # tracing loads more modules
             _write_trace(path, trace)
     return jax.export.deserialize(bytearray(trace)).call
@@ -116,7 +118,7 @@ def _installation() -> bytes:
     # Python picks its bytecode by the time of writing, and misses an edit of equal length in the same second.
     times = _source.modification_times()
     sources = b"".join(Path(path).read_bytes() for path in times)
-    return repr((versions, settings, jax.default_backend(), list(times.values()))).encode() + sources
+    return repr((versions, settings, list(times.values()))).encode() + sources
 
 
 def _read_trace(path: Path) -> bytes | None:

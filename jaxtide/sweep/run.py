@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
+from jaxtide.closures.driver import SOLVES_TO_SETTLE
 from jaxtide.errors import InputError, check_count, is_quiet, warn
 from jaxtide.model.cautions import warn_of
 from jaxtide.numerics.arrays import Reals
@@ -37,8 +38,6 @@ _WRITERS = {".nc": (output.write_netcdf, 8), ".csv": (output.write_csv, 24)}
 _POLL_SECONDS = 0.1
 _MOST_SOLVES = 2**17
 """In a chunk, where each point takes many solves."""
-_SOLVES_TO_SETTLE = 128
-"""What it costs, in the batched solves of a plain body."""
 NO_OVERWRITING = "a distributed sweep does not overwrite: delete any old file, and leave out --force"
 
 
@@ -66,7 +65,7 @@ class Job:
         attributes["dynamic"] = int(bool(model.body.dynamic))
         self.layout = output.ResultLayout(points, units, variables, attributes)
         solves = response_kind(model.body).cost(modes_of(model, points.values))
-        solves *= _SOLVES_TO_SETTLE if model.equilibrium else 1
+        solves *= SOLVES_TO_SETTLE if model.equilibrium else 1
         if solves > 1:
             chunk_size = min(chunk_size, max(1, _MOST_SOLVES // solves))
         self.chunk_size, self.progress = min(chunk_size, points.size), progress

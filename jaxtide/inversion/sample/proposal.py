@@ -8,17 +8,14 @@ Parameters with flat priors enter by their quantiles: physics is smooth in those
 that meets a bound. So a w may stand for a point beyond a bound, which has NaN for its u.
 """
 
-import warnings
 from types import ModuleType
 from typing import NamedTuple
 
 import jax.scipy.special
 import numpy as np
 import scipy.special
-from scipy.special import logsumexp
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.mixture import GaussianMixture
 
+from jaxtide.inversion.sample.mixture import Mixture, fit_mixture, standard_normal
 from jaxtide.numerics.arrays import Flag, Values
 
 _MOST_PIVOTS = 5
@@ -34,13 +31,9 @@ _LEAST_GAIN = np.log(1.5)
 _LEAST_STEP = 0.015
 """The share of the squared residual that one more term must remove."""
 
-_MOST_COMPONENTS = 40
-_INFLATION = 1.25
-"""Of each variance, since a proposal that is too narrow does more harm than one that is too wide."""
-
 _PRIOR_SHARE = 0.05
 """The share of proposals from the standard normal in u, which keeps every weight bounded."""
-_MOST_AT_ONCE = 4096
+_MOST_AT_ONCE = 512
 
 
 class Ridges(NamedTuple):
@@ -185,67 +178,6 @@ def _sparse_polynomial(x: Values, pivot: int, others: list[int]) -> tuple[np.nda
     return terms, coefficients, float(residual.std())
 
 
-class Mixture(NamedTuple):
-    """Component j is `means[j] + factors[j] @ z` for standard normal z. Methods take NumPy or JAX arrays."""
-
-    log_weights: Values
-    means: Values
-    factors: Values
-    inverse_factors: Values
-
-    def log_components(self, u: Values) -> Values:
-        """Each component's weighted log density at `u`, (..., size), along a new last axis."""
-        xp = self.means.__array_namespace__()
-        z = xp.tensordot(u, self.inverse_factors, axes=(-1, -1)) - (
-            self.inverse_factors * self.means[:, None]
-        ).sum(-1)
-        volumes = xp.log(xp.linalg.diagonal(self.factors) * np.sqrt(2 * np.pi)).sum(-1)
-        return self.log_weights - volumes - xp.einsum("...i,...i->...", z, z) / 2
-
-    def padded(self) -> "Mixture":
-        """The same with components of no weight added, so that every fit has one shape."""
-        spare = _most_components(self.means.shape[1]) - len(self.means)
-        arrays = (np.concatenate([x, np.repeat(x[:1], spare, axis=0)]) for x in self[1:])
-        return Mixture(np.r_[self.log_weights, np.full(spare, -np.inf)], *arrays)
-
-    def draw(self, random: np.random.Generator, count: int) -> np.ndarray:
-        weights = np.exp(self.log_weights)
-        chosen = random.choice(len(weights), count, p=weights / weights.sum())
-        z = random.standard_normal((count, self.means.shape[1]))
-        return self.means[chosen] + np.einsum("nij,nj->ni", self.factors[chosen], z)
-
-
-def _most_components(size: int) -> int:
-    return min(_MOST_COMPONENTS, 10 * size)
-
-
-def standard_normal(size: int) -> Mixture:
-    return Mixture(np.zeros(1), np.zeros((1, size)), np.eye(size)[None], np.eye(size)[None])
-
-
-def fit_mixture(points: Values, random: np.random.Generator) -> Mixture:
-    """Fit equally weighted, distinct points, with as many components as they can support."""
-    count, size = points.shape
-    components = int(np.clip(count // (60 + size * (size + 3)), 1, _most_components(size)))
-    centre, scale = points.mean(0), points.std(0)
-    model = GaussianMixture(
-        components,
-        reg_covar=1e-11,
-        tol=2e-3,
-        max_iter=60,
-        init_params="k-means++",
-        random_state=random.integers(2**31),
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # any fit is a valid proposal
-        model.fit((points - centre) / scale)
-    typical = np.einsum("k,kij->ij", model.weights_, model.covariances_)
-    starved = model.weights_ * count < 3 * (size + 1)
-    covariances = _INFLATION * (model.covariances_ + starved[:, None, None] * typical)
-    factors = scale[:, None] * np.linalg.cholesky(covariances)
-    return Mixture(np.log(model.weights_), centre + scale * model.means_, factors, np.linalg.inv(factors))
-
-
 class Proposal(NamedTuple):
     """Points are in u, with shape (..., size)."""
 
@@ -264,11 +196,11 @@ class Proposal(NamedTuple):
 
     def log_density(self, u: np.ndarray) -> np.ndarray:
         """Of the proposal."""
-        return np.concatenate([logsumexp(self.log_proposals(part), axis=-1) for part in _in_parts(u)])
+        return np.concatenate([_log_sum(self.log_proposals(part)) for part in in_parts(u)])
 
     def owners(self, u: np.ndarray) -> np.ndarray:
         """The component that is densest at each point."""
-        return np.concatenate([self.log_components(part).argmax(1) for part in _in_parts(u)])
+        return np.concatenate([self.log_components(part).argmax(1) for part in in_parts(u)])
 
     def propose(self, random: np.random.Generator, count: int) -> tuple[np.ndarray, Flag]:
         """`count` draws, and which of them exist. The others fell beyond a prior's bound, and hold zeros."""
@@ -282,7 +214,13 @@ class Proposal(NamedTuple):
         return Proposal(self.mixture.padded(), self.ridges.padded())
 
 
-def _in_parts(u: np.ndarray) -> list[np.ndarray]:
+def _log_sum(terms: np.ndarray) -> np.ndarray:
+    """Along the last axis, of which one term is finite. SciPy's takes five times as long."""
+    greatest = terms.max(-1, keepdims=True)
+    return greatest[..., 0] + np.log(np.exp(np.maximum(terms - greatest, -100)).sum(-1))
+
+
+def in_parts(u: np.ndarray) -> list[np.ndarray]:
     return np.array_split(u, len(u) // _MOST_AT_ONCE + 1)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import jax
 import numpy as np
 import xarray as xr
 from arviz_stats.base import array_stats
@@ -12,6 +13,7 @@ from scipy.special import chdtrc
 from jaxtide.inversion.problem import example_of, predictions_of, settles, text_of, unit_of
 from jaxtide.inversion.sample.checkpoint import Run
 from jaxtide.inversion.sample.posterior import Posterior, data_groups, log_likelihood, replicas
+from jaxtide.inversion.sample.survey import MOST_UNSOLVED
 from jaxtide.inversion.sample.target import Target, also_predicted
 from jaxtide.radial.options import Status
 from jaxtide.storage.netcdf import provenance, variable_name
@@ -20,8 +22,6 @@ from jaxtide.study.priors import is_logarithmic
 from jaxtide.study.quantities import beyond_limits
 from jaxtide.tables import shown_share
 
-MOST_UNSOLVED = 1e-3
-"""The share of the posterior that failed solves may hide."""
 _LARGEST_R_HAT = 1.01
 _SMALLEST_ESS = 400
 _MOST_DIVERGING = 0.01
@@ -82,7 +82,7 @@ def information_gain(draws: np.ndarray, prior_draws: np.ndarray) -> float:
 def gather(target: Target, run: Run, settings: Mapping[str, int]) -> Posterior:
     inversion, survey, record = target.inversion, run.survey, run.record
     chains, u = len(record["u"]), record["u"].reshape(-1, target.size)
-    meanings, result = predictions_of(inversion), target.describe(u)
+    meanings, result = predictions_of(inversion), _described(target, u)
     also = {name: x for name, x in also_predicted(inversion).items() if name not in meanings}
     notes = {name: {"units": x.unit} for name, x in (meanings | also).items()} | {"chi2": {"units": "1"}}
     for name in (name for name, x in also.items() if x.layer is not None):
@@ -119,7 +119,7 @@ def gather(target: Target, run: Run, settings: Mapping[str, int]) -> Posterior:
     observed = data_groups(inversion, float(np.median(result["frequency"])))
     found = problems(run, diagnostics, result["predicted"], len(target.data.names))
     attributes = {
-        **provenance("posterior", text_of(inversion), "numpyro", "numpy", "scikit-learn"),
+        **provenance("posterior", text_of(inversion), "numpyro", "numpy", "scipy"),
         **settings,
         "computed_by": "\n".join(sorted({*run.versions})),
         "log_evidence": survey.log_evidence,
@@ -151,6 +151,12 @@ def gather(target: Target, run: Run, settings: Mapping[str, int]) -> Posterior:
         "modes": _modes(mode, posterior),
     }
     return Posterior(xr.DataTree.from_dict(tree))
+
+
+def _described(target: Target, u: np.ndarray) -> dict[str, PyTree]:
+    """A chain that stays where it is needs no second solve."""
+    distinct, index = np.unique(u, axis=0, return_inverse=True)
+    return jax.tree.map(lambda x: x[index.ravel()], target.describe(distinct))
 
 
 def _by_draw(variables: Mapping[str, tuple[np.ndarray, Any]], chains: int) -> xr.Dataset:

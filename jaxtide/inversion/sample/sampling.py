@@ -23,9 +23,9 @@ from jaxtide.inversion.sample.checkpoint import (
     load_checkpoint,
     save_checkpoint,
 )
+from jaxtide.inversion.sample.offers import Offers
 from jaxtide.inversion.sample.posterior import Posterior
-from jaxtide.inversion.sample.results import MOST_UNSOLVED, gather
-from jaxtide.inversion.sample.survey import Survey, survey
+from jaxtide.inversion.sample.survey import MOST_UNSOLVED, Survey, survey
 from jaxtide.inversion.sample.target import Target
 from jaxtide.radial.options import Status
 from jaxtide.storage.atomic import PathLike, check_output
@@ -46,7 +46,9 @@ def sample(
     checkpoint: PathLike | None = None,
     progress: bool = True,
 ) -> Posterior:
-    """Survey the priors for every mode, then run NUTS chains that also jump between the modes.
+    """Survey the priors for every mode, then run chains that jump among draws from what was found.
+
+    Where those draws imitate the posterior poorly, each jump is followed by a trajectory of NUTS.
 
     Each check that fails gives a `JaxtideWarning`, and is listed in the result's `problems`.
 
@@ -54,7 +56,7 @@ def sample(
         problem: The priors and the data.
         chains: How many chains to run. They share the cores.
         draws: Kept iterations of each chain.
-        warmup: Earlier iterations, which tune the step size.
+        warmup: Earlier iterations, which tune NUTS's step size.
         seed: The same seed gives the same draws on the same machine and library versions.
         checkpoint: A file that holds the run after every hundred iterations. If it exists, the run
             resumes from it, unless a value, prior, datum, law or setting has changed, which is refused. It
@@ -75,34 +77,35 @@ def sample(
         inversion = in_order(inversion, stored.identity.facts)
         check_facts(path, stored, facts_of(inversion, settings))
     more_steps = stored.run.more_steps if stored else 0
-    target = Target(inversion, replace(inversion.solver, max_steps=more_steps) if more_steps else None)
+    solver = replace(inversion.solver, max_steps=more_steps) if more_steps else None
+    target = Target(inversion, solver, chains * (warmup + draws))
+    from jaxtide.inversion.sample.results import gather  # ArviZ loads while the program compiles
+
     blocks = math.ceil((warmup + draws) / BLOCK)
 
     # BLAS threads would only compete with the solver's, and could change the order of a sum.
     with threadpool_limits(1), tqdm(total=blocks * BLOCK, desc="compiling", disable=not progress) as bar:
-        runner = Chains(target, seed, warmup)
         if path and stored:
             check_results(path, stored, target)
             if isinstance(stored.identity, OldIdentity) and not stored.run.record:
                 stored = None  # without a draw it could hide an edit, so its survey is done again
         if stored:
-            run = stored.run
+            run, offers = stored.run, Offers(target, stored.run.survey.proposal, seed)
         else:
-            target, found = _survey_with_enough_steps(target, chains, seed, bar)
+            target, found, offers = _survey_with_enough_steps(target, chains, seed, bar)
             more_steps = 0 if target.solver == inversion.solver else target.solver.max_steps or 0
             run = Run(found, {}, more_steps, (running_version(),))
-            if more_steps:
-                runner = Chains(target, seed, warmup)
+        runner = Chains(target, offers, run.survey.effective_points / target.effort.sweep, seed, warmup)
         if path:
             identity = identify(target, settings, run.survey.starts)
             if not stored:
                 save_checkpoint(path, identity, run)
         done = run.record["u"].shape[1] if run.record else 0
-        bar.set_description("resuming NUTS" if done else "NUTS")
+        bar.set_description("resuming " * bool(done) + runner.moves)
         bar.update(done)
         for block in range(done // BLOCK, blocks):
             old = run.record
-            new = runner.run_block(run.survey.proposal, block, old or _first_state(target, run.survey))
+            new = runner.run_block(block, old or _first_state(target, run.survey))
             record = {name: np.concatenate([old[name], x], axis=1) if old else x for name, x in new.items()}
             run = run._replace(record=record, versions=(*run.versions, running_version()))
             if path:
@@ -136,22 +139,23 @@ def _check_names(inversion: Inversion) -> None:
             raise InputError(f"free: a posterior cannot hold a parameter named {name!r}; choose another name")
 
 
-def _survey_with_enough_steps(target: Target, chains: int, seed: int, bar: tqdm) -> tuple[Target, Survey]:
+def _survey_with_enough_steps(
+    target: Target, chains: int, seed: int, bar: tqdm
+) -> tuple[Target, Survey, Offers]:
     """If solves ran out of steps where the posterior may lie, it starts again with more."""
 
-    def survey_of(target: Target) -> Survey:
-        random, label = np.random.default_rng([seed, 0]), "finding modes (likelihood^{:.1g})"
-        return survey(target, chains, random, lambda power: bar.set_description(label.format(power)))
+    def report(power: float) -> None:
+        bar.set_description(f"finding modes (likelihood^{power:.1g})")
 
     try:
-        found = survey_of(target)
+        found, offers = survey(target, chains, seed, report)
         if found.failure != Status.TOO_STIFF or found.unsolved_weight <= MOST_UNSOLVED:
-            return target, found
+            return target, found, offers
     except NoValidDraw as error:
         if error.failure != Status.TOO_STIFF:
             raise
-    target = Target(target.inversion, with_more_steps(target.inversion))
-    return target, survey_of(target)
+    target = Target(target.inversion, with_more_steps(target.inversion), target.iterations)
+    return target, *survey(target, chains, seed, report)
 
 
 def _first_state(target: Target, found: Survey) -> Record:

@@ -15,13 +15,18 @@ from scipy.special import expit, logsumexp, softmax
 from jaxtide.errors import SolveError
 from jaxtide.inversion.basins import merge_basins
 from jaxtide.inversion.failures import NoValidDraw, commonest_failure
-from jaxtide.inversion.sample.proposal import Proposal, fit_proposal, of_prior
+from jaxtide.inversion.sample.offers import Offered, Offers
+from jaxtide.inversion.sample.proposal import Proposal, fit_proposal, in_parts, of_prior
 from jaxtide.inversion.sample.target import Target
 from jaxtide.radial.options import Status, has_failed, is_impossible
 
+MOST_UNSOLVED = 1e-3
+"""The share of the posterior that failed solves may hide."""
 _FEWEST_EFFECTIVE = 1500
 _MOST_FITTED = 8000
 _MOST_ROUNDS = 40
+_CLOSE = 0.4
+"""A round whose own weights have this effective share has met the whole posterior, and is the last."""
 _LIMIT_SOFTNESS = 1e-7
 """Tempering softens the limits along with the data, so that it finds those that little of the prior meets."""
 _MODE_PROMINENCE = 3.0
@@ -67,10 +72,9 @@ def effective_size(log_weights: np.ndarray) -> float:
     return float(1 / (softmax(log_weights) ** 2).sum())
 
 
-def survey(
-    target: Target, chains: int, random: np.random.Generator, report: Callable[[float], Any]
-) -> Survey:
-    """`report` is told the likelihood's power after each round."""
+def survey(target: Target, chains: int, seed: int, report: Callable[[float], Any]) -> tuple[Survey, Offers]:
+    """`report` is told the likelihood's power after each round. The offers hold the evidence's draws."""
+    random = np.random.default_rng([seed, 0])
     sweep, effort = of_prior(target.size), target.effort
     points = _draw(sweep, random, effort.sweep)
     result = target.evaluate(points)
@@ -87,19 +91,20 @@ def survey(
 
     proposal, reached, pool = _temper(target, points, result, softened, random, report)
     # Fresh points, since those that shaped the mixture would bias the evidence.
-    points = _draw(proposal, random, effort.sweep)
-    result = target.evaluate(points)
-    log_density = result["log_prior"] + result["log_likelihood"]
-    if not np.isfinite(log_density).any():
-        raise SolveError(_unmet_limits(target, result["margins"]))
-    log_proposed = np.log(effort.sweep) + proposal.log_density(points)
-    log_weights, fresh = (
-        log_density - log_proposed,
-        _Pool(result["log_prior"] - log_proposed, result["status"]),
+    offers = Offers(target, proposal, seed)
+    offered = offers.take(0, effort.sweep)
+    offered = Offered(*(x[offered.exists] for x in offered))
+    points, log_density, log_weights = (
+        offered.u,
+        offered.log_density,
+        offered.log_weights - np.log(effort.sweep),
     )
+    if not np.isfinite(log_density).any():
+        raise SolveError(_unmet_limits(target, offered.margins))
+    fresh = _Pool(offered.log_prior - offered.log_proposal - np.log(effort.sweep), offered.status)
     log_lost = max(pool.log_unsolved, fresh.log_unsolved) + target.data.peak()
     weights, effective = softmax(log_weights), effective_size(log_weights)
-    return Survey(
+    found = Survey(
         proposal=proposal,
         mode_of_component=_find_modes(proposal, points, log_density, weights),
         starts=points[_resample(weights, chains, random)],
@@ -113,6 +118,7 @@ def survey(
         failure=int(commonest_failure(np.concatenate([pool.status, fresh.status]))),
         no_state_share=float(stateless),
     )
+    return found, offers
 
 
 def _draw(proposal: Proposal, random: np.random.Generator, count: int) -> np.ndarray:
@@ -156,7 +162,7 @@ def _temper(
     proposals = [(of_prior(target.size), len(points))]
     log_prior, log_likelihood, status = result["log_prior"], softened(result), result["status"]
     log_proposed = np.log(len(points)) + proposals[0][0].log_density(points)
-    power, rounds_at_one = 1e-30, 0
+    power, rounds_at_one, is_close = 1e-30, 0, False
     for _ in range(_MOST_ROUNDS):
         power = _next_power(power, log_prior - log_proposed, log_likelihood)
         log_weights = log_prior - log_proposed + power * log_likelihood
@@ -168,11 +174,15 @@ def _temper(
         proposal = fit_proposal(points[chosen], target.flat, random)
         report(power)
         rounds_at_one += power == 1
-        if rounds_at_one > target.effort.final_rounds:
+        if rounds_at_one > target.effort.final_rounds or is_close:
             break
         proposals.append((proposal, target.effort.round))
         new = _draw(proposal, random, target.effort.round)
         result = target.evaluate(new)
+        own = result["log_prior"] + softened(result) - proposal.log_density(new)
+        is_close = (
+            power == 1 and np.isfinite(own).any() and effective_size(own) > _CLOSE * target.effort.round
+        )
         old = np.logaddexp(log_proposed, np.log(target.effort.round) + proposal.log_density(points))
         log_proposed = np.concatenate(
             [old, logsumexp([np.log(n) + q.log_density(new) for q, n in proposals], axis=0)]
@@ -200,7 +210,7 @@ def _find_modes(
     proposal: Proposal, points: np.ndarray, log_density: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
     """Join the components between which the posterior has no deep valley."""
-    components = proposal.log_components(points)
+    components = np.concatenate([proposal.log_components(part) for part in in_parts(points)])
     owner, count = components.argmax(1), components.shape[1]
     peaks = np.full(count, -np.inf)
     np.maximum.at(peaks, owner, log_density)

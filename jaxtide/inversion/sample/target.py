@@ -11,15 +11,22 @@ from jaxtyping import PyTree
 
 from jaxtide.inversion.coordinates import Coordinates
 from jaxtide.inversion.misfit import Misfit
-from jaxtide.inversion.problem import Inversion, example_of, has_many_solves, is_costly, misfit_of, settles
+from jaxtide.inversion.problem import (
+    Inversion,
+    cost_of,
+    example_of,
+    has_many_solves,
+    is_costly,
+    misfit_of,
+    settles,
+)
 from jaxtide.model.node import Node
 from jaxtide.numerics.arrays import Values
-from jaxtide.numerics.batching import in_batches
 from jaxtide.radial.heat import MECHANISMS
 from jaxtide.radial.options import Solver
-from jaxtide.storage.programs import Program
+from jaxtide.storage.bulk import OfRows, in_bulk
 from jaxtide.study.observations import Meaning
-from jaxtide.study.prediction import of_each_layer, predict
+from jaxtide.study.prediction import Wanted, of_each_layer, predict
 from jaxtide.study.priors import is_flat
 
 
@@ -80,22 +87,30 @@ class Density(Node):
 class Target:
     """`density` serves NUTS, one point at a time. `evaluate` serves everything that comes in bulk.
 
-    `describe` gives every prediction too. One program does for both, unless the rest cost far more.
+    `describe` gives every prediction too. One program does for both, unless the rest cost far more. The
+    `iterations` of all the chains together say how much work to expect.
     """
 
-    def __init__(self, inversion: Inversion, solver: Solver | None = None) -> None:
+    def __init__(self, inversion: Inversion, solver: Solver | None = None, iterations: int = 0) -> None:
+        self.iterations = iterations
         self.inversion, self.size, self.solver = inversion, len(inversion.free), solver or inversion.solver
         misfit = misfit_of(inversion, self.solver, also_predicted(inversion))
         self.data, self.density = misfit.data, Density(misfit, Coordinates.of(inversion.free))
         self.flat = np.array([is_flat(prior) for prior in inversion.free.values()])
         self.effort = FRUGAL if settles(inversion) or is_costly(inversion) else USUAL
-        is_split = has_many_solves(inversion)
-        self.evaluate = self._in_bulk(_for_search if is_split else _everything)
-        self.describe = self._in_bulk(_everything) if is_split else self.evaluate
+        effort, is_split = self.effort, has_many_solves(inversion)
+        rows = 2 * effort.sweep + effort.final_rounds * effort.round + effort.jump_candidates * iterations
 
-    def _in_bulk(self, function: Callable[..., Any]) -> Callable[[np.ndarray], dict[str, Any]]:
-        batch = self.effort.batch
-        return in_batches(Program(function, self.density, np.zeros((batch, self.size))), batch)
+        def in_bulk_for(function: Callable[..., Any], wanted: Wanted, rows: int) -> OfRows:
+            return in_bulk(
+                function, self.density, (effort.batch, self.size), cost_of(inversion, wanted), rows
+            )
+
+        if is_split:
+            self.evaluate = in_bulk_for(_for_search, misfit.searched, rows)
+            self.describe = in_bulk_for(_everything, misfit.reported, effort.prior_draws + iterations)
+        else:
+            self.evaluate = self.describe = in_bulk_for(_everything, misfit.reported, rows)
 
 
 def also_predicted(inversion: Inversion) -> dict[str, Meaning]:
