@@ -57,7 +57,7 @@ def polish(
     sparing: bool = False,
     enough: Values = 0.0,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Levenberg-Marquardt, which follows the thin valleys that stall Adam. It returns the points and their χ².
+    """The points and their χ² after Levenberg-Marquardt, which follows the thin valleys that stall Adam.
 
     With unit vectors `across`, each point moves only at right angles to its own. A point is solved no more
     once its χ² is below `enough`, or its step has shrunk to nothing, which comes sooner if `sparing`.
@@ -115,13 +115,13 @@ def group_optima(linearise: Linearise, points: np.ndarray, chi2: np.ndarray) -> 
         if not chosen:
             break
         ends = np.array(list(chosen.values())[:_PATHS_PER_ROUND])
-        heights = _pass_heights(linearise, *points[ends.T], chi2[ends].max(1))
+        heights = _pass_heights(linearise, points[ends[:, 0]], points[ends[:, 1]], chi2[ends].max(1))
         passes.update(zip(map(tuple, ends), heights, strict=True))
     return merge_basins(chi2, passes, 1.0)
 
 
 def _pass_heights(linearise: Linearise, start: np.ndarray, end: np.ndarray, level: np.ndarray) -> np.ndarray:
-    """The highest χ² on each straight path, after it has slid sideways to near the `level` of its higher end."""
+    """The highest χ² on each straight path, after it has slid sideways to near its ends' `level`."""
     count, size = start.shape
     path = np.linspace(start, end, _PATH_POINTS + 2, axis=1)
     direction = (end - start) / np.linalg.norm(end - start, axis=1, keepdims=True)

@@ -62,7 +62,7 @@ def scan_tape(
     There is a row and an output for each step that the tape has room for. The unused outputs are zero.
     """
 
-    def load_and_step(carry: tuple[Indices, PyTree, PyTree]) -> tuple[Indices, PyTree, PyTree]:
+    def load_and_step(carry: PyTree) -> PyTree:
         count, state, outputs = carry
         index = tape.length - 1 - count if reverse else count
         state, output = step(state, *_load((tape.records, rows), index))

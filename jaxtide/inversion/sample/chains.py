@@ -1,15 +1,15 @@
 """Markov chains that jump among independent draws from the proposal.
 
-A jump resamples among the current point and some of those draws, by their importance weights. It leaves the
-posterior exactly invariant, whatever the proposal. With N candidates, and weights whose effective sample is
-a share e of their number, a chain forgets its place in about 1 + 2/(N e) jumps. So a good proposal needs
-nothing more, and no gradient is compiled. With a poor one, each jump is followed by a NUTS trajectory.
+A jump picks one of a few draws by its importance weight, and accepts it by the rule of multiple-try
+Metropolis (Liu, Liang and Wong 2000). That leaves the posterior exactly invariant, whatever the proposal.
+With N candidates, and weights whose effective sample is a share e of their number, a chain forgets its place
+in fewer than 1 + 2/(N e) jumps. So a good proposal needs nothing more, and no gradient is compiled. With a
+poor one, the chains follow trajectories too.
 """
 
 import math
 
 import numpy as np
-from scipy.special import softmax
 
 from jaxtide.inversion.sample.offers import Offered, Offers
 from jaxtide.inversion.sample.target import Target
@@ -19,7 +19,7 @@ BLOCK = 100
 FIRST_STEP_SIZE = 0.3
 _LEAST_EFFICIENCY = 0.25
 """The share e at which jumps alone will do."""
-_EFFECTIVE_CANDIDATES = 4
+_EFFECTIVE_CANDIDATES = 3
 """N e, when they do."""
 
 Record = dict[str, np.ndarray]
@@ -54,16 +54,23 @@ def jump(random: np.random.Generator, before: Record, log_weight: np.ndarray, of
     The offers start with the axes (chain, iteration, candidate). The record is that of trajectories of no
     steps.
     """
-    chains, steps = np.arange(len(log_weight)), []
-    state = before["u"][:, -1], before["lp"][:, -1], log_weight
-    for own in zip(
-        *(x.swapaxes(0, 1) for x in (offered.u, offered.log_density, offered.log_weights)), strict=True
-    ):
-        options = [np.concatenate([x[:, None], y], axis=1) for x, y in zip(state, own, strict=True)]
-        choice = np.argmax(options[2] + random.gumbel(size=options[2].shape), axis=1)
-        state = tuple(x[chains, choice] for x in options)
-        steps.append((*state[:2], 1 - softmax(options[2], axis=1)[:, 0], choice > 0))
-    u, log_density, acceptance, jumped = (np.stack(x, axis=1) for x in zip(*steps, strict=True))
+    weights = offered.log_weights
+    is_picked = np.argmax(weights + random.gumbel(size=weights.shape), 2)[..., None] == np.arange(
+        weights.shape[2]
+    )
+    total, others = (np.logaddexp.reduce(x, 2) for x in (weights, np.where(is_picked, -np.inf, weights)))
+    u, log_density, picked = (
+        x[is_picked].reshape(total.shape + x.shape[3:]) for x in (offered.u, offered.log_density, weights)
+    )
+    chances, acceptance = random.random(total.shape), np.zeros(total.shape)
+    last_u, last_density = before["u"][:, -1], before["lp"][:, -1]
+    for i in range(total.shape[1]):
+        acceptance[:, i] = np.exp(np.minimum(total[:, i] - np.logaddexp(others[:, i], log_weight), 0))
+        moves = chances[:, i] < acceptance[:, i]
+        last_u = u[:, i] = np.where(moves[:, None], u[:, i], last_u)
+        last_density = log_density[:, i] = np.where(moves, log_density[:, i], last_density)
+        log_weight = np.where(moves, picked[:, i], log_weight)
+    jumped = chances < acceptance
     return {
         "u": u,
         "lp": log_density,

@@ -56,7 +56,7 @@ def standard_normal(size: int) -> Mixture:
     return Mixture(np.zeros(1), np.zeros((1, size)), np.eye(size)[None], np.eye(size)[None])
 
 
-def fit_mixture(points: np.ndarray, random: np.random.Generator) -> Mixture:
+def fit_mixture(points: Values, random: np.random.Generator) -> Mixture:
     """Fit equally weighted, distinct points, with as many components as they can support."""
     count, size = points.shape
     components = int(np.clip(count // (60 + size * (size + 3)), 1, _most_components(size)))

@@ -232,7 +232,7 @@ class Posterior(Tabulated):
         ]
         parts = [
             f"{stats.sizes['chain']} chains of {stats.sizes['draw']} draws;"
-            f" {int(stats['diverging'].sum())} divergences",
+            f" {(diverged := int(stats['diverging'].sum()))} divergence{'s' * (diverged != 1)}",
             table(
                 parameters,
                 ["parameter", "5%", "median", "95%", "unit", "R-hat", "bulk ESS", "bits learnt"],

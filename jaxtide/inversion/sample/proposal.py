@@ -214,7 +214,7 @@ class Proposal(NamedTuple):
         return Proposal(self.mixture.padded(), self.ridges.padded())
 
 
-def _log_sum(terms: np.ndarray) -> np.ndarray:
+def _log_sum(terms: Values) -> np.ndarray:
     """Along the last axis, of which one term is finite. SciPy's takes five times as long."""
     greatest = terms.max(-1, keepdims=True)
     return greatest[..., 0] + np.log(np.exp(np.maximum(terms - greatest, -100)).sum(-1))

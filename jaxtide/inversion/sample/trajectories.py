@@ -1,8 +1,9 @@
 """Chains that follow each jump with a NUTS trajectory, for a posterior that the proposal imitates poorly.
 
-The trajectory picks a component in proportion to its density at the point, and runs NUTS on the posterior
-times that component's share, in coordinates that whiten the component. So it sees a near-spherical target
-anywhere on a curved ridge. It leaves the posterior exactly invariant, whatever the proposal.
+The jump resamples among the current point and the candidates. The trajectory picks a component in
+proportion to its density at the point, and runs NUTS on the posterior times that component's share, in
+coordinates that whiten the component. So it sees a near-spherical target anywhere on a curved ridge. Both
+leave the posterior exactly invariant, whatever the proposal.
 """
 
 from collections.abc import Callable
