@@ -46,6 +46,7 @@ from .radial.love import LoveNumbers as LoveNumbers
 from .radial.love import love_numbers as love_numbers
 from .radial.options import Solver as Solver
 from .radial.options import Status as Status
+from .storage.caches import use_compilation_cache as use_compilation_cache
 from .study.model import Model as Model
 from .study.observations import Observation as Observation
 from .study.priors import LogUniform as LogUniform

@@ -1,5 +1,6 @@
 """The devices and processes that a sweep runs on. They must be set before JAX makes any array."""
 
+import glob
 import ipaddress
 import os
 import re
@@ -15,6 +16,11 @@ from jaxtide.numerics.devices import core_count
 _MAX_CORES = 1024
 _MAX_PROCESSES = 65_536
 _OF_SRUN = {f"SLURM_{name}" for name in ("JOB_ID", "STEP_NODELIST", "NTASKS", "PROCID", "LOCALID")}
+_OF_LAUNCHERS = (
+    ("OMPI_COMM_WORLD_LOCAL_RANK", "OMPI_COMM_WORLD_LOCAL_SIZE"),
+    ("MPI_LOCALRANKID", "MPI_LOCALNRANKS"),
+)
+"""Where Open MPI, and MPICH or Intel's, put a process's rank on its host and the number of them there."""
 _FIRST_PORT = 61_440
 """As in JAX, a job's number picks its port from here up."""
 
@@ -60,16 +66,37 @@ def _check_can_listen(address: str) -> None:
 
 
 def _explicit(arguments: Namespace) -> dict[str, Any]:
-    _, port = _host_and_port("--coordinator", arguments.coordinator)
+    host, port = _host_and_port("--coordinator", arguments.coordinator)
     check_count("--processes", arguments.processes, 1, _MAX_PROCESSES)
     check_count("--process-id", arguments.process_id, 0, arguments.processes - 1)
     listen = arguments.coordinator if arguments.listen is None else arguments.listen
-    return {
+    options = {
         "coordinator_address": arguments.coordinator,
         "coordinator_bind_address": ":".join(_host_and_port("--listen", listen, port)),
         "num_processes": arguments.processes,
         "process_id": arguments.process_id,
     }
+    rank, count = _place_on_host(host, arguments)
+    if count > 1 and "JAX_LOCAL_DEVICE_IDS" not in os.environ:
+        gpus = _gpu_count() or count
+        options["local_device_ids"] = list(range(rank % gpus, gpus, count))
+    return options
+
+
+def _place_on_host(coordinator: str, arguments: Namespace) -> tuple[int, int]:
+    """This process's rank among those on its host, and their number, as far as can be told."""
+    for rank, count in _OF_LAUNCHERS:
+        if os.environ.get(rank, "").isdigit() and os.environ.get(count, "").isdigit():
+            return int(os.environ[rank]), int(os.environ[count])
+    is_loopback = re.fullmatch(r"localhost|127\.[\d.]+|\[::1\]", coordinator)
+    return (arguments.process_id, arguments.processes) if is_loopback else (0, 1)
+
+
+def _gpu_count() -> int:
+    """Without asking JAX, which would claim them."""
+    if visible := os.environ.get("CUDA_VISIBLE_DEVICES"):
+        return len(visible.split(","))
+    return len(glob.glob("/dev/nvidia[0-9]*"))
 
 
 def _under_slurm(arguments: Namespace) -> dict[str, Any]:

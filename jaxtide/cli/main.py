@@ -24,6 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     if argv is not None:  # a program that passes its own arguments keeps its process
         return _run(arguments, nullcontext())
+    # JAX would take most of a GPU's memory at once, and leave none for other processes on the host.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     gc.set_threshold(100_000)  # importing and tracing make millions of objects, and little garbage
     atexit.register(gc.freeze)
     code = _run(arguments, ending_on_interrupt(lambda number: _interrupted(arguments, number, "\n")))

@@ -36,6 +36,7 @@ _SWITCHES = (f"{SECTION}.knots", f"{SECTION}.layer", "orbit.max_degree", "orbit.
 def open_model(arguments: Namespace) -> Model:
     """The model with its options applied. It also turns the caches on."""
     trace_folder.set(use_compilation_cache())
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)  # a command has few programs
     model, values = load_model(arguments.model), {}
     if arguments.locked is False:  # before --set, which may then give any spin
         model = _with_lock(model, False, arguments.model)

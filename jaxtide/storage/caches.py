@@ -14,6 +14,7 @@ from typing import Any
 import filelock
 import jax
 import platformdirs
+from jax.experimental.compilation_cache import compilation_cache
 
 from jaxtide import _source
 from jaxtide.errors import warn
@@ -22,6 +23,8 @@ from jaxtide.numerics.xla import SWITCH
 from jaxtide.storage.atomic import writing
 
 _MAX_BYTES = 512 * 2**20
+_BRIEFEST_SECONDS = 0.05
+"""Each write reads the whole index, so the thousands of tiny programs of a notebook are left out."""
 _LOCK = ".lockfile"
 """JAX's name for it."""
 _ABANDONED_SECONDS = 3
@@ -31,7 +34,13 @@ _LIBRARIES = ("jax", "jaxlib", "numpy", "numpyro", "optax")
 
 
 def use_compilation_cache() -> Path | None:
-    """Turn JAX's cache on, and return its folder; None if there is no safe one, or none is wanted."""
+    """Keep compiled programs on disk, in the command's cache, so that a later process need not compile them.
+
+    It applies to all that JAX compiles from then on. `JAXTIDE_CACHE_DIR` moves the cache, or turns it off.
+
+    Returns:
+        The cache's folder, or None if it is turned off or there is no folder that only you can write to.
+    """
     setting = os.environ.get("JAXTIDE_CACHE_DIR")
     if setting == "":
         return None
@@ -47,9 +56,11 @@ def use_compilation_cache() -> Path | None:
         return None
     if not (os.access(folder, os.W_OK) and _can_lock(folder / _LOCK)):
         return None
-    jax.config.update("jax_compilation_cache_dir", str(folder))
+    if jax.config.jax_compilation_cache_dir != str(folder):  # type: ignore[attr-defined]
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        compilation_cache.reset_cache()  # JAX looks for a cache only once, at its first compilation
     jax.config.update("jax_compilation_cache_max_size", _MAX_BYTES)
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", _BRIEFEST_SECONDS)
     return folder
 
 

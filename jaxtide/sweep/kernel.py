@@ -104,30 +104,35 @@ class _Kernel(Node):
         return {**result, "status": status}
 
 
-def chunk_solver(
-    model: Model, varied: Mapping[str, np.ndarray], derivatives: Sequence[str], chunk_size: int
-) -> Callable[[np.ndarray], Chunk]:
-    """Return a function of up to `chunk_size` rows of the `varied` values. It runs on all local devices."""
-    mesh, paths = Mesh(jax.local_devices(), ("points",)), list(varied)
+def kernel_of(model: Model, varied: Mapping[str, np.ndarray], derivatives: Sequence[str]) -> _Kernel:
+    paths = list(varied)
     solver = solver_of(model, {path: np.array([x.min(), x.max()]) for path, x in varied.items()})
     build = replace(builder_of(model, [*paths, *derivatives], varied), solver=solver)
     meanings = _meanings(model, paths, derivatives)
     kernel = _Kernel(
         build, Wanted.of(meanings), Wanted.of(_differentiated(meanings)), tuple(paths), tuple(derivatives)
     )
-    kernel = jax.device_put(jax.tree.map(as_float, kernel), NamedSharding(mesh, PartitionSpec()))
+    return jax.tree.map(as_float, kernel)
+
+
+def chunk_solver(
+    model: Model, varied: Mapping[str, np.ndarray], derivatives: Sequence[str], chunk_size: int
+) -> Callable[[np.ndarray], Chunk]:
+    """Return a function of up to `chunk_size` rows of the `varied` values. It runs on all local devices."""
+    mesh = Mesh(jax.local_devices(), ("points",))
+    kernel = jax.device_put(kernel_of(model, varied, derivatives), NamedSharding(mesh, PartitionSpec()))
     padded_size = chunk_size + -chunk_size % mesh.size
 
     def solve(points: np.ndarray) -> Chunk:
         padded = np.pad(points, [(0, padded_size - len(points)), (0, 0)], mode="edge")
-        results = _on_mesh(mesh, kernel, jax.device_put(padded, NamedSharding(mesh, _SPLIT)))
+        results = on_mesh(mesh, kernel, jax.device_put(padded, NamedSharding(mesh, _SPLIT)))
         return {name: values[: len(points)] for name, values in jax.device_get(results).items()}
 
     return solve
 
 
 @partial(jax.jit, static_argnums=0)
-def _on_mesh(mesh: Mesh, kernel: _Kernel, points: jax.Array) -> dict[str, jax.Array]:
+def on_mesh(mesh: Mesh, kernel: _Kernel, points: jax.Array) -> dict[str, jax.Array]:
     """With shard_map each device runs the solver's own loop over blocks, and none waits for another."""
     solve, specs = jax.vmap(_Kernel.at, (None, 0)), (PartitionSpec(), _SPLIT)
     return jax.shard_map(solve, mesh=mesh, in_specs=specs, out_specs=_SPLIT, check_vma=False)(kernel, points)

@@ -18,6 +18,7 @@ from jaxtide.closures.driver import SOLVES_TO_SETTLE
 from jaxtide.errors import InputError, check_count, is_quiet, warn
 from jaxtide.model.cautions import warn_of
 from jaxtide.numerics.arrays import Reals
+from jaxtide.numerics.devices import on_accelerator
 from jaxtide.radial.options import Status
 from jaxtide.radial.outcome import forget_edited_laws
 from jaxtide.storage.atomic import PathLike, check_output, writing
@@ -36,8 +37,8 @@ from jaxtide.tides.entry import response_kind
 _WRITERS = {".nc": (output.write_netcdf, 8), ".csv": (output.write_csv, 24)}
 """By suffix, with the most bytes that a number takes."""
 _POLL_SECONDS = 0.1
-_MOST_SOLVES = 2**17
-"""In a chunk, where each point takes many solves."""
+_MOST_SOLVES, _MOST_ON_ACCELERATOR = 2**17, 2**21
+"""In a chunk, where each point takes many solves. It takes thousands of points to fill an accelerator."""
 NO_OVERWRITING = "a distributed sweep does not overwrite: delete any old file, and leave out --force"
 
 
@@ -67,7 +68,8 @@ class Job:
         solves = response_kind(model.body).cost(modes_of(model, points.values))
         solves *= SOLVES_TO_SETTLE if model.equilibrium else 1
         if solves > 1:
-            chunk_size = min(chunk_size, max(1, _MOST_SOLVES // solves))
+            most = _MOST_ON_ACCELERATOR if on_accelerator() else _MOST_SOLVES
+            chunk_size = min(chunk_size, max(1, most // solves))
         self.chunk_size, self.progress = min(chunk_size, points.size), progress
         self.chunks = range(-(-points.size // self.chunk_size))
         self.counts = np.zeros(len(Status), int)

@@ -98,6 +98,9 @@ def prepare():
     def peer_solves():
         return [peer.radial_solver(*x, **peer.FASTEST) and None for x in prebuilt]
 
+    # JAX hands any call of a thousand operations to another thread, which may cost more than a solve.
+    idle = one_at_a_time(lambda x: (np.arange(1000) * x[0] + x[1]).max(), lambda *x: x, inputs)
+    work["One call with next to no work"] = idle, CALLS, "TidalPy"
     return {"TidalPy": (peer_solves, CALLS, "TidalPy"), **work}, errors
 
 

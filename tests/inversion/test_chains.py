@@ -1,6 +1,7 @@
 """The sampler's parts, each alone, on densities that are known exactly."""
 
 from functools import partial
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -11,11 +12,14 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 import jaxtide as jt
-from jaxtide.inversion.sample.chains import _iterate
+from jaxtide.inversion.sample.chains import jump
 from jaxtide.inversion.sample.checkpoint import Run
-from jaxtide.inversion.sample.proposal import Mixture, Proposal, fit_proposal, fit_ridges
+from jaxtide.inversion.sample.mixture import Mixture, fit_mixture
+from jaxtide.inversion.sample.offers import Offered, Offers
+from jaxtide.inversion.sample.proposal import Proposal, fit_proposal, fit_ridges, of_prior
 from jaxtide.inversion.sample.results import problems
 from jaxtide.inversion.sample.survey import Survey
+from jaxtide.inversion.sample.trajectories import _iterate
 from tests.comparisons import assert_allclose
 
 FLAT = np.array([True, True, False])
@@ -54,14 +58,76 @@ def test_proposals_have_the_density_that_is_claimed():
     assert_allclose(weights.mean(), np.sqrt(0.8), rtol=0.01)  # the share of the parabola within bounds
 
 
+def test_a_mixture_finds_a_thin_cloud_beside_a_broad_one():
+    random = np.random.default_rng(0)
+    clouds = [([-5, 0], [1, 1e-4], 90), ([5, 3], [0.5, 2], 50)]
+    points = [random.normal(mean, sigma, (count, 2)) for mean, sigma, count in clouds]
+    mixture = fit_mixture(np.vstack(points), random)
+    for index, own in zip(np.argsort(mixture.means[:, 0]), points, strict=True):
+        assert_allclose(np.exp(mixture.log_weights[index]), len(own) / 140)
+        assert_allclose(mixture.means[index], own.mean(0))
+        factor = mixture.factors[index]
+        assert_allclose(factor @ factor.T, 1.4 * np.cov(own.T, bias=True), rtol=0.01)
+
+
+def poor_proposal(random):
+    ridges = fit_ridges(on_a_ridge(random, 2000, 0.05), FLAT)
+    factors = np.array([0.5 * np.eye(3), np.diag([1.5, 2, 1.5])])
+    means = np.array([[0.8, 0, 1], [-0.5, 0, -0.5]])
+    return Proposal(Mixture(np.log([0.5, 0.5]), means, factors, np.linalg.inv(factors)), ridges)
+
+
+def offers_of(proposal, solved):
+    """For a standard normal posterior. The number of rows in each solve is added to a list."""
+
+    def evaluate(u):
+        solved.append(len(u))
+        zeros = np.zeros(len(u))
+        return {
+            "log_prior": -(u**2).sum(1) / 2,
+            "log_likelihood": zeros,
+            "status": zeros,
+            "margins": u[:, :0],
+        }
+
+    return Offers(SimpleNamespace(evaluate=evaluate), proposal, 0)
+
+
+def test_offers_are_solved_once_and_are_the_same_after_a_restart():
+    offers = offers_of(of_prior(3), solved := [])
+    first, again, later = offers.take(0, 3000), offers.take(1500, 1000), offers.take(2500, 1000)
+    assert solved == [3072, 1024] and len(np.unique(first.u, axis=0)) == 3000
+    assert_allclose(again.u, first.u[1500:2500], rtol=0)
+    assert_allclose(later.log_weights, np.full(1000, 1.5 * np.log(2 * np.pi)))
+    assert_allclose(offers_of(of_prior(3), []).take(2500, 1000).u, later.u, rtol=0)
+
+
+@pytest.mark.parametrize("candidates", [1, 4])
+def test_jumps_alone_mix_and_keep_the_density_under_a_poor_proposal(candidates):
+    random, shape = np.random.default_rng(3), (4000, 40 // candidates, candidates)
+    proposal, start = poor_proposal(random), random.standard_normal((shape[0], 3))
+    offered = Offered(
+        *(x.reshape(shape + x.shape[1:]) for x in offers_of(proposal, []).take(0, np.prod(shape)))
+    )
+    before = {
+        "u": start[:, None],
+        "lp": -(start[:, None] ** 2).sum(2) / 2,
+        "step_size": np.ones((shape[0], 1)),
+    }
+    record = jump(random, before, before["lp"][:, 0] - proposal.log_density(start), offered)
+    assert not offered.exists.all()
+    assert_allclose(record["lp"], -(record["u"] ** 2).sum(-1) / 2)
+    assert (record["jumped"] == np.diff(record["u"], axis=1, prepend=before["u"]).any(2)).all()
+    for first, last in zip(start.T, record["u"][:, -1].T, strict=True):
+        assert np.corrcoef(first, last)[0, 1] < 0.6
+        assert stats.kstest(last, "norm").pvalue > 1e-3
+
+
 @pytest.fixture(scope="module")
 def iterated():
     """Exact draws of a standard normal, and where iterations take them, under a poor proposal."""
     random, count, iterations, candidates = np.random.default_rng(2), 2000, 10, 4
-    ridges = fit_ridges(on_a_ridge(random, 2000, 0.05), FLAT)
-    factors = np.array([0.5 * np.eye(3), np.diag([1.5, 2, 1.5])])
-    means = np.array([[0.8, 0, 1], [-0.5, 0, -0.5]])
-    proposal = Proposal(Mixture(np.log([0.5, 0.5]), means, factors, np.linalg.inv(factors)), ridges)
+    proposal = poor_proposal(random)
     start = random.standard_normal((count, 3))
     keys = random.integers(2**32, size=(count, iterations, 2), dtype=np.uint32)
     offered, exists = proposal.propose(random, count * iterations * candidates)

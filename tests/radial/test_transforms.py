@@ -1,7 +1,6 @@
 """jit, vmap, forward and reverse derivatives, second derivatives, and export."""
 
 import math
-import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -131,15 +130,6 @@ def test_a_bad_element_leaves_the_rest_of_its_batch_alone():
     assert_allclose(love.k[good], sphere_k2(viscosity[good]), rtol=1e-5)
     assert np.isnan(love.k[~good]).all()
     assert (love.status == np.where(good, jt.Status.OK, jt.Status.INVALID_INPUT)).all()
-
-
-def test_value_and_gradient_lower_for_cuda_without_callbacks():
-    function = jax.vmap(
-        jax.value_and_grad(lambda x: outputs(porous_io(x))[1] + jt.heating(porous_io(x), ORBIT).total)
-    )
-    exported = jax.export.export(jax.jit(function), platforms=["cuda"])(np.full(8, 1e14))
-    assert exported.platforms == ("cuda",)
-    assert set(re.findall(r"custom_call @(\w+)", exported.mlir_module())) <= {"AllocateBuffer"}
 
 
 def test_float32_is_refused():

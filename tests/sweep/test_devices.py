@@ -151,6 +151,22 @@ def test_slurm_tasks_that_share_gpus_take_one_each(join, changes, gpus):
 
 
 @pytest.mark.parametrize(
+    ("coordinator", "changes", "gpus"),
+    [
+        ("127.0.0.1", {"CUDA_VISIBLE_DEVICES": "4,5,6,7"}, [1, 3]),
+        ("localhost", {"CUDA_VISIBLE_DEVICES": "4"}, [0]),
+        ("localhost", {"JAX_LOCAL_DEVICE_IDS": "0,1"}, None),
+        ("a", {"CUDA_VISIBLE_DEVICES": "4,5", "MPI_LOCALRANKID": "0", "MPI_LOCALNRANKS": "2"}, [0]),
+        ("a", {"OMPI_COMM_WORLD_LOCAL_RANK": "0", "OMPI_COMM_WORLD_LOCAL_SIZE": "1"}, None),
+        ("a", {}, None),
+    ],
+)
+def test_processes_on_one_host_divide_its_gpus(join, coordinator, changes, gpus):
+    options = f"--coordinator {coordinator}:7 --processes 2 --process-id 1".split()
+    assert join(changes, options).get("local_device_ids") == gpus
+
+
+@pytest.mark.parametrize(
     "first", ["", "import jax", "import importlib.util; importlib.util.find_spec('jax')"]
 )
 def test_import_turns_on_float64_and_leaves_the_environment_alone(monkeypatch, first):

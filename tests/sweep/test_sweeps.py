@@ -212,7 +212,7 @@ def test_in_memory_grid_has_one_compilation(caplog):
     axes = {"core.radius": np.linspace(2e5, 1e6, 5), "core.density": [4000, 5000, 6000]}
     with jax.log_compiles():
         result = jt.sweep_grid(jt.load_model(LIQUID), axes, chunk_size=4, progress=False)
-    assert caplog.text.count("Compiling jit(_on_mesh)") == 1
+    assert caplog.text.count("Compiling jit(on_mesh)") == 1
     assert_allclose(
         result["mass"],
         4 / 3 * np.pi * (3000 * 1800e3**3 + result["core.radius"] ** 3 * (result["core.density"] - 3000)),
