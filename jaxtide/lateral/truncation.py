@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import lru_cache
-from math import ceil
+from math import ceil, log
 from typing import NamedTuple
 
 import jax
@@ -27,6 +27,9 @@ MOST_ELEMENTS = 400
 _MOST_COLUMNS = 1_000_000
 """Elements times points on the sphere. It holds the memory to some gigabytes."""
 _MOST_REFINEMENT = 8
+_FIRST_REACH = 4
+"""Beyond the least degree that any solve may have."""
+_LONGEST_STRIDE = 10
 
 
 class Checked(NamedTuple):
@@ -57,21 +60,30 @@ def relative_changes(three: Values, size: Values) -> Values:
 def until_accurate(
     body: Body, solver: Solver, forcing_degree: int, solve: Callable[[Plan], Checked], refinement: int = 1
 ) -> Checked:
-    """Solve, and while the estimated error can be read and is too large, solve more finely."""
-    plan = first_plan(body, solver, forcing_degree, refinement)
+    """Solve, and while the estimated error can be read and is too large, solve more finely.
+
+    How far the harmonics reach depends on what is read, and on how relaxed the layer is. So the search starts
+    from a low degree. A traced solve cannot search, and takes a guess that is on the safe side.
+    """
+    guess = plan = first_plan(body, solver, forcing_degree, refinement)
+    if solver.lateral_degree is None and not is_traced(body):
+        degree = min(guess.degree, 2 * ceil((forcing_degree + guess.gap + _FIRST_REACH) / 2))
+        plan = guess._replace(degree=degree, rough_degree=degree - guess.gap)
+    if is_traced(result := solve(plan)) and plan != guess:
+        result = solve(plan := guess)
     while True:
-        result = solve(plan)
         status, errors = known(result.status), known(result.errors)
         if status is None or errors is None:
             return result
         if not np.isin(status, [Status.TOO_FEW_DEGREES, Status.TOO_FEW_ELEMENTS]).any():
             return result
-        needs_degrees, needs_elements = np.nanmax(errors.reshape(-1, 2), 0) > plan.tolerance
-        if needs_degrees and solver.lateral_degree is not None:
+        of_degrees, of_elements = np.nanmax(errors.reshape(-1, 2), 0)
+        more = _more_degrees(plan, forcing_degree, of_degrees)
+        if more and solver.lateral_degree is not None:
             return result
-        if (finer := _finer(plan, body, needs_degrees, needs_elements)) == plan:
+        if (finer := _finer(plan, body, more, of_elements > plan.tolerance)) == plan:
             return result
-        plan = finer
+        result = solve(plan := finer)
 
 
 def first_plan(body: Body, solver: Solver, forcing_degree: int, refinement: int = 1) -> Plan:
@@ -124,10 +136,10 @@ def _reach(varying: Varying, accuracy: float) -> int:
 
 @lru_cache(256)
 @np.errstate(all="ignore")
-def _last_wave(harmonics: tuple[PyTree, ...], log: bool, accuracy: float) -> int:
+def _last_wave(harmonics: tuple[PyTree, ...], is_log: bool, accuracy: float) -> int:
     """The shortest that matters, on any meridian or parallel, in the factor or its reciprocal."""
     angles = np.linspace(-180, 180, 4 * MAX_LATERAL_DEGREE, endpoint=False)
-    factor = factor_at(Varying(1.0, dict(harmonics), log), angles[:, None], angles)
+    factor = factor_at(Varying(1.0, dict(harmonics), is_log), angles[:, None], angles)
     sizes = [
         abs(np.fft.rfft(x, axis=axis)).max(1 - axis) / len(x) / abs(x).mean()
         for x in (factor, 1 / factor, 1 / (1 + factor**2) ** 0.5)
@@ -141,7 +153,18 @@ def _highest_degree(elements: int) -> int:
     return fitting[-1]
 
 
-def _finer(plan: Plan, body: Body, needs_degrees: bool, needs_elements: bool) -> Plan:
+def _more_degrees(plan: Plan, forcing_degree: int, error: float) -> int:
+    """An even number that should bring this `error` within the tolerance, if it goes on falling as it has.
+
+    The factors were set by trials, to end within four degrees of the least that will do, in few solves.
+    """
+    if error <= plan.tolerance:
+        return 0
+    per_folding = (plan.rough_degree - forcing_degree + 1) / max(-log(error), 1)
+    return 2 * ceil(min(0.8 * per_folding * log(error / plan.tolerance) + 2, _LONGEST_STRIDE) / 2)
+
+
+def _finer(plan: Plan, body: Body, more_degrees: int, needs_elements: bool) -> Plan:
     """The same plan, if the limits allow no finer."""
     mesh, degree = plan.mesh, plan.degree
     if needs_elements:
@@ -149,9 +172,9 @@ def _finer(plan: Plan, body: Body, needs_degrees: bool, needs_elements: bool) ->
     if len(mesh.layer) > MOST_ELEMENTS or (needs_elements and mesh.refinement > _MOST_REFINEMENT):
         return plan
     most = _highest_degree(len(mesh.layer))
-    if degree + needs_degrees > most:
+    if degree + bool(more_degrees) > most:
         return plan
-    degree = min(2 * ceil(0.7 * degree), most) if needs_degrees else degree
+    degree = min(degree + more_degrees, most)
     return Plan(mesh, degree, degree - plan.gap, plan.tolerance)
 
 
