@@ -23,6 +23,8 @@ _MOST_BYTES = 2**26
 """On a CPU, blocks shrink until their workspace is within this."""
 _ALIKE_BLOCKS = (32, 24, 16, 8)
 """Loops over a multiple of eight have no remainder, and compile much sooner. The least waste wins."""
+_MOST_IN_TURN = 256
+"""So few alike members are solved one by one, which costs a millisecond a call and saves seconds at first."""
 _MOST_BLOCKS = 16
 _MOST_ROWS = 2**14
 """A group has up to `_MOST_BLOCKS`, while its members' tables have no more rows than this in all."""
@@ -98,6 +100,8 @@ def for_one_member(
             return alone(inputs)
         if on_accelerator():
             block = group = even_share(count, members_that_fit(whole, _first(inputs, 1)))
+        elif hints.alike and hints.fuses and count <= _MOST_IN_TURN:
+            block = group = 1
         else:
             block, group = _sizes(count, workspace, hints)
         if hints.alike and block == count:
