@@ -36,6 +36,7 @@ CLEARANCE = 1e-6
 """A wall starts this far inside its limit, in the margin's own scale, so that a fit ends within it."""
 _BATCH = 16
 _ROWS_PER_START = 100
+"""That come in large batches: the candidates for the starts, and the paths between their ends."""
 _SOLVES_IN_GRADIENT = 3
 
 
@@ -143,14 +144,9 @@ class Objective:
         misfit = misfit if is_split else replace(misfit, searched=misfit.reported)
         # The batch only saves the cost of a call, which such bodies hardly feel.
         batch = 1 if settles(inversion) or self.is_costly else _BATCH
-        fixed, solves = (
-            (misfit, Coordinates.of(inversion.free)),
-            _SOLVES_IN_GRADIENT * cost_of(inversion, misfit.searched),
-        )
-        # Only the candidates for the starts, and the paths between their ends, come in large batches.
-        self._evaluate = in_bulk(
-            _with_derivatives, fixed, (batch, self.size), solves, _ROWS_PER_START * starts
-        )
+        fixed, shape = (misfit, Coordinates.of(inversion.free)), (batch, self.size)
+        solves = _SOLVES_IN_GRADIENT * cost_of(inversion, misfit.searched)
+        self._evaluate = in_bulk(_with_derivatives, fixed, shape, solves, _ROWS_PER_START * starts)
         self._predict = (
             Program(_predictions, fixed, np.zeros(self.size), brief=not self.is_costly) if is_split else None
         )

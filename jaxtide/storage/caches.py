@@ -36,7 +36,8 @@ _LIBRARIES = ("jax", "jaxlib", "numpy", "numpyro", "optax")
 def use_compilation_cache() -> Path | None:
     """Keep compiled programs on disk, in the command's cache, so that a later process need not compile them.
 
-    It applies to all that JAX compiles from then on. `JAXTIDE_CACHE_DIR` moves the cache, or turns it off.
+    It takes the place of any other cache, for all that JAX compiles from then on. `JAXTIDE_CACHE_DIR` moves
+    it, or turns it off.
 
     Returns:
         The cache's folder, or None if it is turned off or there is no folder that only you can write to.

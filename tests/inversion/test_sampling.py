@@ -14,7 +14,7 @@ from scipy import stats
 import jaxtide as jt
 from inference.calibration import ranks
 from inference.moon import BEST_FIT, MOON
-from jaxtide.inversion.sample import target
+from jaxtide.inversion.sample import chains, target
 from jaxtide.inversion.sample.target import USUAL
 from tests.bodies import sphere_k2
 from tests.comparisons import assert_allclose
@@ -52,11 +52,15 @@ def test_two_modes_with_their_weights_and_evidence(command, arviz):
 
 
 @pytest.mark.slow
-def test_a_curved_ridge_under_a_numpyro_prior_that_lets_radii_cross():
+@pytest.mark.parametrize("with_nuts", [False, True])
+def test_a_curved_ridge_under_a_numpyro_prior_that_lets_radii_cross(monkeypatch, with_nuts):
+    if with_nuts:
+        monkeypatch.setattr(chains, "_LEAST_EFFICIENCY", 1)
     free = {"core.radius": dist.Normal(1300e3, 400e3), "core.density": jt.LogUniform(3500, 12000)}
     model = jt.load_model(LIQUID)
     model = replace(model, body=replace(model.body, dynamic=False), free=free)
     posterior = jt.sample(model, draws=500, progress=False)
+    assert bool(posterior.data["sample_stats"]["n_steps"].any()) == with_nuts
     x, ratio = np.linspace(0, 1, 1501)[1:-1, None], np.geomspace(3500, 12000, 601) / 3000 - 1
     prior = stats.norm(1300 / 1800, 400 / 1800).pdf(x) + 0 * ratio
     density = prior * stats.norm(0.38, 0.002).pdf(0.4 * (1 + ratio * x**5) / (1 + ratio * x**3))

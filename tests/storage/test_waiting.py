@@ -216,6 +216,29 @@ solve.run = for_hours
     assert not any(Path().iterdir())
 
 
+def test_ctrl_c_lets_the_cache_finish_its_entry():
+    code = """
+import pathlib, time, jaxtide.cli.commands.solve as solve, jaxtide.storage.caches as caches
+caches.stop_writing = pathlib.Path("stopped").touch
+solve.run = lambda _: (pathlib.Path("started").touch(), time.sleep(3600))
+"""
+    interrupt(["solve", "europa"], Path("started").exists, code)
+    assert Path("stopped").exists()
+
+
+def test_a_script_can_turn_the_cache_on_after_it_has_compiled(monkeypatch, tmp_path):
+    code = """
+import jax, jaxtide as jt
+jax.jit(jax.numpy.cos)(1.0)
+print(jt.use_compilation_cache())
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+jax.jit(jax.numpy.sin)(1.0)
+"""
+    monkeypatch.setenv("JAXTIDE_CACHE_DIR", str(folder := tmp_path / "cache"))
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == str(folder)
+    assert any(folder.glob("jit_sin*")) and not any(folder.glob("jit_cos*"))
+
+
 def test_without_flock_ctrl_c_leaves_no_lock_on_the_cache(monkeypatch):
     code = """
 import pathlib, time, filelock, jaxtide.cli.commands.solve as solve

@@ -94,11 +94,8 @@ def survey(target: Target, chains: int, seed: int, report: Callable[[float], Any
     offers = Offers(target, proposal, seed)
     offered = offers.take(0, effort.sweep)
     offered = Offered(*(x[offered.exists] for x in offered))
-    points, log_density, log_weights = (
-        offered.u,
-        offered.log_density,
-        offered.log_weights - np.log(effort.sweep),
-    )
+    points, log_density = offered.u, offered.log_density
+    log_weights = offered.log_weights - np.log(effort.sweep)
     if not np.isfinite(log_density).any():
         raise SolveError(_unmet_limits(target, offered.margins))
     fresh = _Pool(offered.log_prior - offered.log_proposal - np.log(effort.sweep), offered.status)
@@ -180,9 +177,8 @@ def _temper(
         new = _draw(proposal, random, target.effort.round)
         result = target.evaluate(new)
         own = result["log_prior"] + softened(result) - proposal.log_density(new)
-        is_close = (
-            power == 1 and np.isfinite(own).any() and effective_size(own) > _CLOSE * target.effort.round
-        )
+        if power == 1 and np.isfinite(own).any():
+            is_close = effective_size(own) > _CLOSE * target.effort.round
         old = np.logaddexp(log_proposed, np.log(target.effort.round) + proposal.log_density(points))
         log_proposed = np.concatenate(
             [old, logsumexp([np.log(n) + q.log_density(new) for q, n in proposals], axis=0)]

@@ -102,9 +102,8 @@ class Target:
         rows = 2 * effort.sweep + effort.final_rounds * effort.round + effort.jump_candidates * iterations
 
         def in_bulk_for(function: Callable[..., Any], wanted: Wanted, rows: int) -> OfRows:
-            return in_bulk(
-                function, self.density, (effort.batch, self.size), cost_of(inversion, wanted), rows
-            )
+            shape = effort.batch, self.size
+            return in_bulk(function, self.density, shape, cost_of(inversion, wanted), rows)
 
         if is_split:
             self.evaluate = in_bulk_for(_for_search, misfit.searched, rows)
