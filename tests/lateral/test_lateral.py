@@ -399,3 +399,17 @@ def test_rates_without_variation_are_the_spheres(spin, locked, degree):
         for x in (jt.Varying(1e15, {(2, 0): 0.0}), 1e15)
     )
     assert_allclose(got, expected, rtol=1e-4)
+
+
+@pytest.mark.slow
+def test_the_degree_is_within_four_of_the_least_that_will_do():
+    """A stiff layer strains alike at any contrast, so the pattern alone cannot tell the degree."""
+
+    def spectrum(viscosity, degree=None):
+        body = solid_io(jt.Varying(viscosity, {(1, 1): 2.0}, log=True))
+        return jt.love_spectrum(body, ORBIT.frequency, 2, 2, solver=jt.Solver(lateral_degree=degree))
+
+    stiff, soft = spectrum(1e17), spectrum(3e14)
+    assert stiff.status == soft.status == 0 and stiff.max_degree == 8 < soft.max_degree
+    with pytest.warns(jt.JaxtideWarning, match="more harmonics"):
+        assert spectrum(3e14, soft.max_degree - 6).status == jt.Status.TOO_FEW_DEGREES
