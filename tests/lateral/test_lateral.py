@@ -149,7 +149,8 @@ def test_a_nearly_elastic_layer_heats_as_one_over_its_local_viscosity():
     viscosity = jt.Varying(1e22, {(1, -1): 0.3, (2, 1): 0.1})
     bodies = [io(jt.Solid(1800e3, 3300, jt.Maxwell(60e9, x), 200e9)) for x in (viscosity, 1e22)]
     bodies = [x.with_rheology(1, jt.Maxwell, viscosity=math.inf) for x in bodies]
-    found, sphere = (jt.heat_flux(x, ORBIT, LATITUDE, LONGITUDE).total for x in bodies)
+    solver = jt.Solver(lateral_tolerance=1e-5)
+    found, sphere = (jt.heat_flux(x, ORBIT, LATITUDE, LONGITUDE, solver=solver).total for x in bodies)
     assert_allclose(found, sphere * 1e22 / viscosity.at(LATITUDE, LONGITUDE), rtol=1e-5)
 
 
