@@ -12,18 +12,13 @@ import math
 import numpy as np
 
 from jaxtide.inversion.sample.offers import Offered, Offers
+from jaxtide.inversion.sample.record import BLOCK, Record
 from jaxtide.inversion.sample.target import Target
 
-BLOCK = 100
-"""Iterations between checkpoints."""
-FIRST_STEP_SIZE = 0.3
 _LEAST_EFFICIENCY = 0.25
 """The share e at which jumps alone will do."""
 _EFFECTIVE_CANDIDATES = 3
 """N e, when they do."""
-
-Record = dict[str, np.ndarray]
-"""Arrays that start with (chain, iteration). `u` and `step_size` are the state after each iteration."""
 
 
 class Chains:

@@ -11,9 +11,9 @@ import numpy as np
 
 from jaxtide.errors import InputError
 from jaxtide.inversion.problem import Inversion, example_of
-from jaxtide.inversion.sample.chains import Record
 from jaxtide.inversion.sample.mixture import Mixture
 from jaxtide.inversion.sample.proposal import Proposal, Ridges, no_ridges
+from jaxtide.inversion.sample.record import Record
 from jaxtide.inversion.sample.survey import Survey
 from jaxtide.inversion.sample.target import Target
 from jaxtide.model.orbit import AnyOrbit

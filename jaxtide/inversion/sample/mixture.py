@@ -61,7 +61,7 @@ def fit_mixture(points: Values, random: np.random.Generator) -> Mixture:
     count, size = points.shape
     components = int(np.clip(count // (60 + size * (size + 3)), 1, _most_components(size)))
     centre, scale = points.mean(0), points.std(0)
-    x = (points - centre) / scale
+    x = np.asarray((points - centre) / scale)
     weights, means, covariances = _maximise_likelihood(x, _nearest_seed(x, components, random))
     typical = np.einsum("k,kij->ij", weights, covariances)
     starved = weights * count < 3 * (size + 1)

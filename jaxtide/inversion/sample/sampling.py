@@ -11,7 +11,7 @@ from tqdm import tqdm
 from jaxtide.errors import InputError, check_count, warn
 from jaxtide.inversion.failures import NoValidDraw, with_more_steps
 from jaxtide.inversion.problem import Inversion, as_inversion, warn_of_cautions
-from jaxtide.inversion.sample.chains import BLOCK, FIRST_STEP_SIZE, Chains, Record
+from jaxtide.inversion.sample.chains import Chains
 from jaxtide.inversion.sample.checkpoint import (
     OldIdentity,
     Run,
@@ -25,6 +25,7 @@ from jaxtide.inversion.sample.checkpoint import (
 )
 from jaxtide.inversion.sample.offers import Offers
 from jaxtide.inversion.sample.posterior import Posterior
+from jaxtide.inversion.sample.record import BLOCK, FIRST_STEP_SIZE, Record
 from jaxtide.inversion.sample.survey import MOST_UNSOLVED, Survey, survey
 from jaxtide.inversion.sample.target import Target
 from jaxtide.radial.options import Status

@@ -16,9 +16,9 @@ import numpy as np
 from jaxtyping import PyTree
 from numpyro.infer.hmc_util import build_tree, euclidean_kinetic_energy, velocity_verlet
 
-from jaxtide.inversion.sample.chains import BLOCK, Record
 from jaxtide.inversion.sample.mixture import Mixture
 from jaxtide.inversion.sample.proposal import Proposal
+from jaxtide.inversion.sample.record import BLOCK, Record
 from jaxtide.inversion.sample.target import USUAL, Density, Effort, Target
 from jaxtide.numerics.arrays import Values
 from jaxtide.numerics.devices import core_count
