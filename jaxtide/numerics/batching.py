@@ -29,7 +29,7 @@ _MOST_BLOCKS = 16
 _MOST_ROWS = 2**14
 """A group has up to `_MOST_BLOCKS`, while its members' tables have no more rows than this in all."""
 _FEWEST_VECTORISED = 4096
-"""Vectorised blocks run nearly twice as fast, but take twice as long to compile."""
+"""Vectorised blocks run up to 1.8 times as fast, but take many seconds longer to compile."""
 
 Kernel: TypeAlias = Callable[[PyTree, PyTree], tuple[PyTree, PyTree]]
 

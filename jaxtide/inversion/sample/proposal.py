@@ -215,7 +215,7 @@ class Proposal(NamedTuple):
 
 
 def _log_sum(terms: Values) -> np.ndarray:
-    """Along the last axis, of which one term is finite. SciPy's takes five times as long."""
+    """Along the last axis, of which one term is finite. It skips SciPy's checks, and slow underflow."""
     greatest = terms.max(-1, keepdims=True)
     return greatest[..., 0] + np.log(np.exp(np.maximum(terms - greatest, -100)).sum(-1))
 
