@@ -108,7 +108,11 @@ def compiler_options(brief: bool) -> dict[str, Any]:
     """XLA's flags for a program. A `brief` one runs too seldom to be worth optimising."""
     if on_accelerator():
         return {}
-    options: dict[str, Any] = {"xla_backend_optimization_level": 0} if brief else {}
+    # The first moves a reshape past one operation at a time, and each move repeats the second. Neither makes
+    # these programs faster.
+    options: dict[str, Any] = {"xla_disable_hlo_passes": "reshape-mover,while-loop-invariant-code-motion"}
+    if brief:
+        options["xla_backend_optimization_level"] = 0
     if jax.__version_info__ < (0, 11):  # its older code generator is as good here, and quicker
         options["xla_cpu_use_fusion_emitters"] = False
     return options
