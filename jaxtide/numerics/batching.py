@@ -28,7 +28,7 @@ _MOST_IN_TURN = 256
 _MOST_BLOCKS = 16
 _MOST_ROWS = 2**14
 """A group has up to `_MOST_BLOCKS`, while its members' tables have no more rows than this in all."""
-_FEWEST_VECTORISED = 4096
+FEWEST_VECTORISED = 4096
 """Vectorised blocks run up to 1.8 times as fast, but take many seconds longer to compile."""
 
 Kernel: TypeAlias = Callable[[PyTree, PyTree], tuple[PyTree, PyTree]]
@@ -99,18 +99,16 @@ def for_one_member(
         if count == 1:
             return alone(inputs)
         if on_accelerator():
-            block = group = even_share(count, members_that_fit(whole, _first(inputs, 1)))
-        elif hints.alike and hints.fuses and count <= _MOST_IN_TURN:
-            block = group = 1
+            block = even_share(count, members_that_fit(whole, _first(inputs, 1)))
         else:
-            block, group = _sizes(count, workspace, hints)
+            block = _cpu_block(count, workspace, hints)
         if hints.alike and block == count:
             return alone(inputs)
         if hints.alike and hints.fuses:  # space that is handed on would be copied in and out of the kernel
             return _in_parts(lambda part, _: (alone(part), None), inputs, None, block)[0]
-        vectorises = hints.vectorises and count >= _FEWEST_VECTORISED and not on_accelerator()
+        vectorises = hints.vectorises and count >= FEWEST_VECTORISED and not on_accelerator()
         blocks = Blocks(None, block, workspace) if vectorises else Blocks(workspace(block), block)
-        group = block if hints.alike else group
+        group = _group(count, block, hints)
         return (kernel(inputs, blocks) if group == count else _in_parts(kernel, inputs, blocks, group))[0]
 
     @jax.custom_batching.custom_vmap
@@ -160,15 +158,22 @@ def over_batch(function: Callable[[PyTree], PyTree], inputs: PyTree) -> PyTree:
     return mapped(*(x[..., 0] if axis is None else x for x, axis in zip(leaves, axes, strict=True)))
 
 
-def _sizes(count: int, workspace: Callable[[int], PyTree], hints: BatchHints) -> tuple[int, int]:
-    """Of a block and of a group, on a CPU."""
+def _cpu_block(count: int, workspace: Callable[[int], PyTree], hints: BatchHints) -> int:
+    if hints.alike and hints.fuses and count <= _MOST_IN_TURN:
+        return 1
     needed = sum(x.size * x.dtype.itemsize for x in jax.tree.leaves(jax.eval_shape(lambda: workspace(1))))
     affordable = _MOST_BYTES // max(needed, 1)
-    block = even_share(count, max(1, min(hints.cpu_block, affordable)))
     if hints.alike and min(count - 1, affordable) >= max(_ALIKE_BLOCKS):
-        block = min(_ALIKE_BLOCKS, key=lambda size: -(-count // size) * (size + 1))
+        return min(_ALIKE_BLOCKS, key=lambda size: -(-count // size) * (size + 1))
+    return even_share(count, max(1, min(hints.cpu_block, affordable)))
+
+
+def _group(count: int, block: int, hints: BatchHints) -> int:
+    """How many members are prepared at once. More than a block are wanted only to be sorted."""
+    if hints.alike or on_accelerator():
+        return block
     most = max(1, min(_MOST_BLOCKS, _MOST_ROWS // (hints.rows * block)))
-    return block, min(count, block * even_share(-(-count // block), most))
+    return min(count, block * even_share(-(-count // block), most))
 
 
 def _first(tree: PyTree, count: int) -> PyTree:

@@ -22,7 +22,7 @@ from jaxtide.numerics.columns import add_to_row
 from jaxtide.numerics.derivatives import complex_pull_back, leaves_at, moving_leaves, with_leaves
 from jaxtide.numerics.xla import deferred, fusion_barrier
 from jaxtide.radial import sources
-from jaxtide.radial.boundaries import Role, jump_hamiltonian
+from jaxtide.radial.boundaries import jump_hamiltonian
 from jaxtide.radial.entry import blank_unless_ok, status_of
 from jaxtide.radial.equations import POTENTIAL, hamiltonian
 from jaxtide.radial.options import Tide
@@ -67,7 +67,7 @@ def _by_reciprocity(
 ) -> tuple[SurfaceResponse, PyTree]:
     changes = moving_leaves(tangents)
     # Each value has a pass of its own, so that those that go unused are never compiled.
-    free = np.flatnonzero(structure.roles[-1, 0, : POTENTIAL + 1] == Role.BY_P).tolist()
+    free = np.flatnonzero(structure.surface_sets_p[: POTENTIAL + 1]).tolist()
     passes = {component: _with_gradient(structure, component, list(changes), *primals) for component in free}
     response = passes[free[-1]][0] if free else surface_response(structure, *primals)
     slopes = [jnp.zeros_like(value) for value in response[0]]

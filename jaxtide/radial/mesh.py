@@ -227,7 +227,7 @@ def _change(structure: CellStructure, ends: Medium) -> Values:
     largest = jax.ops.segment_max(loss, structure.layer, structure.layers + 1, indices_are_sorted=True)[
         structure.layer
     ]
-    weights = jnp.exp(jnp.log(loss / largest).T / 6)  # XLA's power is slow
+    weights = (loss / largest).T ** (1 / 6)
     return jnp.maximum((changes[:2] * weights).max(0), changes[2:].max(0))
 
 

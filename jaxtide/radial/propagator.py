@@ -190,6 +190,7 @@ def ascend(prepared: PreparedBody, keep: Keep, spare: Entry | None = None, stop:
     else:  # the same loop, but it ends with its last step
         most = limit if stop is None else stop
         loop = partial(loops.record, take_step, is_unfinished, first, most, spare)
+        # `factorise` has made one kernel of more than this loop.
         last, tape = loop() if keep == Keep.FACTORS else _run(prepared, loop)
     return Ascent(last.basis, tape, last.cell == count)
 

@@ -20,7 +20,7 @@ from jaxtide.numerics.arrays import Flag, Values
 from jaxtide.numerics.batching import as_batch
 from jaxtide.numerics.linalg import multiply, product
 from jaxtide.numerics.xla import as_kernels_in_turn
-from jaxtide.radial.boundaries import Role, jump_hamiltonian
+from jaxtide.radial.boundaries import jump_hamiltonian
 from jaxtide.radial.equations import PORE, POTENTIAL, derivatives, hamiltonian
 from jaxtide.radial.medium import Medium
 from jaxtide.radial.options import Tide
@@ -77,7 +77,7 @@ def solve(structure: CellStructure, inside: bool, body: Body, tide: Tide) -> Sol
         within = derivatives(partial(hamiltonian, medium), z.steps[:, 1:], weights)
         return Unknowns(-jnp.concatenate([crossing, within], axis=1), jnp.zeros_like(z.surface)).flatten()
 
-    by_p = structure.roles[-1, 0] == Role.BY_P
+    by_p = structure.surface_sets_p
     forcing = np.where(by_p, 1, -1) * structure.forcing[:, 0, 0] + 0j
     sources = Unknowns(jnp.zeros((2 * structure.pairs, 3, len(weights)), complex), jnp.asarray(forcing))
 
@@ -92,7 +92,7 @@ def solve(structure: CellStructure, inside: bool, body: Body, tide: Tide) -> Sol
 
 def _substitute(tables: CellTables, ascent: Ascent, flat: Values) -> Values:
     """Carry a particular solution up, and the coefficients that complete it down."""
-    pairs, by_p = tables.structure.pairs, tables.structure.roles[-1, 0] == Role.BY_P
+    pairs, by_p = tables.structure.pairs, tables.structure.surface_sets_p
     sources = Unknowns.unflatten(flat, pairs)
     kicks = jnp.concatenate([sources.steps[pairs:], -sources.steps[:pairs]]).T[..., None, None]
     # A source on an edge makes the state jump there. To keep K symmetric, the edge sees that jump in the

@@ -18,7 +18,7 @@ from jaxtide.model.cells import count_cells
 from jaxtide.model.graded import Graded, is_graded
 from jaxtide.model.layers import Layer
 from jaxtide.model.shells import Shells, groups_of
-from jaxtide.radial.boundaries import Boundaries, pair_roles, surface_forcing
+from jaxtide.radial.boundaries import Boundaries, Role, pair_roles, surface_forcing
 from jaxtide.radial.medium import Kind, Terms
 from jaxtide.radial.options import Problem
 
@@ -90,6 +90,11 @@ class CellStructure:
     @cached_property
     def roles(self) -> np.ndarray:
         return pair_roles(self.kind, self.boundaries, self.problem.degree, self.pairs)
+
+    @property
+    def surface_sets_p(self) -> np.ndarray:
+        """For each pair, whether the surface fixes its p and leaves its q free."""
+        return self.roles[-1, 0] == Role.BY_P
 
     @property
     def forcing(self) -> np.ndarray:

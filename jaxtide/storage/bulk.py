@@ -30,7 +30,7 @@ def in_batches(function: OfRows, size: int, threads: int | None = None) -> OfRow
         parts = np.split(np.pad(rows, [(0, -len(rows) % size), (0, 0)], mode="edge"), -(-len(rows) // size))
         pool = ThreadPoolExecutor(threads or core_count())
         try:
-            results = list((pool.map if len(parts) > 1 else map)(function, parts))
+            results = list((pool.map if len(parts) > 1 and threads != 1 else map)(function, parts))
         finally:
             pool.shutdown(wait=False)  # an interrupt need not wait for the compiler
         return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(rows)], *results)

@@ -12,8 +12,11 @@ from jaxtyping import Array, Float
 
 from jaxtide.model.node import Node, as_float, static
 from jaxtide.numerics.arrays import Values
+from jaxtide.numerics.batching import FEWEST_VECTORISED
+from jaxtide.numerics.devices import even_share, on_accelerator
 from jaxtide.radial.entry import blank_unless_ok
 from jaxtide.radial.options import Status
+from jaxtide.storage.bulk import in_batches
 from jaxtide.storage.netcdf import variable_name
 from jaxtide.study.builder import Builder, builder_of, solver_of
 from jaxtide.study.model import Model
@@ -21,10 +24,13 @@ from jaxtide.study.observations import Meaning, meanings_of
 from jaxtide.study.prediction import Wanted, of_each_layer, predict
 from jaxtide.study.quantities import offered
 from jaxtide.study.setup import fixed_frequency
+from jaxtide.sweep.points import Points
 
 Chunk: TypeAlias = dict[str, np.ndarray]
 
 _SPLIT = PartitionSpec("points")
+_WORTH_VECTORISING = 300_000
+"""So many points on each core repay the longer compilation."""
 _DIFFERENTIATED = ("k_real", "k_imag", "Q", "power")
 """The variables that may get derivatives. Those of the orbit's rates and of the melt do too."""
 
@@ -116,19 +122,20 @@ def kernel_of(model: Model, varied: Mapping[str, np.ndarray], derivatives: Seque
 
 
 def chunk_solver(
-    model: Model, varied: Mapping[str, np.ndarray], derivatives: Sequence[str], chunk_size: int
+    model: Model, points: Points, derivatives: Sequence[str], chunk_size: int
 ) -> Callable[[np.ndarray], Chunk]:
-    """Return a function of up to `chunk_size` rows of the `varied` values. It runs on all local devices."""
+    """Return a function of rows of these `points`, up to `chunk_size` at a time, on all local devices."""
     mesh = Mesh(jax.local_devices(), ("points",))
-    kernel = jax.device_put(kernel_of(model, varied, derivatives), NamedSharding(mesh, PartitionSpec()))
-    padded_size = chunk_size + -chunk_size % mesh.size
+    kernel = kernel_of(model, points.values, derivatives)
+    kernel = jax.device_put(kernel, NamedSharding(mesh, PartitionSpec()))
+    on_each = -(-chunk_size // mesh.size)
+    if not on_accelerator() and points.size < _WORTH_VECTORISING * jax.device_count():
+        on_each = even_share(on_each, FEWEST_VECTORISED - 1)
 
-    def solve(points: np.ndarray) -> Chunk:
-        padded = np.pad(points, [(0, padded_size - len(points)), (0, 0)], mode="edge")
-        results = on_mesh(mesh, kernel, jax.device_put(padded, NamedSharding(mesh, _SPLIT)))
-        return {name: values[: len(points)] for name, values in jax.device_get(results).items()}
+    def solve(rows: np.ndarray) -> Chunk:
+        return jax.device_get(on_mesh(mesh, kernel, jax.device_put(rows, NamedSharding(mesh, _SPLIT))))
 
-    return solve
+    return in_batches(solve, on_each * mesh.size, threads=1)
 
 
 @partial(jax.jit, static_argnums=0)

@@ -152,7 +152,7 @@ class Job:
     @cached_property
     def _solve(self) -> Callable[[np.ndarray], kernel.Chunk]:
         forget_edited_laws(self.model.body)
-        return kernel.chunk_solver(self.model, self.points.values, self.derivatives, self.chunk_size)
+        return kernel.chunk_solver(self.model, self.points, self.derivatives, self.chunk_size)
 
     def _solved(self, indices: Sequence[int], done: int) -> Iterator[tuple[int, kernel.Chunk]]:
         total = done + sum(len(self._span(i)) for i in indices)

@@ -68,7 +68,7 @@ def test_vectorised_heat_and_gradients_are_those_of_a_small_batch(monkeypatch, i
         return jax.grad(lambda x: jt.love_numbers(build(x), ORBIT.frequency).h.imag)(x)
 
     viscosity = np.geomspace(1e8, 1e20, 64)
-    monkeypatch.setattr(batching, "_FEWEST_VECTORISED", 64)
+    monkeypatch.setattr(batching, "FEWEST_VECTORISED", 64)
     lowered = jax.jit(jax.vmap(work)).lower(viscosity)
     assert has_planes(lowered)
     assert_allclose(lowered.compile()(viscosity)[::9], lax.map(work, viscosity[::9]), rtol=1e-7)

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 import jaxtide as jt
 from jaxtide.plots.sweeps import plot_sweep
 from jaxtide.storage.netcdf import variable_name
+from jaxtide.sweep import kernel
 from jaxtide.sweep.points import Points
 from tests.bodies import ORBIT, sphere_k2
 from tests.comparisons import assert_allclose, assert_datasets_close, assert_datasets_identical
@@ -217,6 +218,19 @@ def test_in_memory_grid_has_one_compilation(caplog):
         result["mass"],
         4 / 3 * np.pi * (3000 * 1800e3**3 + result["core.radius"] ** 3 * (result["core.density"] - 3000)),
     )
+
+
+@pytest.mark.parametrize(("worth", "sizes"), [(16, [4, 4, 4, 4]), (15, [8, 8])])
+def test_only_a_long_sweep_is_solved_in_batches_that_vectorise(monkeypatch, worth, sizes):
+    calls, solve = [], kernel.on_mesh
+    monkeypatch.setattr(kernel, "on_mesh", lambda *x: calls.append(len(x[-1])) or solve(*x))
+    monkeypatch.setattr(kernel, "FEWEST_VECTORISED", 6)
+    monkeypatch.setattr(kernel, "_WORTH_VECTORISING", worth)
+    axes = {"core.radius": np.linspace(2e5, 1e6, 5), "core.density": [4000, 5000, 6000]}
+    result = jt.sweep_grid(jt.load_model(LIQUID), axes, chunk_size=8, progress=False)
+    assert calls == sizes
+    excess = result["core.radius"] ** 3 * (result["core.density"] - 3000)
+    assert_allclose(result["mass"], 4 / 3 * np.pi * (3000 * 1800e3**3 + excess))
 
 
 def test_boxes_cover_any_run_of_points_in_order():

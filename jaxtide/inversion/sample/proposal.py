@@ -8,6 +8,7 @@ Parameters with flat priors enter by their quantiles: physics is smooth in those
 that meets a bound. So a w may stand for a point beyond a bound, which has NaN for its u.
 """
 
+from collections.abc import Callable
 from types import ModuleType
 from typing import NamedTuple
 
@@ -196,11 +197,11 @@ class Proposal(NamedTuple):
 
     def log_density(self, u: np.ndarray) -> np.ndarray:
         """Of the proposal."""
-        return np.concatenate([_log_sum(self.log_proposals(part)) for part in in_parts(u)])
+        return in_parts(lambda part: _log_sum(self.log_proposals(part)), u)
 
     def owners(self, u: np.ndarray) -> np.ndarray:
         """The component that is densest at each point."""
-        return np.concatenate([self.log_components(part).argmax(1) for part in in_parts(u)])
+        return in_parts(lambda part: self.log_components(part).argmax(1), u)
 
     def propose(self, random: np.random.Generator, count: int) -> tuple[np.ndarray, Flag]:
         """`count` draws, and which of them exist. The others fell beyond a prior's bound, and hold zeros."""
@@ -220,8 +221,8 @@ def _log_sum(terms: Values) -> np.ndarray:
     return greatest[..., 0] + np.log(np.exp(np.maximum(terms - greatest, -100)).sum(-1))
 
 
-def in_parts(u: np.ndarray) -> list[np.ndarray]:
-    return np.array_split(u, len(u) // _MOST_AT_ONCE + 1)
+def in_parts(function: Callable[[np.ndarray], Values], u: np.ndarray) -> np.ndarray:
+    return np.concatenate([function(part) for part in np.array_split(u, len(u) // _MOST_AT_ONCE + 1)])
 
 
 def of_prior(size: int) -> Proposal:

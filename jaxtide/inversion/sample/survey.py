@@ -206,7 +206,7 @@ def _find_modes(
     proposal: Proposal, points: np.ndarray, log_density: np.ndarray, weights: np.ndarray
 ) -> np.ndarray:
     """Join the components between which the posterior has no deep valley."""
-    components = np.concatenate([proposal.log_components(part) for part in in_parts(points)])
+    components = in_parts(proposal.log_components, points)
     owner, count = components.argmax(1), components.shape[1]
     peaks = np.full(count, -np.inf)
     np.maximum.at(peaks, owner, log_density)
