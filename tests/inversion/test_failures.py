@@ -2,7 +2,6 @@
 
 import multiprocessing
 import pickle
-from contextlib import nullcontext
 from dataclasses import replace
 
 import jax
@@ -104,21 +103,31 @@ def test_failures_that_more_steps_cannot_mend_are_problems():
 
 @pytest.mark.slow
 @pytest.mark.exhaustive
-def test_fit_reaches_far_into_any_prior_and_takes_inertia_if_it_is_needed_there():
+@pytest.mark.parametrize("prior", [jt.TruncatedNormal(400e3, 50e3, 100e3, 1000e3), dist.Normal(400e3, 50e3)])
+def test_fit_reaches_far_into_any_prior(prior):
     model = jt.load_model(LIQUID)
+    model = replace(model, body=replace(model.body, dynamic=False))
     datum = jt.Observation(float(model.body.moment_of_inertia), 1e-4)
-    for prior in (jt.TruncatedNormal(400e3, 50e3, 100e3, 1000e3), dist.Normal(400e3, 50e3)):
-        problem = replace(model, free={"core.radius": prior}, observed={"moment_of_inertia": datum})
-        unbounded = isinstance(prior, dist.Normal)
-        with (
-            pytest.warns(jt.JaxtideWarning, match="where the search went|waves on a jump")
-            if unbounded
-            else nullcontext()
-        ):
-            result = jt.fit(problem, starts=8)
-        assert result.dynamic == unbounded and not result.problems
-        radii = [x.parameters["core.radius"] for x in result.optima if x.chi2 < 1e-6]
-        assert_allclose(min(radii), 900e3, rtol=1e-6)
+    problem = replace(model, free={"core.radius": prior}, observed={"moment_of_inertia": datum})
+    result = jt.fit(problem, starts=8)
+    assert not result.problems
+    radii = [x.parameters["core.radius"] for x in result.optima if x.chi2 < 1e-6]
+    assert_allclose(min(radii), 900e3, rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_fit_takes_inertia_if_its_optimum_needs_it_far_beyond_the_prior():
+    radius = 1797e3  # so thin an ocean needs inertia
+    mass = 4 / 3 * np.pi * 3000 * (1800e3**3 + radius**3)
+    problem = replace(
+        jt.load_model(LIQUID),
+        free={"core.radius": dist.Normal(400e3, 50e3)},
+        observed={"mass": jt.Observation(mass, 1e-5 * mass)},
+    )
+    with pytest.warns(jt.JaxtideWarning, match="where the search went|waves on a jump"):
+        result = jt.fit(problem, starts=8)
+    assert result.dynamic and not result.problems
+    assert_allclose(result.parameters["core.radius"], radius, rtol=1e-6)
 
 
 def test_an_inversion_pickles_after_use():
