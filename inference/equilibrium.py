@@ -1,6 +1,6 @@
 """An Io that makes its own melt, given Juno's k2 and Q, and then its heat flow too.
 
-It takes over half an hour, so each posterior is kept in a file. Delete a file to sample it again.
+It takes some 20 minutes, so each posterior is kept in a file. Delete a file to sample it again.
 """
 
 import warnings
