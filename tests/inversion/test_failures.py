@@ -106,11 +106,12 @@ def test_failures_that_more_steps_cannot_mend_are_problems():
 @pytest.mark.parametrize("prior", [jt.TruncatedNormal(400e3, 50e3, 100e3, 1000e3), dist.Normal(400e3, 50e3)])
 def test_fit_reaches_far_into_any_prior(prior):
     model = jt.load_model(LIQUID)
-    model = replace(model, body=replace(model.body, dynamic=False))
+    if isinstance(prior, dist.Normal):  # its far tail has oceans thin enough to need inertia
+        model = replace(model, body=replace(model.body, dynamic=False))
     datum = jt.Observation(float(model.body.moment_of_inertia), 1e-4)
     problem = replace(model, free={"core.radius": prior}, observed={"moment_of_inertia": datum})
     result = jt.fit(problem, starts=8)
-    assert not result.problems
+    assert not result.problems and not result.dynamic
     radii = [x.parameters["core.radius"] for x in result.optima if x.chi2 < 1e-6]
     assert_allclose(min(radii), 900e3, rtol=1e-6)
 
