@@ -60,11 +60,15 @@ from .tides.entry import heat_flux as heat_flux
 from .tides.entry import heat_profile as heat_profile
 from .tides.entry import heating as heating
 from .tides.entry import tidal_fields as tidal_fields
+from .tides.figure import Figure as Figure
+from .tides.libration import Libration as Libration
 from .tides.rates import Modes as Modes
 from .tides.rates import Rates as Rates
 from .tides.rates import tidal_modes as tidal_modes
 from .tides.rates import tidal_rates as tidal_rates
 from .tides.results import Fields as Fields
 from .tides.results import Heat as Heat
+from .tides.rotation import hydrostatic_figure as hydrostatic_figure
+from .tides.rotation import libration as libration
 
 __version__: str

@@ -49,8 +49,7 @@ from jaxtide.radial.inertia import status_without_inertia
 from jaxtide.radial.options import Problem, Solver, Status
 from jaxtide.radial.outcome import forget_edited_laws
 from jaxtide.radial.structure import structure_of
-from jaxtide.tides.entry import respond
-from jaxtide.tides.spherical import SphericalResponse
+from jaxtide.tides.entry import respond, response_kind
 
 SECTION = "equilibrium"
 """Of a model file, and the start of its paths."""
@@ -162,7 +161,8 @@ class MeltClosure(Closure):
 
     def _powers(self, column: Column, linearised: bool) -> tuple[Values, StatusCode]:
         body = with_inertia(column.body, bool(column.body.dynamic))
-        heat = SphericalResponse(body, self.orbit, self.solver, TERMS, self.index, linearised).heat_by_part()
+        kind: Any = response_kind(body, self.orbit.librating)
+        heat = kind(body, self.orbit, self.solver, TERMS, self.index, linearised).heat_by_part()
         of_cells: Values = sum(getattr(heat, name) for name in MECHANISMS)
         cells = structure_of(Problem(2, False, self.solver), body).layer
         first, last = np.searchsorted(cells, [self.index, self.index + 1])

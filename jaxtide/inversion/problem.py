@@ -374,7 +374,7 @@ def has_many_solves(inversion: Inversion) -> bool:
 def cost_of(inversion: Inversion, wanted: Wanted) -> int:
     """Return about how many batched solves of a sphere it takes to predict this for one draw."""
     (body, orbit, *_), needs = example_of(inversion), wanted.needs
-    kind = response_kind(body)
+    kind = response_kind(body, orbit.librating)
     of_orbit = kind.cost(orbit._modes)
     own = of_orbit if needs.modes or needs.heat else kind.cost_of_a_tide * max(len(needs.tides), 1)
     return own + settles(inversion) * SOLVES_TO_SETTLE * of_orbit

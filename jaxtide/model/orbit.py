@@ -30,6 +30,7 @@ from jaxtide.model.node import (
 )
 from jaxtide.model.paths import Address, Parameter, numbers_of
 from jaxtide.model.rules import Rule, all_hold, enforce
+from jaxtide.model.synchrony import lack_of_libration, refuse
 from jaxtide.model.truncation import (
     HIGHEST_DEGREE,
     MOST_ECCENTRIC,
@@ -78,6 +79,7 @@ class BaseOrbit(Node):
     locked: bool | None
     leading_order: bool | None
     keeps_day: bool
+    librating: bool
     tolerance: float
     max_eccentricity: float | None
     max_degree: int | None
@@ -122,9 +124,9 @@ class BaseOrbit(Node):
             yield Rule("spin", self.spin, is_whole(2 * self.spin), wanted)
 
     def _setting_rules(self) -> Iterator[Rule]:
-        for name in ("locked", "leading_order", "keeps_day"):
+        for name in ("locked", "leading_order", "keeps_day", "librating"):
             value = getattr(self, name)
-            is_stated = value is not None or name == "keeps_day"
+            is_stated = value is not None or name in ("keeps_day", "librating")
             yield Rule(name, value, isinstance(value, bool | np.bool_) or not is_stated, "true or false")
         for name, allowed in (("tolerance", _TOLERANCE), ("max_eccentricity", _MAX_ECCENTRICITY)):
             if (value := getattr(self, name)) is not None or name == "tolerance":
@@ -147,6 +149,7 @@ class Orbit(BaseOrbit):
             to be at most 0.03, and otherwise all the modes are summed. A new value recompiles.
         max_eccentricity: How far a traced eccentricity may go; 0.12 by default. It rises to cover an
             eccentricity that is given as plain numbers. At 0.03 or less, the tide is of leading order.
+        librating: Whether the heat includes the tide of the body's forced `libration`. A new value recompiles.
     """
 
     frequency: Scalar = number("rad/s", uniform=True)
@@ -154,6 +157,7 @@ class Orbit(BaseOrbit):
     obliquity: Scalar = number("rad", _OBLIQUITY, uniform=True, default=0.0)
     leading_order: bool | None = static(default=None, kw_only=True)
     max_eccentricity: float | None = static(default=None, kw_only=True)
+    librating: bool = static(default=False, kw_only=True)
     _modes: ModeTruncation = static(default=None, init=False, repr=False, compare=False)
 
     spin, locked, keeps_day, perturber_mass, tolerance, max_degree = 1.0, True, False, math.inf, 1e-7, 2
@@ -194,6 +198,8 @@ class KeplerOrbit(BaseOrbit):
             not its `spin`. It does once it has been given a `rotation_period`.
         max_degree: The highest degree of the tide, from 2 to 16. Unless it is stated, degrees are added
             until the rest hold under 0.1% of the power.
+        librating: Whether the heat and the rates include the tide of the body's forced `libration`. It must
+            be locked at a spin of 1.
     """
 
     frequency: Scalar = number("rad/s", uniform=True)
@@ -206,6 +212,7 @@ class KeplerOrbit(BaseOrbit):
     max_eccentricity: float | None = static(default=None)
     keeps_day: bool = static(default=False)
     max_degree: int | None = static(default=None)
+    librating: bool = static(default=False)
     _modes: ModeTruncation = static(default=None, init=False, repr=False, compare=False)
 
     leading_order = False
@@ -359,7 +366,9 @@ def narrowed(body: Body, orbit: AnyOrbit) -> AnyOrbit:
 
 
 def check_solvable(body: Body, orbit: AnyOrbit) -> None:
-    """Refuse an orbit that passes through the body, or has too many modes, if its numbers are plain."""
+    """Refuse an orbit that passes through the body, has too many modes, or cannot make it librate."""
+    if orbit.librating:
+        refuse("orbit: librating", lack_of_libration(body, orbit))
     if holds_jax(orbit.eccentricity) or np.ndim(orbit.eccentricity) or orbit.leading_order:
         return
     if MOST_ECCENTRIC < orbit.eccentricity < 1:
@@ -428,13 +437,14 @@ def orbit_words(orbit: AnyOrbit) -> str:
         f"Orbit: period {2 * math.pi / float(orbit.frequency) / 86400:.6g} days,"
         f" eccentricity {float(orbit.eccentricity):g}, obliquity {float(orbit.obliquity):g} rad"
     )
+    rocking = ", librating" * orbit.librating
     if not has_rates(orbit):
-        return words
+        return words + rocking
     spin = f"spin {float(orbit.spin):g} ({'locked' if orbit.locked else 'free'})"
     if rate := abs(float(orbit.spin * orbit.frequency)):
         spin += f", a turn in {2 * math.pi / rate / 3600:.6g} hours"
     words += f" ({math.degrees(orbit.obliquity):.4g} deg)"
-    return f"{words},\n{spin}, perturber {float(orbit.perturber_mass):g} kg"
+    return f"{words},\n{spin}{rocking}, perturber {float(orbit.perturber_mass):g} kg"
 
 
 def with_lock(orbit: AnyOrbit, locked: bool, option: str) -> AnyOrbit:

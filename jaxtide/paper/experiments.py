@@ -156,7 +156,7 @@ class Experiments:
 
     def _power_function(self, porous: bool) -> Callable[[np.ndarray], dict[str, np.ndarray]]:
         def power(row: jax.Array) -> dict[str, jax.Array]:
-            _, modes, heat = self._response(self.body(Case(*row), porous)).solve(Needs(heat=True))
+            _, modes, heat, *_ = self._response(self.body(Case(*row), porous)).solve(Needs(heat=True))
             assert modes and heat
             powers = {name: getattr(heat, name).sum() for name in MECHANISMS}
             return {**powers, "total": heat.total, "from_k2": modes.powers.sum()}

@@ -147,16 +147,24 @@ class Gauge(NamedTuple):
         return jnp.where(by_p, p, q + p * ((self.role == Role.BY_BOTH) / self.impedance))
 
     def normalise(self, basis: Values) -> tuple[Values, Values, Values]:
-        """The recombined basis; the matrix from its coefficients to the old ones; and 1 / `measure`."""
+        """The recombined basis; the matrix from its coefficients to the old ones; and 1 / `measure`.
+
+        Any columns before the last m are particular solutions, which shed their share of the others.
+        """
         q, p = jnp.split(basis, 2)
-        inverted = fusion_barrier(inverse(self.measure(basis)))
+        measured, (pairs, columns) = self.measure(basis), q.shape[:2]
+        inverted = fusion_barrier(inverse(measured[:, -pairs:]))
         lower = jnp.where(goes_on(self.role).swapaxes(0, 1), inverted, 0)
+        if particular := columns - pairs:
+            lower = jnp.concatenate([-product(inverted, measured[:, :particular]), lower], axis=1)
+            kept = jnp.broadcast_to(identity(particular, columns), (particular, *lower.shape[1:]))
+            lower = fusion_barrier(jnp.concatenate([kept, lower]))
         by_q, both, by_p = (self.role == role for role in (Role.BY_Q, Role.BY_BOTH, Role.BY_P))
         # One of each pair is multiplied out, and the other follows from the mixture.
         free = product(jnp.where(by_q, p, q), lower)
         is_q, sets_q = np.array([True, False])[:, None, None, None], both | by_p
         factor = jnp.where(is_q, sets_q, jnp.where(both, -self.impedance, by_q))
-        offset = jnp.where(is_q, ~sets_q, jnp.where(sets_q, self.impedance, 0)) * identity(len(q))
+        offset = jnp.where(is_q, ~sets_q, jnp.where(sets_q, self.impedance, 0)) * identity(columns)[-pairs:]
         return fusion_barrier((factor * free + offset).reshape(basis.shape)), lower, inverted
 
 

@@ -18,7 +18,7 @@ from jaxtide.numerics.arrays import StatusCode, Values
 from jaxtide.radial.entry import blank_unless_ok
 from jaxtide.radial.equations import Motion, Pairs, motion_of_rock
 from jaxtide.radial.integrals import integrate
-from jaxtide.radial.interpolation import sample_solution
+from jaxtide.radial.interpolation import Samples, sample_solution
 from jaxtide.radial.love import LoveNumbers, love_from_surface
 from jaxtide.radial.medium import Medium
 from jaxtide.radial.options import Problem, Status, Tide
@@ -58,7 +58,7 @@ TERMS = (
 )
 
 
-def _mean_pattern(spin: int, medium: Medium) -> Values:
+def mean_pattern(spin: int, medium: Medium) -> Values:
     return (1, medium.L, medium.L * (medium.L - 2) / 2)[spin]
 
 
@@ -67,7 +67,7 @@ def _losses(terms: tuple[Term, ...], medium: Medium, state: Values) -> list[Valu
     y = motion_of_rock(medium, Pairs.of(state))
     amplitudes = [term.amplitude(medium, y) for term in terms]
     return [
-        (x.real**2 + x.imag**2) * (term.coefficient(medium) * _mean_pattern(term.spin, medium))
+        (x.real**2 + x.imag**2) * (term.coefficient(medium) * mean_pattern(term.spin, medium))
         for term, x in zip(terms, amplitudes, strict=True)
     ]
 
@@ -80,7 +80,7 @@ def layer_losses(
     The potential at the surface has a mean square of R⁴/s⁴. On a liquid surface, l is NaN.
     """
     structure = structure_of(problem, body)
-    surface, energies, status = integrate(structure, partial(_losses, terms), len(terms), body, tide)
+    surface, energies, status, _ = integrate(structure, partial(_losses, terms), len(terms), body, tide)
     love, energies = (
         love_from_surface(structure, body, tide, surface, status),
         [4 * np.pi * x for x in energies],
@@ -102,7 +102,15 @@ def local_losses(
 
     Under the potential of `layer_losses`, c |a|² is the term's loss in J/m³ a radian.
     """
-    medium, _, state, units, status = sample_solution(problem, body, tide, radius)
+    samples = sample_solution(problem, body, tide, radius)
+    return losses_at(terms, samples), samples.status
+
+
+def losses_at(
+    terms: tuple[Term, ...], samples: Samples
+) -> list[tuple[Float[Array, " points"], Complex[Array, " points"]]]:
+    """Return the coefficients and amplitudes of `local_losses`, given the solution."""
+    medium, _, state, units, status = samples
     y, to_si = (
         motion_of_rock(medium, Pairs.of(state)),
         units.stress / units.squared_frequency**2 / medium.radius**3,
@@ -110,8 +118,8 @@ def local_losses(
     pairs = [
         (
             term.coefficient(medium) * to_si,
-            term.amplitude(medium, y) * _mean_pattern(term.spin, medium) ** 0.5,
+            term.amplitude(medium, y) * mean_pattern(term.spin, medium) ** 0.5,
         )
         for term in terms
     ]
-    return blank_unless_ok(status, pairs), status
+    return blank_unless_ok(status, pairs)

@@ -10,9 +10,9 @@ import numpy as np
 from jaxtyping import PyTree
 
 from jaxtide.model.body import Body
-from jaxtide.numerics.arrays import Flag, Indices, StatusCode, Values
+from jaxtide.numerics.arrays import Flag, Indices, MaybeNone, StatusCode, Values
 from jaxtide.numerics.batching import Blocks, for_one_member, over_batch
-from jaxtide.numerics.columns import add_to_row, look_up
+from jaxtide.numerics.columns import add_to_row, look_up, pick
 from jaxtide.numerics.xla import deferred
 from jaxtide.radial import sources
 from jaxtide.radial.entry import blank_unless_ok, status_of
@@ -25,13 +25,19 @@ from jaxtide.radial.propagator import (
     hints_for,
     prepare_batch,
     round_trip,
+    side_by_side,
     surface_values,
 )
 from jaxtide.radial.step import AT_GAUSS_POINTS, Step
 from jaxtide.radial.structure import CellStructure
+from jaxtide.radial.turning import read_walls
 
 Integrand: TypeAlias = Callable[[Medium, Values], list[Values]]
-"""From a medium and a state to r³ times several energies per volume."""
+"""From a medium and a state to r³ times several energies per volume.
+
+Where blocks are turned, the state is that of `side_by_side`, and each energy has a first axis, with an entry
+for each pair of solutions.
+"""
 
 
 class Integrals(NamedTuple):
@@ -40,9 +46,12 @@ class Integrals(NamedTuple):
     energies: list[Values]
     """∫ energy per volume × r² dr in J, for a surface potential of R² × 1 s⁻².
 
-    Each has an entry for every layer, or with a `coarse_layer`, for every cell but the vacuum.
+    Each has an entry for every layer, or with a `coarse_layer`, for every cell but the vacuum. Any
+    axis of the integrand's own comes after that.
     """
     status: StatusCode
+    walls: Values | MaybeNone = None
+    """What is read across each turned block, shape (blocks, 2, solutions); see `radial.turning`."""
 
 
 def integrate(
@@ -50,59 +59,79 @@ def integrate(
 ) -> Integrals:
     """The surface values, and the integrals of an integrand's `terms`. All are NaN on failure."""
     owner = structure.layer if structure.problem.coarse_layer is None else np.arange(len(structure))
-    parts = int(owner[-1])
+    parts, blocks, solutions = int(owner[-1]), structure.blocks, structure.blocks + 1
+    keep, of_pairs = (Keep.EDGES, (solutions**2,)) if blocks else (Keep.STAGES, ())
 
     def in_block(prepared: PreparedBody, spare: PyTree) -> tuple[PyTree, PyTree]:
-        def add_step(total: Values, _: Indices, step: Step, stages: Values, __: None) -> Values:
-            place = prepared.tables.pick(step.cell)
-            values = jnp.stack(integrand(place.medium(step.shares(AT_GAUSS_POINTS)), stages[:, :, 0]))
-            weighted = (values[:, 0] + values[:, 1]) * (step.size * place.row.depth / 2)
-            return add_to_row(total, look_up(owner, step.cell), weighted)
+        def add_step(sums: PyTree, _: Indices, step: Step, stages: Values, edge: Values) -> PyTree:
+            total, walls = sums
+            if terms:
+                place = prepared.tables.pick(step.cell)
+                values = integrand(place.medium(step.shares(AT_GAUSS_POINTS)), side_by_side(stages))
+                both = jnp.stack(values).reshape(-1, 2, batch)
+                weighted = (both[:, 0] + both[:, 1]) * (step.size * place.row.depth / 2)
+                total = add_to_row(total, look_up(owner, step.cell), weighted)
+            if blocks:
+                readings = read_walls(pick(prepared.walls, step.cell), step.entering, edge)
+                walls = add_to_row(walls, look_up(structure.block, step.cell), readings)
+            return total, walls
 
-        total = jnp.zeros((parts, terms, len(prepared.status)))
-        ascent, total = round_trip(prepared, Keep.STAGES, spare, structure.forcing, add_step, total)
+        batch = len(prepared.status)
+        total = jnp.zeros((parts, terms * solutions**2, batch)) if terms else None
+        walls = jnp.zeros((blocks, 2 * solutions, batch), complex) if blocks else None
+        ascent, sums = round_trip(prepared, keep, spare, structure.solutions, add_step, (total, walls))
         outputs = (
             surface_values(structure, ascent),
-            total,
+            sums,
             prepared.tables.units,
             prepared.status,
             ascent.finished,
         )
         return outputs, ascent.tape.records
 
-    def in_group(inputs: PyTree, blocks: Blocks) -> tuple[PyTree, Blocks]:
-        outputs, blocks = prepare_batch(structure, True, inputs).in_blocks(in_block, blocks)
-        return over_batch(lambda x: checked(*x), outputs), blocks
+    def in_group(inputs: PyTree, space: Blocks) -> tuple[PyTree, Blocks]:
+        outputs, space = prepare_batch(structure, True, inputs).in_blocks(in_block, space)
+        return over_batch(lambda x: checked(*x), outputs), space
 
-    def checked(surface: Values, total: Values, units: Units, known: StatusCode, finished: Flag) -> Integrals:
-        return _in_si(surface, total.T, units, status_of(known, finished, (surface, total)))
+    def checked(surface: Values, sums: PyTree, units: Units, known: StatusCode, finished: Flag) -> Integrals:
+        totals = sums[0].reshape(parts, terms, *of_pairs).swapaxes(0, 1) if terms else []
+        return _in_si(surface, totals, sums[1], units, status_of(known, finished, (surface, sums)))
 
     def derivable(*inputs: PyTree) -> Integrals:
         solution = sources.solve(structure, True, *inputs)
         part, prepared = look_up(owner, solution.steps.cell), solution.prepared
         totals = [
-            jax.ops.segment_sum((x[0] + x[1]) * solution.weights, part, parts)
+            jax.ops.segment_sum(((x[..., 0, :] + x[..., 1, :]) * solution.weights).T, part, parts)
             for x in integrand(solution.medium, solution.states[:, 1:])
         ]
+        walls, (cell, *_, entering) = None, solution.steps
+        if blocks:
+            edges = solution.states[:, 0].reshape(solutions, 2 * structure.pairs, -1).swapaxes(0, 1)
+            readings = read_walls(pick(prepared.walls[..., None], cell), entering, edges)
+            walls = jax.ops.segment_sum(readings.T, jnp.asarray(structure.block)[cell], blocks)
         status = status_of(prepared.status, solution.finished, solution.surface)
         # Displacements are reported in the body's own units, which derivatives do move.
         units, (radial, tangential, potential) = prepared.tables.units, solution.surface
         ratio = Units.of(inputs[0]).density / units.density
-        return _in_si(jnp.stack([ratio * radial, ratio * tangential, potential]), totals, units, status)
+        return _in_si(
+            jnp.stack([ratio * radial, ratio * tangential, potential]), totals, walls, units, status
+        )
 
     shape: Any = jax.ShapeDtypeStruct
-    shapes = Integrals(shape((3,), complex), [shape((parts,), float)] * terms, shape((), jnp.int32))
+    shapes = Integrals(shape((3,), complex), [shape((parts, *of_pairs), float)] * terms, shape((), jnp.int32))
+    shapes = shapes._replace(walls=shape((blocks, 2, solutions), complex) if blocks else None)
     if structure.problem.factorised:
-        surface, energies, status = derivable(body, tide)
+        surface, energies, *rest = derivable(body, tide)
     else:
-        run = for_one_member(
-            in_group, partial(blank_tape, structure, Keep.STAGES), hints_for(structure), shapes
-        )
-        surface, energies, status = deferred(run, derivable, shapes, body, tide)
+        run = for_one_member(in_group, partial(blank_tape, structure, keep), hints_for(structure), shapes)
+        surface, energies, *rest = deferred(run, derivable, shapes, body, tide)
     strength = tide.strength(structure.problem)
-    return Integrals(strength * surface, [strength**2 * x for x in energies], status)
+    return Integrals(strength * surface, [strength**2 * x for x in energies], *rest)
 
 
-def _in_si(surface: Values, totals: Values, units: Units, status: StatusCode) -> Integrals:
+def _in_si(surface: Values, totals: Values, walls: Values, units: Units, status: StatusCode) -> Integrals:
     unit = blank_unless_ok(status, units.stress * units.length**3 / units.squared_frequency**2)
-    return Integrals(blank_unless_ok(status, surface), [x * unit for x in totals], status)
+    surface, walls = blank_unless_ok(
+        status, (surface, None if walls is None else walls.reshape(len(walls), 2, -1))
+    )
+    return Integrals(surface, [x * unit for x in totals], status, walls)

@@ -19,7 +19,15 @@ from jaxtide.radial.entry import blank_unless_ok, status_of
 from jaxtide.radial.medium import Kind, Medium, Units
 from jaxtide.radial.mesh import step_limit
 from jaxtide.radial.options import Problem, Status, Tide
-from jaxtide.radial.propagator import Keep, PreparedBody, blank_tape, hints_for, prepare_batch, round_trip
+from jaxtide.radial.propagator import (
+    Keep,
+    PreparedBody,
+    blank_tape,
+    hints_for,
+    prepare_batch,
+    round_trip,
+    side_by_side,
+)
 from jaxtide.radial.step import Step
 from jaxtide.radial.structure import CellStructure, structure_of
 
@@ -47,13 +55,14 @@ class Samples(NamedTuple):
     medium: Medium
     kind: Kind
     state: Values
+    """Those of any turned blocks follow the tide's, along the first axis."""
     units: Units
     status: StatusCode
 
 
 def _bracket(structure: CellStructure, body: Body, tide: Tide, cell: Indices, share: Values) -> Bracket:
     """For points at a `share` of a `cell`'s depth, with the central cell one unit of ln r deep."""
-    limit, size = step_limit(structure), 2 * structure.pairs
+    limit, size = step_limit(structure), 2 * structure.pairs * (1 + structure.blocks)
 
     def workspace(batch: int) -> PyTree:
         return blank_tape(structure, Keep.EDGES, batch, whole=True), jnp.empty(
@@ -61,10 +70,11 @@ def _bracket(structure: CellStructure, body: Body, tide: Tide, cell: Indices, sh
         )
 
     def store(states: Values, index: Indices, _: Step, stages: Values, edge: Values) -> Values:
-        return lax.dynamic_update_index_in_dim(states, jnp.concatenate([edge, stages[:, :, 0]], 1), index, 0)
+        nodes = side_by_side(jnp.concatenate([edge[:, None], stages], 1))
+        return lax.dynamic_update_index_in_dim(states, nodes, index, 0)
 
     def in_block(prepared: PreparedBody, spare: PyTree, *points: Values) -> tuple[PyTree, PyTree]:
-        ascent, states = round_trip(prepared, Keep.EDGES, spare[0], structure.forcing, store, spare[1])
+        ascent, states = round_trip(prepared, Keep.EDGES, spare[0], structure.solutions, store, spare[1])
         records, length = ascent.tape
         steps = jnp.where(np.arange(limit)[:, None, None] < length, records.step, 0)
         found = over_batch(lambda x: _find(*x), (steps, states, prepared.reach, *points))
@@ -132,7 +142,8 @@ def sample_solution(problem: Problem, body: Body, tide: Tide, radius: Float[Arra
     is_below = (cell == 0) & (height <= 0)
     powers = _POWERS_AT_CENTRE[:, : structure.pairs].copy()
     powers[1, 0] += 2 * structure.kind.liquid[0]
-    decayed = jnp.exp((row.medium.degree + powers.reshape(-1, 1)) * jnp.where(is_below, height, 0))
+    powers = np.tile(powers.ravel(), 1 + structure.blocks)[:, None]
+    decayed = jnp.exp((row.medium.degree + powers) * jnp.where(is_below, height, 0))
     state = jnp.where(is_below, bracket.states[:, 0] * decayed, state)
 
     status = jnp.where(points.are_inside, bracket.status, Status.INVALID_INPUT.value)

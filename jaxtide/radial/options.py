@@ -77,6 +77,8 @@ class Problem(NamedTuple):
     """A layer of many cells that takes longer steps, since only integrals by cell are wanted."""
     factorised: bool = False
     """Whether integrals keep their factors, so that the derivatives of one `jax.linearize` share them."""
+    turning: bool = False
+    """Whether each block of rock is turned too, which forces one more solution; see `radial.turning`."""
 
 
 class Tide(NamedTuple):
@@ -106,6 +108,8 @@ class Status(enum.IntEnum):
     TOO_FEW_ELEMENTS = 8
     NOT_CONVERGED = 9
     NEEDS_INERTIA = 10
+    TOO_RUNNY = 11
+    NOT_SMALL = 12
 
     @property
     def message(self) -> str:
@@ -163,5 +167,14 @@ _MESSAGES = {
         "inertia may change this tide by over 1%, and the solve was compiled without it; give the Body"
         " dynamic=True, which is dynamic = true at the top of a model file or --dynamic, or give it"
         " dynamic=False for the static theory"
+    ),
+    Status.TOO_RUNNY: (
+        "a solid or porous layer is too runny for the rock on its two sides to librate as one; make it a"
+        " liquid, which lets them slide, or raise its viscosity"
+    ),
+    Status.NOT_SMALL: (
+        "the figure and the libration are of first order, and need a body outside its Roche limit, an"
+        " eccentricity of at most 0.1, an obliquity of at most 0.15 rad, and a libration of at most 0.2 rad,"
+        " which a shell near its resonance exceeds; check the period, or change the shell's thickness"
     ),
 }

@@ -19,13 +19,13 @@ from jaxtyping import Array, Bool, PyTree
 
 from jaxtide.model.body import MOST_UNPACKED, Body
 from jaxtide.numerics import loops
-from jaxtide.numerics.arrays import Flag, Indices, StatusCode, Values
+from jaxtide.numerics.arrays import Flag, Indices, MaybeNone, StatusCode, Values
 from jaxtide.numerics.batching import BatchHints, Blocks, over_batch
 from jaxtide.numerics.columns import pick
 from jaxtide.numerics.linalg import product
 from jaxtide.numerics.runge_kutta import Collocation
 from jaxtide.numerics.xla import TRICKS_ARE_ON, as_kernels_in_turn, as_one_kernel, fusion_barrier
-from jaxtide.radial import boundaries, mesh
+from jaxtide.radial import boundaries, mesh, turning
 from jaxtide.radial.cells import cell_properties, tabulate_cells
 from jaxtide.radial.inertia import effect_in, inertia_status
 from jaxtide.radial.options import Status, Tide
@@ -48,6 +48,8 @@ class PreparedBody(NamedTuple):
     reach: Values
     status: StatusCode
     """As far as it is known before the solve."""
+    walls: Values | MaybeNone = None
+    """Those of the blocks, if they are turned."""
 
     def packed(self) -> "PreparedBody":
         return self._replace(tables=self.tables.packed())
@@ -91,8 +93,12 @@ def prepare(structure: CellStructure, inside: bool, inputs: tuple[Body, Tide]) -
     status: StatusCode = Status.OK.value
     if body.dynamic is None:
         status = inertia_status(effect_in(structure, cells, frequency))
+    walls = None
+    if structure.blocks:
+        walls = turning.walls_of(structure, cells)
+        status = jnp.where(turning.is_too_runny(structure, cells, frequency), Status.TOO_RUNNY.value, status)
     status = jnp.where(valid, status, Status.INVALID_INPUT.value).astype(jnp.int32)
-    return PreparedBody(tabulate_cells(structure, cells, reach, inside), grading, reach, status)
+    return PreparedBody(tabulate_cells(structure, cells, reach, inside), grading, reach, status, walls)
 
 
 class Keep(enum.IntEnum):
@@ -128,18 +134,26 @@ class Ascent(NamedTuple):
 def blank_tape(structure: CellStructure, keep: Keep, batch: int, whole: bool = False) -> Entry:
     """Room for the entries of a usual solve, or of the `whole` limit of steps."""
     limit, pairs, size = mesh.step_limit(structure), structure.pairs, 2 * structure.pairs
+    columns = pairs + _particulars(structure, keep)
     if TRICKS_ARE_ON and not whole:
         limit = min(limit, 2 * len(structure) + max(limit // _MOST_LAPS, 64))
 
     def room(*shape: int) -> Values:
         return jnp.zeros((limit, *shape, batch), complex)
 
-    entry = Entry(jnp.zeros((limit, len(Step._fields), batch)), room(pairs, pairs), room(2, size, pairs))
+    entry = Entry(
+        jnp.zeros((limit, len(Step._fields), batch)), room(columns, columns), room(2, size, columns)
+    )
     if keep >= Keep.EDGES:
-        entry = entry._replace(edge=room(size, pairs))
+        entry = entry._replace(edge=room(size, columns))
     if keep >= Keep.FACTORS:
         entry = entry._replace(factors=Factors(room(pairs, size), Collocation(*[room(size, size)] * 3)))
     return entry
+
+
+def _particulars(structure: CellStructure, keep: Keep) -> int:
+    """How many particular solutions go up beside the basis. With factors, they follow it later."""
+    return structure.blocks if keep < Keep.FACTORS else 0
 
 
 class _Progress(NamedTuple):
@@ -156,7 +170,7 @@ def ascend(prepared: PreparedBody, keep: Keep, spare: Entry | None = None, stop:
     The entries overwrite a `spare` tape.
     """
     tables, structure = prepared.tables, prepared.tables.structure
-    count, batch = len(structure), prepared.status.shape
+    count, batch, particulars = len(structure), prepared.status.shape, _particulars(structure, keep)
 
     def take_step(progress: _Progress) -> tuple[_Progress, Entry | None]:
         edge, cell, start, patience = progress
@@ -168,11 +182,14 @@ def ascend(prepared: PreparedBody, keep: Keep, spare: Entry | None = None, stop:
         size = jnp.where(active, jnp.where(leaving, 1 - start, size), 0)
         record = fusion_barrier(jnp.stack([jnp.minimum(cell, count - 1), start, size, active & (start == 0)]))
         basis_step = BasisStep(place, Step.unpack(record))
-        due = basis_step.enters_a_layer().any() | (patience == 0)
+        due, below = basis_step.enters_a_layer().any() | (patience == 0), edge
+        if particulars:
+            jumps = turning.jumps_at(structure, pick(prepared.walls, cell), cell, basis_step.step.entering)
+            below = fusion_barrier(edge + jnp.pad(jumps, [(0, 0), (0, structure.pairs), (0, 0)]))
         if keep == Keep.FACTORS:
-            top, lower, stages, factors = basis_step.factorise(edge)
+            top, lower, stages, factors = basis_step.factorise(below)
         else:
-            (top, lower, stages), factors = basis_step.advance(edge, due, keep > Keep.NOTHING), None
+            (top, lower, stages), factors = basis_step.advance(below, due, keep > Keep.NOTHING), None
         entry = Entry(record, lower, stages, edge if keep >= Keep.EDGES else None, factors)
         start = jnp.where(leaving | ~active, 0.0, start + size)
         patience = jnp.where(due, _RECOMBINE_EVERY, patience) - 1
@@ -182,7 +199,7 @@ def ascend(prepared: PreparedBody, keep: Keep, spare: Entry | None = None, stop:
         return progress.cell < count
 
     centre = tables.pick(jnp.zeros(batch, int)).medium(jnp.zeros(batch))
-    basis = boundaries.centre(centre, structure.pairs)
+    basis = jnp.pad(boundaries.centre(centre, structure.pairs), [(0, 0), (particulars, 0), (0, 0)])
     first = _Progress(basis, jnp.full(batch, structure.first_cell), jnp.zeros(batch), jnp.zeros((), int))
     limit = mesh.step_limit(structure)
     if not TRICKS_ARE_ON:
@@ -206,7 +223,7 @@ def factorise(prepared: PreparedBody) -> Ascent:
 
 def surface_values(structure: CellStructure, ascent: Ascent) -> Values:
     """(y1, y2, y5) at the surface, shape (3, batch). Those of idle pairs have no meaning."""
-    return product(ascent.top[:3], structure.forcing)[:, 0]
+    return product(ascent.top[:3, -structure.pairs :], structure.forcing)[:, 0]
 
 
 def round_trip(
@@ -243,13 +260,18 @@ def round_trip(
         )
         return tape.length - tape.room, Ascent(top, tape._replace(length=length), finished), state
 
-    top = jnp.zeros((2 * structure.pairs, structure.pairs, *batch), complex)
+    top = jnp.zeros((2 * structure.pairs, len(forcing), *batch), complex)
     ascent = Ascent(top, loops.Tape(spare, jnp.zeros((), int)), jnp.zeros(batch, bool))
     state = jnp.broadcast_to(forcing + 0j, (*forcing.shape[:2], *batch)), total
     _, ascent, (_, total) = lax.while_loop(
         lambda carry: carry[0] > 0, lap, (jnp.asarray(limit), ascent, state)
     )
     return ascent, total
+
+
+def side_by_side(states: Values) -> Values:
+    """Put the solutions, which are the last axis but the batch, one after another along the first axis."""
+    return jnp.moveaxis(states, -2, 0).reshape(-1, *states.shape[1:-2], states.shape[-1])
 
 
 def _run(prepared: PreparedBody, loop: Callable[[], PyTree]) -> PyTree:

@@ -6,9 +6,11 @@ depend on the body. So `lax.custom_linear_solve` differentiates those, at all st
 loops that factorise K and substitute are never differentiated.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -18,6 +20,7 @@ from jaxtide.model.body import Body
 from jaxtide.numerics import loops
 from jaxtide.numerics.arrays import Flag, Values
 from jaxtide.numerics.batching import as_batch
+from jaxtide.numerics.columns import pick
 from jaxtide.numerics.linalg import multiply, product
 from jaxtide.numerics.xla import as_kernels_in_turn
 from jaxtide.radial.boundaries import jump_hamiltonian
@@ -28,6 +31,7 @@ from jaxtide.radial.propagator import Ascent, Entry, PreparedBody, factorise, pr
 from jaxtide.radial.step import AT_GAUSS_POINTS, BasisStep, Step
 from jaxtide.radial.structure import CellStructure
 from jaxtide.radial.tables import CellTables
+from jaxtide.radial.turning import jumps_at
 
 
 class Unknowns(NamedTuple):
@@ -56,6 +60,7 @@ class Solution(NamedTuple):
     """At the Gauss points, which have the `weights` in ln r."""
     weights: Values
     states: Values
+    """As `Unknowns.steps`, with those of any turned blocks after the tide's along the first axis."""
     surface: Values
     """As from `surface_values`."""
     finished: Flag
@@ -84,10 +89,28 @@ def solve(structure: CellStructure, inside: bool, body: Body, tide: Tide) -> Sol
     def substitute(_: object, flat: Values) -> Values:
         return as_kernels_in_turn(_substitute, fixed.tables, ascent, flat)
 
-    flat = lax.custom_linear_solve(terms_of_the_body, sources.flatten(), substitute, symmetric=True)
-    z = Unknowns.unflatten(flat, structure.pairs)
+    def solution_of(sources: Unknowns) -> Unknowns:
+        flat = lax.custom_linear_solve(terms_of_the_body, sources.flatten(), substitute, symmetric=True)
+        return Unknowns.unflatten(flat, structure.pairs)
+
+    if structure.blocks:
+        jumps = jumps_at(structure, pick(prepared.walls[..., None], steps.cell), steps.cell, steps.entering)
+        z = _with_jumps(solution_of, sources, jumps)
+    else:
+        z = solution_of(sources)
     surface = jnp.where(by_p, z.surface, structure.forcing[:, 0, 0])[: POTENTIAL + 1]
     return Solution(prepared, steps, medium, weights, z.steps, surface, ascent.finished[0])
+
+
+def _with_jumps(solution_of: Callable[[Unknowns], Unknowns], tide: Unknowns, jumps: Values) -> Unknowns:
+    """Solve for the tide, and for each column of `jumps` at the steps' edges, shape (2m, columns, steps)."""
+    at_edges = jnp.pad(jumps.swapaxes(0, 1)[:, :, None], [(1, 0), (0, 0), (0, 2), (0, 0)]) + 0j
+    of_q, of_p = jnp.split(at_edges, 2, axis=1)
+    forcing = np.eye(len(at_edges), 1) * tide.surface
+    z = jax.vmap(solution_of)(Unknowns(jnp.concatenate([-of_p, of_q], axis=1), forcing))
+    # An edge has seen its jump in q, but the state below it is wanted.
+    below = z.steps - jnp.concatenate([of_q, jnp.zeros_like(of_p)], axis=1)
+    return Unknowns(below.reshape(-1, *below.shape[2:]), z.surface[0])
 
 
 def _substitute(tables: CellTables, ascent: Ascent, flat: Values) -> Values:

@@ -86,13 +86,13 @@ class BasisStep(NamedTuple):
 
     def advance(self, edge: Values, due: Values, with_stages: bool) -> tuple[PyTree, PyTree, PyTree]:
         """The basis at the step's top, the `lower` of its entry, and its stages. It recombines if `due`."""
-        medium, pairs = self._medium(self._method.points), self._structure.pairs
+        medium, columns = self._medium(self._method.points), edge.shape[1]
 
         def recombine(edge: Values) -> PyTree:
             return self._gauge(medium).normalise(self._cross(edge))[:2]
 
         def carry_on(edge: Values) -> PyTree:
-            return edge, jnp.broadcast_to(identity(pairs) + 0j, (pairs, *edge.shape[1:]))
+            return edge, jnp.broadcast_to(identity(columns) + 0j, (columns, *edge.shape[1:]))
 
         def integrate(medium: Medium, bottom: Values) -> PyTree:
             top, *stages = self._method.advance(self._system(medium, len(bottom)), bottom)
@@ -160,15 +160,13 @@ class BasisStep(NamedTuple):
 
 
 def _without_pores(basis: Values) -> Values:
-    return fusion_barrier(
-        basis.reshape(2, PORE + 1, PORE + 1, -1)[:, :PORE, :PORE].reshape(2 * PORE, PORE, -1)
-    )
+    rest = basis.reshape(2, PORE + 1, *basis.shape[1:])[:, :PORE, :-1]
+    return fusion_barrier(rest.reshape(2 * PORE, *rest.shape[2:]))
 
 
 def _with_idle_pores(bases: Values) -> Values:
-    leading, pairs = bases.shape[:-3], PORE + 1
+    leading, pairs, columns = bases.shape[:-3], PORE + 1, bases.shape[-2] + 1
     margins = [(0, 0)] * (len(leading) + 1) + [(0, 1), (0, 1), (0, 0)]
-    padded = jnp.pad(bases.reshape(*leading, 2, PORE, PORE, -1), margins).reshape(
-        *leading, 2 * pairs, pairs, -1
-    )
-    return padded + identity(2 * pairs, pairs) * (np.arange(pairs) == PORE)[:, None]
+    padded = jnp.pad(bases.reshape(*leading, 2, PORE, columns - 1, -1), margins)
+    idle = np.outer(np.arange(2 * pairs) == PORE, np.arange(columns) == columns - 1)
+    return padded.reshape(*leading, 2 * pairs, columns, -1) + idle[..., None].astype(float)

@@ -82,6 +82,17 @@ class CellStructure:
         return len(list(itertools.groupby(zip(self.kind.rock[:-1], self.kind.porous[:-1], strict=True))))
 
     @cached_property
+    def block(self) -> np.ndarray:
+        """Each cell's run of adjoining rock, counted from 0. A liquid has that of the rock below it."""
+        rock = self.kind.rock
+        return np.maximum(np.cumsum(np.diff(rock, prepend=False) & rock) - 1, 0)
+
+    @property
+    def blocks(self) -> int:
+        """How many blocks are turned. Each has a column of the basis, before those of the pairs."""
+        return int(self.block[-1]) + 1 if self.problem.turning else 0
+
+    @cached_property
     def boundaries(self) -> Boundaries:
         below, above = (Kind(*(flags[side] for flags in self.kind)) for side in (slice(-1), slice(1, None)))
         between = np.diff(self.layer) > 0
@@ -99,6 +110,12 @@ class CellStructure:
     @property
     def forcing(self) -> np.ndarray:
         return surface_forcing(self.roles[-1, 0], self.problem.degree, self.problem.load)
+
+    @property
+    def solutions(self) -> np.ndarray:
+        """The coefficients of the top basis for the tide, and then for each turned block alone."""
+        turned = np.eye(self.blocks, self.blocks + 1, 1)[..., None]
+        return np.concatenate([turned, self.forcing * np.eye(1, self.blocks + 1)[..., None]])
 
 
 def structure_of(problem: Problem, body: Body) -> CellStructure:

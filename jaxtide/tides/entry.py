@@ -18,15 +18,16 @@ from jaxtide.radial.heat import MECHANISMS
 from jaxtide.radial.options import DEFAULT_SOLVER, Solver
 from jaxtide.radial.outcome import public_solve
 from jaxtide.tides.forcing import left_out
+from jaxtide.tides.librating import LibratingResponse
 from jaxtide.tides.response import Place, Response
 from jaxtide.tides.results import Fields, Heat
 from jaxtide.tides.spherical import SphericalResponse
 
 
-def response_kind(body: Body) -> type[Response]:
+def response_kind(body: Body, librating: bool = False) -> type[Response]:
     """Choose how to solve a body. Only its structure is read."""
     if not body._varies:
-        return SphericalResponse
+        return LibratingResponse if librating else SphericalResponse
     from jaxtide.tides.varying import VaryingResponse  # a sphere need not wait for it to load
 
     return VaryingResponse
@@ -40,7 +41,7 @@ def respond(body: Body, orbit: AnyOrbit, solver: Solver) -> Response:
         raise InputError("an orbit's fields must be scalars; use jax.vmap to solve many orbits at once")
     check_solve(body, orbit.frequency, solver)
     check_solvable(body, orbit)
-    kind = response_kind(body)
+    kind = response_kind(body, orbit.librating)
     # Names, and options that do not matter, would only force retracing.
     solver = Solver(**{name: getattr(solver, name) for name in kind.solver_options})
     return kind(nameless(body), narrowed(body, orbit), solver)

@@ -14,7 +14,9 @@ from jaxtide.model.truncation import ModeTruncation
 from jaxtide.numerics.arrays import Reals, Scalar, StatusCode, Values
 from jaxtide.radial.love import LoveNumbers
 from jaxtide.radial.options import Solver
+from jaxtide.tides.figure import Figure
 from jaxtide.tides.forcing import Forcing
+from jaxtide.tides.libration import Libration
 from jaxtide.tides.results import Fields, Heat
 
 
@@ -51,6 +53,8 @@ class Needs(NamedTuple):
     """Whether the lag of every mode of the orbit is wanted, which gives the total power and the rates."""
     heat: bool = False
     """Whether the power by layer and mechanism is wanted. It is slower to differentiate."""
+    figure: bool = False
+    libration: bool = False
 
 
 class ModeResponse(NamedTuple):
@@ -81,6 +85,8 @@ class Solved(NamedTuple):
     loves: dict[ObservedTide, LoveNumbers]
     modes: ModeResponse | None = None
     heat: Heat | None = None
+    figure: Figure | None = None
+    libration: Libration | None = None
 
 
 Place: TypeAlias = tuple[Reals, Reals]

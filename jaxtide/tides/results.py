@@ -8,13 +8,13 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxtide.model.node import Node, is_real, is_traced
-from jaxtide.numerics.arrays import StatusCode
+from jaxtide.numerics.arrays import StatusCode, Values
 from jaxtide.radial.heat import MECHANISMS
 from jaxtide.radial.options import Status
 from jaxtide.tables import LEFT_OUT, Report, Tabulated, ends_of, table
 
 
-class _Labelled(Tabulated):
+class Labelled(Tabulated):
     """A unit and layers' names, for printing alone.
 
     They are no fields, so that the heats of bodies with other names are still pytrees of one structure.
@@ -29,9 +29,19 @@ class _Labelled(Tabulated):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self)
 
+    def _by_layer(self, columns: Sequence[Values]) -> list[list[object]]:
+        """Return the rows of a table, each with its layer's name."""
+        names, values = getattr(self, "_label", ("", ()))[1], np.column_stack(columns)
+        return [
+            [LEFT_OUT, *[""] * len(columns)]
+            if i is None
+            else [names[i] if names else str(i), *values[i].tolist()]
+            for i in ends_of(len(values))
+        ]
+
 
 @dataclass(frozen=True, repr=False)
-class Heat(Node, _Labelled):
+class Heat(Node, Labelled):
     """Heat by mechanism, averaged over the orbit. The function that returns it gives units and shapes.
 
     Attributes:
@@ -86,19 +96,15 @@ def _heat_report(heat: Heat) -> Report | None:
     if is_traced(heat) or not all(is_real(x) and np.size(x) for x in (*parts, heat.status)):
         return None
     *mechanisms, total = map(np.asarray, parts)
-    unit, names = getattr(heat, "_label", ("", ()))
+    unit, _ = getattr(heat, "_label", ("", ()))
     codes = set(np.ravel(heat.status).tolist())
     notes = [f"Status {x.value}: {x.message}" for x in Status if x and x in codes]
     if heat.error is not None:
         notes.append(f"Estimated error: {np.max(np.asarray(heat.error)):.1e} of the total")
     if total.ndim == 0 and mechanisms[0].ndim == 1:
-        powers = np.column_stack([*mechanisms, sum(mechanisms)])
-        rows = [
-            [LEFT_OUT, "", "", "", ""] if i is None else [names[i] if names else str(i), *powers[i].tolist()]
-            for i in ends_of(len(powers))
-        ]
+        powers = np.array([*mechanisms, sum(mechanisms)])
         headers = ["layer", *(f"{name} (W)" for name in (*MECHANISMS, "total"))]
-        return [table([*rows, ["all", *powers.sum(0).tolist()]], headers), *notes]
+        return [table([*heat._by_layer([*powers]), ["all", *powers.sum(1).tolist()]], headers), *notes]
     named = zip((*MECHANISMS, "total"), (*mechanisms, total), strict=True)
     ranges = [[name, float(np.fmin.reduce(x, None)), float(np.fmax.reduce(x, None))] for name, x in named]
     title = f"Heat{f' in {unit}' if unit else ''}, of shape {mechanisms[0].shape}"

@@ -105,9 +105,8 @@ class SphericalResponse(Response):
     @jax.jit
     def fields(self, radius: Float[Array, "..."], place: Place, time: Values, argument: Scalar) -> Fields:
         forcing = self._forcing()
-        (n, m), degrees = forcing.harmonics, np.arange(2, forcing.modes.max_degree + 1)
-        waves = jnp.exp(1j * jnp.deg2rad(place[1])[..., None] * m)
-        harmonics = {spin: _by_latitude(forcing, spin, place[0]) * waves for spin in range(-2, 3)}
+        n, degrees = forcing.harmonics[0], np.arange(2, forcing.modes.max_degree + 1)
+        harmonics = harmonics_at(forcing, place)
 
         def of_frequency(frequency: Scalar, potential: Values) -> tuple[list[Values], StatusCode]:
             def of_degree(tide: Tide, potential: Values) -> tuple[list[Values], StatusCode]:
@@ -131,7 +130,7 @@ class SphericalResponse(Response):
 
     @property
     def _has_one_tide(self) -> bool:
-        return self.cost(self.orbit._modes) == 1
+        return mode_table(self.orbit._modes).is_solved.sum() == 1
 
     @property
     def _problem(self) -> Problem:
@@ -235,20 +234,24 @@ class SphericalResponse(Response):
             for term, form in zip(self.terms, forms, strict=True)
         ]
 
+    def _quadrature(self) -> tuple[Float[Array, "layers nodes"], Float[Array, "layers nodes"]]:
+        """Return the radii in m of a Gauss rule in each layer, and the volume in m³ that each stands for."""
+        count = min(max(_MOST_NODES // len(self.body.layers), 2), _MOST_NODES_IN_LAYER)
+        nodes, weights = np.polynomial.legendre.leggauss(count)
+        radii = jnp.asarray(self.body.radii)
+        half = increments(radii)[:, None] / 2
+        radius = radii[:, None] - half * (1 - nodes)
+        return radius, 4 * np.pi * radius**2 * half * weights
+
     def _forms_across_degrees(
         self, forcing: Forcing, energies: list[Values], covariance: Values
     ) -> list[Values]:
         """Degrees of one frequency interfere. A quadrature gives their correlation within each layer."""
-        layers, degree = len(self.body.layers), forcing.harmonics[0] - 2
-        nodes, weights = np.polynomial.legendre.leggauss(
-            min(max(_MOST_NODES // layers, 2), _MOST_NODES_IN_LAYER)
-        )
-        radii = jnp.asarray(self.body.radii)[:, None]
-        radius = radii - increments(radii[:, 0])[:, None] * (1 - nodes) / 2
+        degree, (radius, volumes) = forcing.harmonics[0] - 2, self._quadrature()
 
         def of_term(local: tuple[Values, Values], exact: Float[Array, "degrees layers"]) -> Values:
             c, a = (x.reshape(-1, *radius.shape) for x in local)
-            rough = jnp.einsum("lp,dlp,elp->del", c[0] * weights * radius**2, a, a.conj())
+            rough = jnp.einsum("lp,dlp,elp->del", c[0] * volumes, a, a.conj())
             own = jnp.einsum("ddl->dl", rough).real
             is_sound = exact * own > 0
             scale = jnp.sqrt(jnp.where(is_sound, exact, 1) / jnp.where(is_sound, own, 1)) * is_sound
@@ -276,9 +279,15 @@ def _total_through_k(primals: PyTree, tangents: PyTree) -> tuple[Values, Values]
     response, moving = primals[0], moving_leaves(tangents[0])
 
     def power(moved: dict[int, Values]) -> Values:
-        return with_leaves(response, moved)._of_every_mode(False).modes.powers.sum()
+        return with_leaves(response, moved).solve(Needs(modes=True)).modes.powers.sum()
 
     return jax.jvp(power, (leaves_at(response, moving),), (moving,))
+
+
+def harmonics_at(forcing: Forcing, place: Place) -> dict[int, Complex[Array, "... harmonics"]]:
+    """Return the harmonics of mean square one at some places, for each spin weight from −2 to 2."""
+    waves = jnp.exp(1j * jnp.deg2rad(place[1])[..., None] * forcing.harmonics[1])
+    return {spin: _by_latitude(forcing, spin, place[0]) * waves for spin in range(-2, 3)}
 
 
 def _by_latitude(forcing: Forcing, spin: int, latitude: Reals) -> Float[Array, "... harmonics"]:
