@@ -45,6 +45,11 @@ def _model(command: ArgumentParser) -> None:
         help="hold a Kepler orbit's spin in its resonance, or free it",
     )
     command.add_argument(
+        "--librating",
+        action=BooleanOptionalAction,
+        help="solve for the libration, and add its tide to the heat",
+    )
+    command.add_argument(
         "--advection", choices=("phase", "skeleton"), help="what pore pressure follows, in every porous layer"
     )
     command.add_argument(

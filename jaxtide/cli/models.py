@@ -9,7 +9,7 @@ import jax
 
 from jaxtide.closures.equilibrium import Equilibrium, warn_if_coarse
 from jaxtide.closures.melt import SECTION
-from jaxtide.errors import InputError, SolveError, located, warn
+from jaxtide.errors import InputError, SolveError, located, quietly, warn
 from jaxtide.files.models.model_file import find_path, load_model
 from jaxtide.files.models.quantities import noting_doubts, reading, to_si, warn_of_doubts
 from jaxtide.model.body import Body
@@ -38,6 +38,8 @@ def open_model(arguments: Namespace) -> Model:
     trace_folder.set(use_compilation_cache())
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)  # a command has few programs
     model, values = load_model(arguments.model), {}
+    if arguments.librating is False:  # before --set, which may then give any orbit
+        model = _with_libration(model, False, arguments.model)
     if arguments.locked is False:  # before --set, which may then give any spin
         model = _with_lock(model, False, arguments.model)
     notes: list[str] = []
@@ -51,6 +53,8 @@ def open_model(arguments: Namespace) -> Model:
     warn_of_doubts(notes, f"{arguments.model}: --set")
     if arguments.locked:
         model = _with_lock(model, True, arguments.model)
+    if arguments.librating:
+        model = _with_libration(model, True, arguments.model)
     options = ("method", "resolution", *LATERAL_OPTIONS)
     choices = {name: x for name in options if (x := getattr(arguments, name)) is not None}
     for name in sorted(choices.keys() - {*response_kind(model.body).solver_options}):
@@ -73,6 +77,11 @@ def _with_lock(model: Model, locked: bool, source: str) -> Model:
         return replace(model, orbit=with_lock(model.orbit, locked, "--locked" if locked else "--no-locked"))
 
 
+def _with_libration(model: Model, librating: bool, source: str) -> Model:
+    with located(source), quietly():
+        return replace(model, orbit=replace(model.orbit, librating=librating))
+
+
 def advections(body: Body) -> set[str]:
     return {layer.advection for layer in body.layers if hasattr(layer, "advection")}
 
@@ -88,7 +97,7 @@ def split_setting(model: Model, setting: str, form: str) -> tuple[str, str]:
     path, equals, text = setting.rpartition("=")
     if not equals:
         raise InputError(f"{setting!r} must have the form {form}")
-    if (choice := path.strip().lower().rpartition(".")[2]) in ("advection", "dynamic", "locked"):
+    if (choice := path.strip().lower().rpartition(".")[2]) in ("advection", "dynamic", "locked", "librating"):
         raise InputError(f"{path} is no number; use --{choice}, or edit the model file")
     if path.strip().lower() in _SWITCHES:
         raise InputError(

@@ -160,7 +160,7 @@ class Inversion:
             Each in SI, by name, with `k2_real`, `k2_imag`, `Q`, `h2`, `power` and `mass` among them. They are
             NaN where the body is impossible. A vector of your own is there whole too.
         """
-        wanted = Wanted.of(with_standard(meanings_of(self.observed), settles(self)))
+        wanted = Wanted.of(with_standard(meanings_of(self.observed), self._example.orbit, settles(self)))
         values = predict(_own_functions(self), self._by_name(parameters), wanted).values
         vectors: dict[str, list[Values]] = {}
         for name in (name for name, x in self.observed.items() if isinstance(x.quantity, Component)):
@@ -214,6 +214,10 @@ class Inversion:
     @cached_property
     def _functions(self) -> "_Functions":
         return _compiled(_Copy(vars(self)["_token"], self))
+
+    @cached_property
+    def _example(self) -> Interior:
+        return example_of(self)
 
     @cached_property
     def _data(self) -> Data:
@@ -377,7 +381,7 @@ def cost_of(inversion: Inversion, wanted: Wanted) -> int:
     kind = response_kind(body, orbit.librating)
     of_orbit = kind.cost(orbit._modes)
     own = of_orbit if needs.modes or needs.heat else kind.cost_of_a_tide * max(len(needs.tides), 1)
-    return own + settles(inversion) * SOLVES_TO_SETTLE * of_orbit
+    return own + 2 * needs.libration + settles(inversion) * SOLVES_TO_SETTLE * of_orbit
 
 
 def is_costly(inversion: Inversion) -> bool:
@@ -387,7 +391,7 @@ def is_costly(inversion: Inversion) -> bool:
 
 def predictions_of(inversion: Inversion) -> dict[str, Meaning]:
     """List the data and the standard observables, in order."""
-    return with_standard(meanings_in(inversion), settles(inversion))
+    return with_standard(meanings_in(inversion), inversion._example.orbit, settles(inversion))
 
 
 def meanings_in(inversion: Inversion) -> dict[str, Meaning]:

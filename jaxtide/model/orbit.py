@@ -149,7 +149,7 @@ class Orbit(BaseOrbit):
             to be at most 0.03, and otherwise all the modes are summed. A new value recompiles.
         max_eccentricity: How far a traced eccentricity may go; 0.12 by default. It rises to cover an
             eccentricity that is given as plain numbers. At 0.03 or less, the tide is of leading order.
-        librating: Whether the heat includes the tide of the body's forced `libration`. A new value recompiles.
+        librating: Whether the heat includes the tide of the body's forced `libration`. It is static.
     """
 
     frequency: Scalar = number("rad/s", uniform=True)

@@ -28,6 +28,7 @@ _CUSTOMARY = {
     "s": [(2000 * _DAY, 365.25 * _DAY, "years"), (_DAY, _DAY, "days"), (3600, 3600, "hours")],
     "W": [(1e12, 1e12, "TW"), (1e9, 1e9, "GW"), (1e6, 1e6, "MW")],
     "W/m^2": [(0.01, 1, "W/m^2"), (1e-4, 1e-3, "mW/m^2")],
+    "rad": [(3e-5, math.pi / 180, "degrees"), (1e-8, math.pi / 648_000, "arcsec")],
     "J/mol": [(1e3, 1e3, "kJ/mol")],
 }
 """For each SI unit, from the largest: the least value that suits a customary unit, its size and its name."""

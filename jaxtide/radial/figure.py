@@ -69,8 +69,8 @@ def _across_graded(
     structure: CellStructure, family: Family, formula: GradedCell, excess_mass: Float[Array, " cells"]
 ) -> Float[Array, "2 2 cells"]:
     """Take fourth-order Magnus steps from the bottom of each of a family's cells to its top."""
-    shares = (np.arange(_STEPS_IN_CELL)[:, None] + GAUSS_POINTS).reshape(-1, 1) / _STEPS_IN_CELL
-    shares = jnp.broadcast_to(shares, (len(shares), len(family.cells)))
+    points = (np.arange(_STEPS_IN_CELL)[:, None] + GAUSS_POINTS).reshape(-1, 1) / _STEPS_IN_CELL
+    shares = jnp.broadcast_to(points, (len(points), len(family.cells)))
     medium, extra_mass = evaluate(formula, family, structure.terms, shares)
     slope = medium.liquid_slope if family.kind.liquid else medium.rock_slope
     radius = formula.inner_radius * jnp.exp(formula.depth * shares)

@@ -76,7 +76,7 @@ def model_facts(model: Model) -> Facts:
 def orbit_facts(orbit: AnyOrbit) -> Facts:
     """Its kind and its switches. `max_eccentricity` only sizes arrays, and follows from the priors."""
     switches = ("locked", "tolerance", "max_degree", "leading_order")
-    return {"orbit": type(orbit).__name__} | {
+    return {"orbit": "librating " * orbit.librating + type(orbit).__name__} | {
         f"orbit.{name}": _plain(getattr(orbit, name)) for name in switches
     }
 
@@ -96,6 +96,7 @@ def datum_facts(name: str, meaning: Meaning) -> Facts:
         "mechanism": meaning.mechanism,
         "sum": [[weight, *datum_facts(name, term).values()] for term, weight in meaning.terms],
     }
+    parts |= {"reference radius": meaning.reference_radius} if meaning.reference_radius else {}
     return {f"the {part} of the datum {name}": x for part, x in parts.items()}
 
 

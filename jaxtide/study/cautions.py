@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from itertools import combinations
+from itertools import combinations, islice
 from typing import Any
 
 from jaxtide.closures.melt import is_start
@@ -19,6 +19,7 @@ from jaxtide.model.orbit import AnyOrbit
 from jaxtide.model.unit_mistakes import UnitMistake, likely_mistake, mistake_in_range
 from jaxtide.study.interior import Interior
 from jaxtide.study.observations import Meaning, Observation, meanings_of
+from jaxtide.study.quantities import OF_GRAVITY
 from jaxtide.study.setup import Setup
 from jaxtide.tides.entry import response_kind
 
@@ -32,7 +33,12 @@ _FASTEST_RATES = {"semi_major_axis_rate": 1e-2, "eccentricity_rate": 1e-10, "mea
 _DISSIPATION = ("k_imag", "k_over_Q", "power")
 _PHASE_LAG = ("Q", "inverse_Q")
 _OF_THE_ORBITS_SIZE = ("semi_major_axis_rate", "mean_motion_rate")
-_OVER_MR2 = ("moment_of_inertia", "solid_moment_of_inertia")
+_OVER_MR2 = ("moment_of_inertia", "solid_moment_of_inertia", "polar_moment_of_inertia")
+_OF_THE_FIGURE = ("J2", "C22", "moment_of_inertia", "polar_moment_of_inertia")
+"""In a hydrostatic body each follows from any other."""
+_OF_THE_SWING = ("libration", "libration_displacement")
+_LARGEST_GRAVITY, _LARGEST_LIBRATION = 0.1, 0.03
+"""The second is in radians, and is twice that of Mimas."""
 
 
 def interior_cautions(body: Body, orbit: AnyOrbit) -> list[Caution]:
@@ -74,6 +80,11 @@ def mistake_in_datum(meaning: Meaning, key: str, value: float | None) -> UnitMis
     if value and meaning.unit == "W" and 0 < value < _LEAST_POWER:
         cause = f"{value:g} looks like a value in TW or GW, but a bare number is in W"
         return UnitMistake(cause, f'in a file, write "{value:g} TW"')
+    if value and meaning.quantity in OF_GRAVITY and abs(value) > _LARGEST_GRAVITY:
+        return UnitMistake(f"{value:g} looks like a value in millionths", f"write {value:g}e-6")
+    if value and meaning.quantity == "libration" and key != "below" and value > _LARGEST_LIBRATION:
+        cause = f"{value:g} looks like an angle in degrees or a length, but a bare number is in rad"
+        return UnitMistake(cause, "convert an angle, or observe libration_displacement for a length")
     if value and abs(value) > _FASTEST_RATES.get(str(meaning.quantity), math.inf):
         cause = f"{value:g} looks like a rate in a year, but a bare number is in {meaning.unit}"
         return UnitMistake(cause, "in a file, give its unit")
@@ -181,7 +192,7 @@ def checks_of_data(
     """
     meanings = meanings_of(observed, orbit_frequency)
     measured = {name: meaning for name, meaning in meanings.items() if observed[name].value is not None}
-    for names in list(_restated(measured))[:1]:
+    for names in [*islice(_restated(measured), 1), *_restated_rotation(measured)]:
         yield (
             f"{', '.join(names)} restate each other; unless they were measured independently,"
             " this counts one datum twice and makes the uncertainties too small"
@@ -198,6 +209,15 @@ def checks_of_data(
             yield f"observed: {name}: {meaning.quantity} is never negative, so no body can fit {value:g}"
         if meaning.quantity in _OVER_MR2 and value - reach > 1:
             yield f"observed: {name}: no body can fit {value:g}; divide it by the mass and the radius squared"
+
+
+def _restated_rotation(meanings: Mapping[str, Meaning]) -> Iterator[list[str]]:
+    """Groups of data of the figure, or of one layer's libration, that follow from each other."""
+    groups: dict[Any, dict[str, Meaning]] = {}
+    for name, x in meanings.items():
+        for kind in (kind for kind in (_OF_THE_FIGURE, _OF_THE_SWING) if x.quantity in kind):
+            groups.setdefault((kind, x.layer), {})[name] = x
+    yield from (list(group) for group in groups.values() if len(set(group.values())) > 1)
 
 
 def _restated(meanings: Mapping[str, Meaning]) -> Iterator[list[str]]:

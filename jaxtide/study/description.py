@@ -24,7 +24,7 @@ from jaxtide.study.observations import Meaning, Observation, is_own, meanings_of
 from jaxtide.study.priors import PRIORS
 from jaxtide.tables import dump
 
-MODEL_FORMAT_VERSION = 9
+MODEL_FORMAT_VERSION = 10
 """The version that is written. docs/reference/results.md lists what each adds."""
 _LIST_WIDTH = 100
 
@@ -174,7 +174,8 @@ def _datum(name: str, datum: Observation, meaning: Meaning) -> dict[str, Any]:
         entries["order"] = int(datum.order)
     if datum.response:
         entries["response"] = list(datum.response)
-    units = {"period": "s", "frequency": "rad/s", **dict.fromkeys(("value", "sigma", "above", "below"), "1")}
+    units = {"period": "s", "frequency": "rad/s", "reference_radius": "m"}
+    units |= dict.fromkeys(("value", "sigma", "above", "below"), "rad" if meaning.unit == "rad" else "1")
     given = {key: float(x) for key in units if (x := getattr(datum, key)) is not None}
     entries |= {key: _quantity(key, units[key], x) for key, x in given.items()}
     unclear = [key for key, x in given.items() if units[key] == "1" and mistake_in_datum(meaning, key, x)]

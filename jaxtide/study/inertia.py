@@ -128,4 +128,4 @@ def _sensitivity(meaning: Meaning) -> float:
     """Return a datum's relative change, over that of Im k. A user's own function may be of any tide."""
     if meaning.is_tidal:
         return 0.5 if meaning.quantity.endswith("_real") else 1.0
-    return float(any(x.needs != "body" or is_own(x.quantity) for x in meaning.parts()))
+    return float(any(x.needs not in ("body", "figure") or is_own(x.quantity) for x in meaning.parts()))

@@ -15,15 +15,26 @@ from jaxtide.errors import InputError, check_count, located, suggest
 from jaxtide.model.body import find_layers, where_it_varies
 from jaxtide.model.graded import Arrhenius
 from jaxtide.model.layers import LAYER_KINDS, describe_layer
-from jaxtide.model.node import is_real
+from jaxtide.model.node import is_real, known
 from jaxtide.model.orbit import DAY, PERIOD, KeplerOrbit
 from jaxtide.model.paths import THICKNESS
 from jaxtide.model.rheology import RHEOLOGIES
+from jaxtide.model.synchrony import lack_of_figure, lack_of_libration, refuse
 from jaxtide.radial.entry import MAX_DEGREE
 from jaxtide.radial.heat import MECHANISMS
 from jaxtide.radial.options import MAX_LATERAL_FORCING
 from jaxtide.study.interior import Interior
-from jaxtide.study.quantities import OF_DEGREE_TWO, OF_THE_MELT, QUANTITIES, STANDARD, Need, Quantity, lacking
+from jaxtide.study.quantities import (
+    OF_DEGREE_TWO,
+    OF_GRAVITY,
+    OF_ROTATION,
+    OF_THE_MELT,
+    QUANTITIES,
+    STANDARD,
+    Need,
+    Quantity,
+    lacking,
+)
 from jaxtide.tides.response import Harmonics, ObservedTide
 
 SUM = "sum"
@@ -47,9 +58,11 @@ class Observation:
 
     Attributes:
         quantity: `k_real`, `k_imag`, the same of `h` and `l`, `Q`, `inverse_Q`, `k_over_Q`, `power`,
-            `moment_of_inertia`, `solid_moment_of_inertia`, `mass`, `radius` or `thickness`; on a
-            `KeplerOrbit`, `torque`, `semi_major_axis_rate`, `eccentricity_rate` or `mean_motion_rate`; with
-            an equilibrium, `mean_melt_fraction` or `greatest_melt_fraction`; or any path, such as
+            `moment_of_inertia`, `solid_moment_of_inertia`, `mass`, `radius` or `thickness`; of a
+            synchronous body, `J2`, `C22`, `polar_moment_of_inertia`, `libration` (rad) or
+            `libration_displacement` (m); on a `KeplerOrbit`, `torque`, `semi_major_axis_rate`,
+            `eccentricity_rate` or `mean_motion_rate`; with an equilibrium, `mean_melt_fraction` or
+            `greatest_melt_fraction`; or any path, such as
             `ocean.thickness`. A datum that is named after one of these, or `k2_real`, `k2_imag`, `k2_over_Q`
             or `h2`, needs none. It may also be a function of a traced `Body`, or of that and the orbit. If
             that returns a vector, give a vector of values or limits; they become the data `name[0]`,
@@ -61,9 +74,10 @@ class Observation:
         below: The quantity is at most this.
         order: The order of the tide, for a body that varies laterally; a negative one is the sine.
         response: The degree and order in which k or h is read, for a cross term. By default, the tide's own.
-        layer: The name or index of the layer whose power, radius or thickness is meant.
+        layer: The name or index of the layer whose power, radius, thickness or libration is meant.
         mechanism: "shear", "compaction" or "darcy", if a power is of only that.
         sum: In place of a quantity, a weight for each of some paths, quantities and other data, by name.
+        reference_radius: The radius in m to which the source refers its J2 or C22. Those two need it.
     """
 
     value: float | None = None
@@ -79,6 +93,7 @@ class Observation:
     layer: str | int | None = None
     mechanism: str | None = None
     sum: Mapping[str, float] | None = field(default=None, hash=False)
+    reference_radius: float | None = None
 
     def __post_init__(self) -> None:
         if callable(self.quantity) and any(np.ndim(getattr(self, name)) for name in _NUMBERS):
@@ -87,7 +102,7 @@ class Observation:
             return
         for name in ("value", "above", "below"):
             _check_number(name, getattr(self, name), -math.inf, "finite")
-        for name in ("sigma", "period", "frequency"):
+        for name in ("sigma", "period", "frequency", "reference_radius"):
             _check_number(name, getattr(self, name), 0, "positive and finite")
         if self.sigma is not None and not 1 / _LARGEST_SIGMA < self.sigma < _LARGEST_SIGMA:
             raise InputError(f"sigma must be from {1 / _LARGEST_SIGMA:g} to {_LARGEST_SIGMA:g}")
@@ -227,6 +242,7 @@ class Meaning(NamedTuple):
     mechanism: str | None = None
     terms: tuple[tuple[Any, float], ...] = ()
     """Of a sum: each term's `Meaning`, and its weight."""
+    reference_radius: float | None = None
 
     @classmethod
     def named(cls, name: str) -> "Meaning":
@@ -313,10 +329,11 @@ def meaning_of(name: str, datum: Observation) -> Meaning:
     layer = datum.layer
     if layer is None and isinstance(quantity, str) and quantity.endswith(_POWER_OF_LAYER):
         quantity, layer = "power", Meaning.named(quantity).layer
-    meaning = Meaning(quantity, *tide, layer, datum.mechanism)
+    meaning = Meaning(quantity, *tide, layer, datum.mechanism, reference_radius=datum.reference_radius)
     if not (meaning.row or meaning.path or is_own(quantity) or datum.sum):
         raise InputError(f"no quantity {quantity!r:.60}; {suggest(quantity, QUANTITIES)}")
-    is_misnamed = implied not in (None, quantity) and (meaning.row or name in _ALWAYS_PREDICTED)
+    # People name a datum after how it was measured, so `libration` may be that of a solid moment.
+    is_misnamed = implied not in (None, quantity, *OF_ROTATION) and (meaning.row or name in _ALWAYS_PREDICTED)
     is_narrowed = name in _ALWAYS_PREDICTED and (layer is not None or datum.mechanism)
     if is_misnamed or (name in OF_DEGREE_TWO and datum.degree != 2) or (is_narrowed and "power" in name):
         whole = " of degree 2" if name in OF_DEGREE_TWO else " of the whole body" if is_narrowed else ""
@@ -327,7 +344,9 @@ def meaning_of(name: str, datum: Observation) -> Meaning:
             f"{what} takes no period, frequency{', degree or order' if tide[2] else ' or degree'}"
         )
     if datum.layer is not None and not (meaning.row and meaning.row.by_layer):
-        raise InputError(f"{what} takes no layer; a power, a radius or a thickness does")
+        raise InputError(f"{what} takes no layer; a power, a radius, a thickness or a libration does")
+    if datum.reference_radius and quantity not in OF_GRAVITY:
+        raise InputError(f"{what} takes no reference_radius; J2 and C22 do")
     if datum.mechanism and quantity != "power":
         raise InputError(f"{what} takes no mechanism; power does")
     if meaning.is_crossed and quantity not in _OF_CROSS_TERMS:
@@ -392,6 +411,11 @@ def _check_datum(name: str, datum: Observation) -> None:
             f"a period of {datum.period:g} looks like a value in days or years, but it is in s;"
             " convert it, or give the frequency if you mean it"
         )
+    if meaning.quantity in OF_GRAVITY and datum.reference_radius is None:
+        raise InputError(
+            f"{meaning.quantity} needs the reference_radius that its source states, which is often not the"
+            " mean radius; give the coefficient unnormalised"
+        )
     least = datum.above if datum.value is None else datum.value - 3 * (datum.sigma or 0)
     if meaning.quantity == "k_imag" and not meaning.is_crossed and least is not None and least > 0:
         raise InputError("Im k is negative for a body that dissipates, since time goes as exp(+iωt)")
@@ -415,6 +439,8 @@ def _check_part(meaning: Meaning, interior: Interior) -> None:
         raise InputError("the net torque on a locked body is zero, whatever its interior")
     if meaning.layer is not None:
         find_layers(body.names, meaning.layer)
+    if quantity in OF_ROTATION:
+        _check_rotation(meaning, interior)
     if meaning.path:
         interior.value_at(meaning.path)
         if is_start(body, interior.settings, meaning.path):
@@ -442,6 +468,23 @@ def _check_part(meaning: Meaning, interior: Interior) -> None:
     check_count("degree", meaning.degree, 2, MAX_LATERAL_FORCING)
     if meaning.harmonics and meaning.harmonics.response_degree < 2 and quantity in _OF_CROSS_TERMS[:2]:
         raise InputError("k is zero in degrees 0 and 1, since the body keeps its mass and its centre of mass")
+
+
+def _check_rotation(meaning: Meaning, interior: Interior) -> None:
+    body, orbit, quantity = interior.body, interior.orbit, meaning.quantity
+    if meaning.needs == "libration":
+        refuse(quantity, lack_of_libration(body, orbit))
+        index = find_layers(body.names, -1 if meaning.layer is None else meaning.layer)[-1]
+        if body.layers[index].phase == "liquid":
+            where = describe_layer(body.layers[index].name, index)
+            raise InputError(f"{where} is a liquid, and does not librate; give the datum a solid layer")
+    elif lack := lack_of_figure(body, orbit):
+        raise InputError(f"{quantity} {lack}; observe the moment_of_inertia, which is C/MR² less 2/3 of J2")
+    given, radius = meaning.reference_radius, known(body.layers[-1].radius)
+    if given and radius is not None and not 0.5 < given / radius < 2:
+        raise InputError(
+            f"reference_radius is {given:g} m, but the body's radius is {radius:g} m; check its unit"
+        )
 
 
 def covariance(

@@ -4,7 +4,7 @@ values → interior (ties and closures) → forcing → response → quantities
 """
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -23,10 +23,19 @@ from jaxtide.radial.entry import blank_unless_ok, worst_of
 from jaxtide.radial.options import Solver, Status
 from jaxtide.study.interior import Interior
 from jaxtide.study.observations import Component, Meaning, is_own
-from jaxtide.study.quantities import OF_EACH_LAYER, OF_THE_MELT, STANDARD, Reading, offered
+from jaxtide.study.quantities import (
+    OF_EACH_LAYER,
+    OF_ROTATION,
+    OF_THE_MELT,
+    QUANTITIES,
+    STANDARD,
+    Reading,
+    offered,
+)
 from jaxtide.tides.entry import respond
 from jaxtide.tides.rates import Rates, rates_from
 from jaxtide.tides.response import Needs, Solved
+from jaxtide.tides.rotation import with_rotation
 
 MOST_LAYERS_HELD = 50
 """Results hold each layer's numbers only for so many, since a profile may have thousands."""
@@ -81,7 +90,8 @@ class Wanted(Node):
         kinds = {x.needs for x in parts}
         heat = also.heat or "heat" in kinds
         modes = also.modes or "rates" in kinds or ("modes" in kinds and not heat)
-        needs = Needs(tuple(dict.fromkeys([*also.tides, *tides])), modes, heat)
+        figure, libration = also.figure or "figure" in kinds, also.libration or "libration" in kinds
+        needs = Needs(tuple(dict.fromkeys([*also.tides, *tides])), modes, heat, figure, libration)
         entries = tuple((name, placed(x)) for name, x in meanings.items())
         return cls(tuple(x for x in frequencies if x is not None), entries, needs)
 
@@ -101,7 +111,7 @@ def predict(model: Predictable, values: Mapping[str, Scalar], wanted: Wanted) ->
     interior = model.interior(values)
     body, orbit, melt = interior.body, interior.orbit, interior.melt
     response = respond(body, orbit, model.solver)
-    solved = response.solve(wanted.needs, wanted.frequencies)
+    solved = with_rotation(response, wanted.needs, response.solve(wanted.needs, wanted.frequencies))
     rates = rates_from(response.body, response.orbit, solved.modes) if solved.modes else None
     results: dict[_OwnFunction, Values] = {}
 
@@ -117,11 +127,12 @@ def predict(model: Predictable, values: Mapping[str, Scalar], wanted: Wanted) ->
             return results[own][index]
         layers = [*range(len(body.layers))] if x.layer is None else find_layers(body.names, x.layer)
         parts: dict[str, Any] = {"modes": solved.modes, "rates": rates, "heat": solved.heat, "melt": melt}
-        parts["love"] = solved.loves.get(x.observed_tide)
+        parts |= {"love": solved.loves.get(x.observed_tide), "figure": solved.figure}
+        parts |= {"libration": solved.libration, "reference_radius": x.reference_radius}
         return x.row.read(Reading(body, orbit, layers=layers, mechanism=x.mechanism, **parts))
 
     found = {name: jnp.asarray(read(name, x), float) for name, x in wanted.meanings}
-    statuses = [x.status for x in (*solved.loves.values(), solved.modes, solved.heat) if x]
+    statuses = [x.status for x in (*solved.loves.values(), *solved[1:]) if x]
     statuses = statuses or [
         jnp.where(body.is_valid() & is_possible(body, orbit), 0, Status.INVALID_INPUT.value)
     ]
@@ -155,11 +166,18 @@ def _call(name: str, own: _OwnFunction, body: Body, orbit: AnyOrbit) -> Values:
     return jnp.asarray(value, float)
 
 
-def with_standard(data: Mapping[str, Meaning], settles: bool) -> dict[str, Meaning]:
+def with_standard(data: Mapping[str, Meaning], orbit: AnyOrbit, settles: bool) -> dict[str, Meaning]:
     """Add what every fit and posterior holds. A datum of another tide may take one of those names."""
     standard = {name: Meaning.named(name) for name in (*STANDARD, *OF_THE_MELT * settles)}
     displaced = {name_for_orbit(name): x for name, x in standard.items() if data.get(name, x) != x}
-    return standard | dict(data) | displaced
+    return standard | of_rotation(orbit, data.values()) | dict(data) | displaced
+
+
+def of_rotation(orbit: AnyOrbit, data: Iterable[Meaning]) -> dict[str, Meaning]:
+    """List those quantities of the figure and the libration that a model has asked to be solved for."""
+    kinds = {part.needs for meaning in data for part in meaning.parts()}
+    kinds |= {"figure", "libration"} if orbit.librating or "libration" in kinds else set()
+    return {name: Meaning(name) for name in OF_ROTATION if QUANTITIES[name].needs in kinds}
 
 
 def name_for_orbit(name: str) -> str:

@@ -16,11 +16,13 @@ from jaxtide.model.orbit import NEEDS_KEPLER, AnyOrbit, has_rates
 from jaxtide.numerics.arrays import Scalar, Values
 from jaxtide.radial.heat import MECHANISMS
 from jaxtide.radial.love import LoveNumbers
+from jaxtide.tides.figure import Figure
+from jaxtide.tides.libration import Libration
 from jaxtide.tides.rates import RATE_UNITS, Rates
 from jaxtide.tides.response import ModeResponse
 from jaxtide.tides.results import Heat
 
-Need: TypeAlias = Literal["body", "love", "modes", "rates", "heat", "melt"]
+Need: TypeAlias = Literal["body", "love", "modes", "rates", "heat", "melt", "figure", "libration"]
 _UNSOLVED: Any = None
 
 
@@ -35,9 +37,13 @@ class Reading(NamedTuple):
     rates: Rates = _UNSOLVED
     heat: Heat = _UNSOLVED
     melt: Equilibrium = _UNSOLVED
+    figure: Figure = _UNSOLVED
+    libration: Libration = _UNSOLVED
     layers: Sequence[int] = ()
     """The layers that the datum names, or else all."""
     mechanism: str | None = None
+    reference_radius: float | None = None
+    """That of a gravity coefficient in m, or else the body's own."""
 
     def power(self, mechanism: str | None = None) -> Scalar:
         """Return the power in W of the `layers`, by one mechanism or all."""
@@ -94,6 +100,20 @@ def _of_melt(name: str) -> Quantity:
     return Quantity(name, "1", name.replace("_", " "), "melt", lambda x: getattr(x.melt, name), swept=True)
 
 
+def _of_gravity(name: str, label: str) -> Quantity:
+    def read(x: Reading) -> Scalar:
+        return getattr(x.figure, name) * (x.body.radius / (x.reference_radius or x.body.radius)) ** 2
+
+    return Quantity(name, "1", label, "figure", read, is_positive=True)
+
+
+def _of_libration(name: str, unit: str, label: str, field: str) -> Quantity:
+    def read(x: Reading) -> Scalar:
+        return abs(getattr(x.libration, field)[x.layers[-1]])
+
+    return Quantity(name, unit, label, "libration", read, by_layer=True, is_positive=True)
+
+
 _ROWS = (
     *_parts("k"),
     *_parts("h"),
@@ -126,6 +146,17 @@ _ROWS = (
         lambda x: x.over_layers(increments(x.body.radii)),
         by_layer=True,
     ),
+    _of_gravity("J2", "J₂"),
+    _of_gravity("C22", "C₂₂"),
+    Quantity(
+        "polar_moment_of_inertia",
+        "1",
+        "polar moment C/MR²",
+        "figure",
+        lambda x: x.figure.polar_moment_of_inertia,
+    ),
+    _of_libration("libration", "rad", "libration", "amplitude"),
+    _of_libration("libration_displacement", "m", "libration at the equator", "displacement"),
     _rate("torque", "tidal torque", "torque"),
     _rate("semi_major_axis_rate", "da/dt", "semi_major_axis"),
     _rate("eccentricity_rate", "de/dt", "eccentricity"),
@@ -144,6 +175,9 @@ STANDARD = ("k2_real", "k2_imag", "Q", "k2_over_Q", "h2", "power", "moment_of_in
 """What every fit and posterior holds, for the orbit's own tide."""
 OF_THE_MELT = ("mean_melt_fraction", "greatest_melt_fraction")
 """What they hold too, if melt settles."""
+OF_ROTATION = tuple(row.name for row in _ROWS if row.needs in ("figure", "libration"))
+"""What they and sweeps hold too, if the orbit is librating or a datum is of the same kind."""
+OF_GRAVITY = ("J2", "C22")
 OF_EACH_LAYER = ("radius", "thickness", "power")
 """What posteriors and sweeps hold for each layer, as `mantle.power`."""
 

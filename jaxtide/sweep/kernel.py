@@ -21,8 +21,8 @@ from jaxtide.storage.netcdf import variable_name
 from jaxtide.study.builder import Builder, builder_of, solver_of
 from jaxtide.study.model import Model
 from jaxtide.study.observations import Meaning, meanings_of
-from jaxtide.study.prediction import Wanted, of_each_layer, predict
-from jaxtide.study.quantities import offered
+from jaxtide.study.prediction import Wanted, of_each_layer, of_rotation, predict
+from jaxtide.study.quantities import OF_ROTATION, offered
 from jaxtide.study.setup import fixed_frequency
 from jaxtide.sweep.points import Points
 
@@ -31,7 +31,7 @@ Chunk: TypeAlias = dict[str, np.ndarray]
 _SPLIT = PartitionSpec("points")
 _WORTH_VECTORISING = 300_000
 """So many points on each core repay the longer compilation."""
-_DIFFERENTIATED = ("k_real", "k_imag", "Q", "power")
+_DIFFERENTIATED = ("k_real", "k_imag", "Q", "power", *OF_ROTATION)
 """The variables that may get derivatives. Those of the orbit's rates and of the melt do too."""
 
 
@@ -52,15 +52,17 @@ def _meanings(model: Model, paths: Sequence[str], derivatives: Sequence[str]) ->
     """List the variables of the result, apart from the derivatives and the status."""
     rows = offered(model.orbit, model.equilibrium is not None)
     meanings = {x.name: Meaning(x.name) for x in rows if x.swept or x.limit is not None}
+    data = data_of(model, [*paths, *derivatives])
+    meanings |= of_rotation(model.orbit, data.values())
     meanings |= {variable_name(path): Meaning(path) for path in [model.solve_for] if path}
-    meanings |= {_predicted_name(name): x for name, x in data_of(model, [*paths, *derivatives]).items()}
+    meanings |= {_predicted_name(name): x for name, x in data.items()}
     return meanings | {
         variable_name(name): x for name, x in of_each_layer(model.body).items() if name not in paths
     }
 
 
 def _differentiated(meanings: Mapping[str, Meaning]) -> dict[str, Meaning]:
-    swept = {name: x for name, x in meanings.items() if x.row and x.row.swept and name == x.quantity}
+    swept = {name: x for name, x in meanings.items() if x.row and name == x.quantity}
     return {name: x for name, x in swept.items() if name in _DIFFERENTIATED or x.needs in ("rates", "melt")}
 
 

@@ -41,6 +41,8 @@ def old_digest(model: Model, points: Points, derivatives: Sequence[str]) -> str:
     kinds = [_kinds(layer) for layer in model.body.layers]
     if model.body.dynamic:
         kinds.append(["dynamic"])
+    if model.orbit.librating:
+        kinds.append(["librating"])
     if has_rates(model.orbit):
         kinds.append(["kepler", f"locked {model.orbit.locked}", f"{model.orbit.tolerance:.12g}"])
     if model.equilibrium:

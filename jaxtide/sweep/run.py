@@ -65,7 +65,7 @@ class Job:
         attributes = provenance("sweep", describe(model)) | {"swept": "\n".join(points.values)}
         attributes["dynamic"] = int(bool(model.body.dynamic))
         self.layout = output.ResultLayout(points, units, variables, attributes)
-        solves = response_kind(model.body).cost(modes_of(model, points.values))
+        solves = response_kind(model.body, model.orbit.librating).cost(modes_of(model, points.values))
         solves *= SOLVES_TO_SETTLE if model.equilibrium else 1
         if solves > 1:
             most = _MOST_ON_ACCELERATOR if on_accelerator() else _MOST_SOLVES

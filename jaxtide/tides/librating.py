@@ -37,9 +37,9 @@ from jaxtide.tides.spherical import SphericalResponse, harmonics_at
 class _Overlap(NamedTuple):
     """One term's loss in a radian, as products of the radial functions."""
 
-    crossed: Complex[Array, "degrees *points"]
+    crossed: Complex[Array, "degrees ..."]
     """Of each degree's y with the conjugate of z."""
-    own: Float[Array, "*points"]
+    own: Float[Array, "..."]
     """Of z with its conjugate."""
 
 
@@ -105,7 +105,7 @@ class LibratingResponse(SphericalResponse):
         return Tide(as_float(self.orbit.frequency))
 
     def _amplitudes(self, forcing: Forcing) -> Float[Array, " modes"]:
-        """Return those of the modes that make −(i/2) P22 sin 2φ, the potential of a libration of one radian."""
+        """Return those of the modes that make −(i/2) P22 sin 2φ, the potential of a radian's libration."""
         j, p, m = forcing.j, forcing.p, forcing.m
         is_sectoral = (forcing.degree == 2) & (abs(m) == 2) & (p + m == 0) & (j + m == 1)
         return (

@@ -69,7 +69,7 @@ class Rocking(NamedTuple):
     """Each block's amplitude over the eccentricity."""
     cross_loss: Float[Array, ""]
     own_loss: Float[Array, ""]
-    """A tide t with u times this `swing` loses −Im k t² + `cross_loss` t u + `own_loss` u², for real t and u."""
+    """A tide t with u × `swing` loses −Im k t² + `cross_loss` t u + `own_loss` u², if both are real."""
 
 
 def rocking_of(body: Body, orbit: AnyOrbit, integrals: Integrals) -> Rocking:

@@ -19,6 +19,7 @@ from jaxtide.cli.models import (
     with_inertia_if_needed,
 )
 from jaxtide.cli.report import report
+from jaxtide.cli.rotation import asked_for, libration_error, may_add_heat, rotation_result, rotation_text
 from jaxtide.cli.solution import lateral_text, love_text, orbit_result, orbit_text, spectra_result
 from jaxtide.closures.drainage import MOST_KNOTS
 from jaxtide.errors import InputError, SolveError, located, warn
@@ -38,10 +39,15 @@ from jaxtide.study.observations import meanings_of
 from jaxtide.study.prediction import Wanted, checks_of, predict
 from jaxtide.study.quantities import beyond_limits
 from jaxtide.study.summary import comparison
-from jaxtide.tides.entry import heat_error, response_kind
+from jaxtide.tides.entry import heat_error, respond, response_kind
+from jaxtide.tides.figure import Figure
+from jaxtide.tides.libration import Libration
 from jaxtide.tides.rates import Modes, Rates, modes_from, strongest_modes
 from jaxtide.tides.response import OWN_TIDE, Needs
 from jaxtide.tides.results import Heat
+from jaxtide.tides.rotation import with_rotation
+
+_NO_ROTATION = Needs()
 
 
 def run(arguments: Namespace) -> None:
@@ -55,15 +61,20 @@ def _report(model: Model, arguments: Namespace) -> None:
         check_output(path, arguments.force)
     interior = interior_of(model, arguments)
     warn_of_melt(model, interior, arguments)
-    answer = _solve(model, interior, arguments)
+    asked = asked_for(model.orbit, meanings_of(model.observed).values())
+    is_tide = (arguments.degree, arguments.load) == (2, False)
+    rotation = asked._replace(libration=asked.libration or (is_tide and may_add_heat(*interior[:2])))
+    answer = _solve(model, interior, arguments, rotation)
+    if asked.libration and answer.libration:
+        require_solved(answer.libration.status, arguments)
     love, heat = answer.love, answer.heat
     if arguments.order is not None and not answer.lateral:
         warn(f"{arguments.model}: --order changes nothing, since the body is spherical")
-    refined = None
+    refined = finer = None
     if arguments.error and love.error is None:
         finer_model = replace(_refined(model), observed={}, correlations={})
         refined = interior_of(finer_model, arguments)
-        finer = _solve(finer_model, refined, arguments)
+        finer = _solve(finer_model, refined, arguments, asked)
         love = replace(love, error=love_error(love, finer.love))
         orbit = narrowed(*interior[:2])
         heat = heat and finer.heat and replace(heat, error=heat_error(heat, finer.heat, orbit))
@@ -74,6 +85,8 @@ def _report(model: Model, arguments: Namespace) -> None:
     result = _result(interior, arguments, love, heat)
     if interior.melt and refined and refined.melt:
         result["error"]["melt_fraction"] = melt_error(interior.melt, refined.melt)
+    if answer.libration and finer and finer.libration:
+        result["error"]["libration"] = libration_error(answer.libration, finer.libration)
     if arguments.error and heat and advections(model.body):
         try:
             result["advection"] = _both_theories(model, arguments, heat)
@@ -82,7 +95,10 @@ def _report(model: Model, arguments: Namespace) -> None:
     result |= {"lateral": answer.lateral} if answer.lateral else {}
     result |= {"modes": strongest_modes(answer.modes)} if answer.modes else {}
     result |= orbit_result(interior.body, model.orbit, answer.rates) if answer.rates else {}
-    parts = [love_text(result)]
+    result |= rotation_result(
+        answer.figure, answer.libration, model.orbit, float(heat.total) if heat else None
+    )
+    parts = [love_text(result), *rotation_text(result, answer.figure, answer.libration, interior.body.names)]
     parts += [lateral_text(interior.body, answer.lateral, arguments)] if answer.lateral else []
     parts += [orbit_text(model.orbit, result)] if answer.modes else []
     if answer.status:
@@ -105,6 +121,8 @@ class _Answer(NamedTuple):
     modes: Modes | None
     rates: Rates | None
     lateral: dict[str, Any] | None
+    figure: Figure | None
+    libration: Libration | None
 
 
 @dataclass(frozen=True)
@@ -117,12 +135,14 @@ class _Question(Node):
     is_of_orbit: bool = static()
     other_tide: tuple[int, bool] | None = static()
     """The degree, and whether it is a load, of any other tide on a sphere."""
+    rotation: Needs = static()
+    """Whether to solve for the figure and the libration, whose failure then spoils nothing else."""
 
     def interior(self, values: Mapping[str, Scalar]) -> Interior:
         return self.settled
 
 
-def _solve(model: Model, interior: Interior, arguments: Namespace) -> _Answer:
+def _solve(model: Model, interior: Interior, arguments: Namespace, rotation: Needs = _NO_ROTATION) -> _Answer:
     body, orbit, kind = interior.body, narrowed(*interior[:2]), response_kind(interior.body)
     tide, lateral = (arguments.degree, arguments.load), None
     is_of_orbit = tide == (2, False)
@@ -131,7 +151,7 @@ def _solve(model: Model, interior: Interior, arguments: Namespace) -> _Answer:
     wanted = Wanted.of(meanings_of(model.observed, orbit.frequency) | checks_of(orbit, False), needs)
     other_tide = None if is_of_orbit or not kind.has_radial_functions else tide
     question = _Question(
-        interior._replace(orbit=orbit, solved={}), wanted, model.solver, is_of_orbit, other_tide
+        interior._replace(orbit=orbit, solved={}), wanted, model.solver, is_of_orbit, other_tide, rotation
     )
     with located(arguments.model) if kind.refines_itself else nullcontext():
         if not kind.has_radial_functions:
@@ -140,17 +160,28 @@ def _solve(model: Model, interior: Interior, arguments: Namespace) -> _Answer:
             pose(body, orbit.frequency, *tide, model.solver)
         found = _answer(question) if kind.refines_itself else Program(_answer, question, brief=True)()
     love = LoveNumbers(**found["love"]) if "love" in found else mean
-    kinds: dict[str, Any] = {"heat": Heat, "modes": Modes, "rates": Rates}
-    heat, modes, rates = (kind(**found[name]) if name in found else None for name, kind in kinds.items())
-    for part in filter(None, (love, heat, modes)):
+    kinds: dict[str, Any] = {
+        "heat": Heat,
+        "modes": Modes,
+        "rates": Rates,
+        "figure": Figure,
+        "libration": Libration,
+    }
+    heat, modes, rates, figure, libration = (
+        kind(**found[name]) if name in found else None for name, kind in kinds.items()
+    )
+    for part in filter(None, (love, heat, modes, figure)):
         require_solved(part.status, arguments)
-    return _Answer(love, found["values"], int(found["status"]), heat, modes, rates, lateral)
+    return _Answer(
+        love, found["values"], int(found["status"]), heat, modes, rates, lateral, figure, libration
+    )
 
 
 def _answer(question: _Question) -> dict[str, Any]:
     """A stored program can return only lists and dicts."""
     values, status, (body, orbit, *_), solved, rates = predict(question, {}, question.wanted)
-    parts: dict[str, Any] = {}
+    solved = with_rotation(respond(body, orbit, question.solver), question.rotation, solved)
+    parts: dict[str, Any] = {"figure": solved.figure, "libration": solved.libration}
     if question.other_tide:
         parts["love"] = love_numbers(body, orbit.frequency, *question.other_tide, solver=question.solver)
     if question.is_of_orbit:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 from jaxtide.errors import InputError, located
@@ -15,6 +16,7 @@ from jaxtide.files.models.quantities import (
     to_si,
     written_unit,
 )
+from jaxtide.files.models.units import factor_to_si
 from jaxtide.files.toml_tables import as_table, as_tables, choose, entries, lookup, spelt_as
 from jaxtide.model.unit_mistakes import UnitMistake, likely_mistake, unclear_unit
 from jaxtide.radial.heat import MECHANISMS
@@ -24,7 +26,7 @@ from jaxtide.study.observations import SHORTEST_PERIOD, Meaning, Observation, me
 from jaxtide.study.priors import PRIORS, Prior
 from jaxtide.study.quantities import QUANTITIES, STANDARD
 
-_UNITS_OF_TIDE = {"period": "s", "frequency": "rad/s"}
+_UNITS_OF_TIDE = {"period": "s", "frequency": "rad/s", "reference_radius": "m"}
 _WORDS = ("quantity", "layer", "mechanism", "sum")
 
 
@@ -91,6 +93,8 @@ def read_observed(table: object, model: Model) -> dict[str, Observation]:
     for name, (written, fields) in given.items():
         with reading(f"{written:.200}"):
             fields.update(_what_is_measured(fields, model, given))
+            if fields.get("quantity", name) == "libration" and "sum" not in fields and _is_length(fields):
+                fields["quantity"] = "libration_displacement"
             outlines[name] = Observation(0, 1, **{key: fields[key] for key in _WORDS if key in fields})
             meaning_of(name, outlines[name])
     try:
@@ -144,6 +148,13 @@ def _what_is_measured(given: dict[str, Any], model: Model, names: Iterable[str])
     return found
 
 
+def _is_length(given: dict[str, Any]) -> bool:
+    for key in ("value", "above", "below"):
+        with suppress(InputError, KeyError):
+            return bool((unit := written_unit(given[key])) and factor_to_si(unit, "m"))
+    return False
+
+
 def _weights(table: dict[str, Any], within: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
         yield from _weights(value, f"{within}{key}.") if isinstance(value, dict) else [(within + key, value)]
@@ -158,6 +169,9 @@ def _datum(meaning: Meaning, given: dict[str, Any]) -> Observation:
         with reading("sigma"):
             # With no value, `Observation` says what is wrong with a sigma.
             given["sigma"] = sigma_to_si(written["sigma"], written.get("value", 1), unit)
+            is_bare = not written_unit(written["sigma"]) and meaning.needs == "libration"
+            if is_bare and is_converted(written.get("value", 1), unit):
+                doubt(beside(given["sigma"], unit, written["value"]))
     for key in [x for x in ("value", "sigma", "above", "below") if x in given and is_strict()]:
         # The model itself warns of an older file's.
         if not written_unit(written[key]) and (mistake := mistake_in_datum(meaning, key, given[key])):

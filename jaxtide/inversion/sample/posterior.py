@@ -23,6 +23,8 @@ from jaxtide.tables import Report, Resolved, Tabulated, shown_share, shown_unit,
 
 OWN_QUANTITY = "function"
 
+_AS_GIVEN = ("layer", "mechanism", "reference_radius")
+
 QUANTILES = (0.05, 0.5, 0.95)
 
 
@@ -42,7 +44,7 @@ def data_groups(inversion: Inversion, orbit_frequency: float) -> dict[str, xr.Da
         meaning = meanings[name]
         notes: dict[str, Any] = {"units": meaning.unit}
         notes["quantity"] = OWN_QUANTITY if is_own(meaning.quantity) else meaning.quantity
-        notes |= {key: x for key in ("layer", "mechanism") if (x := getattr(datum, key)) is not None}
+        notes |= {key: x for key in _AS_GIVEN if (x := getattr(datum, key)) is not None}
         if datum.sum:
             notes["sum"] = json.dumps({term: float(weight) for term, weight in datum.sum.items()})
         if meaning.is_tidal:
@@ -72,7 +74,7 @@ def read_data(tree: xr.DataTree) -> dict[str, Observation]:
         for name, x in tree[group].data_vars.items():
             given = {
                 key: x.attrs[key]
-                for key in ("sigma", "degree", "frequency", "order", "response", "layer", "mechanism")
+                for key in ("sigma", "degree", "frequency", "order", "response", *_AS_GIVEN)
                 if key in x.attrs
             }
             if x.ndim:

@@ -1,0 +1,84 @@
+"""What jaxtide solve says of the figure and the libration, and when it solves for them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from jaxtide.model.body import Body, increments
+from jaxtide.model.node import G
+from jaxtide.model.orbit import AnyOrbit
+from jaxtide.model.synchrony import blocks_of, lack_of_libration
+from jaxtide.study.observations import Meaning
+from jaxtide.study.prediction import of_rotation
+from jaxtide.tables import shown_share
+from jaxtide.tides.figure import Figure
+from jaxtide.tides.libration import Libration
+from jaxtide.tides.response import Needs
+
+_WORTH_SAYING = 0.05
+"""The share of the heat from which a libration that is left out is shown."""
+_STIFFEST = 4.5
+"""The torque on a rigid, uniform body for a radian's lag, in Ω⁴R⁵/G. Any other body's is less."""
+_LEAST_SWING = 0.02
+"""A block that swings by this share of the planet's 2e changes its heat by about 2%."""
+
+
+def asked_for(orbit: AnyOrbit, data: Iterable[Meaning]) -> Needs:
+    """Return whether the figure and the libration are to be shown in full."""
+    kinds = {x.needs for x in of_rotation(orbit, data).values()}
+    return Needs(figure="figure" in kinds, libration="libration" in kinds)
+
+
+def may_add_heat(body: Body, orbit: AnyOrbit) -> bool:
+    """Whether any block is light enough for its libration to be `_WORTH_SAYING`. Others need no solve."""
+    if lack_of_libration(body, orbit) or not orbit.eccentricity:
+        return False
+    block, radii = blocks_of(body), np.asarray(body.radii)
+    moments = 8 * np.pi / 15 * np.asarray(body.densities) * increments(radii**5)
+    lightest = np.bincount(block[block >= 0], moments[block >= 0]).min()
+    return bool(_STIFFEST * orbit.frequency**2 * radii[-1] ** 5 / (G * lightest) > _LEAST_SWING)
+
+
+def rotation_result(
+    figure: Figure | None, libration: Libration | None, orbit: AnyOrbit, total: float | None
+) -> dict[str, Any]:
+    """`total` is the power in W as the orbit has it. A libration that was not asked for has no `figure`."""
+    result: dict[str, Any] = {"figure": _numbers(figure)} if figure else {}
+    if not libration or libration.status:
+        return result
+    added = float(libration.power)
+    even = total and total - orbit.librating * added
+    share = added / even if even else None
+    if figure or abs(share or 0) > _WORTH_SAYING:
+        amplitude = [complex(x) for x in np.asarray(libration.amplitude)]
+        numbers = {"amplitude": amplitude, "displacement": libration.displacement, "power": added}
+        result["libration"] = numbers | {"share": share, "included": orbit.librating}
+    return result
+
+
+def _numbers(figure: Figure) -> dict[str, Any]:
+    return {name: x for name, x in vars(figure).items() if name != "status"}
+
+
+def rotation_text(
+    result: dict[str, Any], figure: Figure | None, libration: Libration | None, names: tuple[str, ...]
+) -> list[str]:
+    parts = [str(figure._with_label("", names))] if figure else []
+    if not (libration and (found := result.get("libration"))):
+        return parts
+    parts += [(libration._with_label("", names)._report() or [""])[0]] if figure else []
+    if found["share"] is None:
+        return parts
+    verb = "raise" if found["power"] >= 0 else "lower"
+    amount = f"the power by {shown_share(abs(found['share']))}, or {abs(found['power']):.5g} W"
+    if found["included"]:
+        return [*parts, f"The libration's tide is included, and {verb}s {amount}."]
+    advice = "To include it, pass --librating, or write librating = true under [orbit]."
+    return [*parts, f"The libration's tide is left out, and would {verb} {amount}.\n{advice}"]
+
+
+def libration_error(libration: Libration, finer: Libration) -> float:
+    """Return Richardson's estimate of the largest error, relative to the largest amplitude."""
+    amplitude, exact = np.asarray(libration.amplitude), np.asarray(finer.amplitude)
+    return float(16 / 15 * abs(amplitude - exact).max() / (abs(exact).max() or 1))
