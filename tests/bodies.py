@@ -89,3 +89,32 @@ def love_and_heat(body, orbit=ORBIT, solver=None):
     """From one solve, as a sweep has them."""
     solved = respond(body, orbit, solver or jt.Solver()).solve(Needs((OWN_TIDE,), heat=True))
     return solved.loves[OWN_TIDE], solved.heat
+
+
+ENCELADUS = jt.Orbit(5.3073e-5, 0.0047)
+
+
+def icy_moon(viscosity=1e15, thickness=20e3, modulus=3.3e9, core=None, dynamic=False):
+    """Two blocks, of the size of Enceladus."""
+    return jt.Body(
+        [
+            core or jt.Solid(190e3, 2400.0, jt.Maxwell(10e9, 1e17), 20e9),
+            jt.Liquid(252e3 - thickness, 1020.0),
+            jt.Solid(252e3, 925.0, jt.Maxwell(modulus, viscosity), 10e9),
+        ],
+        dynamic,
+    )
+
+
+def three_blocks(viscosity=1e15, thickness=100e3, dynamic=False):
+    """A Ganymede with an inner core, and with graded densities."""
+    return jt.Body(
+        [
+            jt.Solid(450e3, 7000.0, 60e9, 150e9),
+            jt.Liquid(700e3, 6000.0),
+            jt.Solid(2280e3, jt.Graded([3400.0, 1300.0]), jt.Maxwell(50e9, 1e18), 130e9),
+            jt.Liquid(2631e3 - thickness, jt.Graded([1200.0, 1070.0])),
+            jt.Solid(2631e3, 920.0, jt.Maxwell(3.3e9, viscosity), 10e9),
+        ],
+        dynamic,
+    )

@@ -20,8 +20,8 @@ _WORTH_SAYING = 0.05
 """The share of the heat from which a libration that is left out is shown."""
 _STIFFEST = 4.5
 """The torque on a rigid, uniform body for a radian's lag, in Ω⁴R⁵/G. Any other body's is less."""
-_LEAST_SWING = 0.02
-"""A block that swings by this share of the planet's 2e changes its heat by about 2%."""
+_LEAST_SWING = 0.03
+"""A block that swings by this share of the planet's 2e changes its heat by under 4%."""
 
 
 def asked_for(orbit: AnyOrbit, data: Iterable[Meaning]) -> Needs:

@@ -5,7 +5,6 @@ equipotential, and so changes a and b. A smooth drop does that by degrees. Units
 """
 
 import math
-from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -20,8 +19,8 @@ from jaxtide.radial.cells import CellProperties
 from jaxtide.radial.structure import CellStructure, Family
 from jaxtide.radial.tables import GradedCell, evaluate
 
-_STEPS_IN_CELL = 4
-"""A graded layer has at least eight cells, and so its figure is good to about 1e-7."""
+_STEPS_IN_CELL = 16
+"""A power of two. Most cells need few, but the one above a tiny core is deep in ln r."""
 
 
 class FluidTide(NamedTuple):
@@ -81,5 +80,7 @@ def _across_graded(
     # It has no trace, so its square is this multiple of the identity.
     square = exponent[0, 0] ** 2 + exponent[0, 1] * exponent[1, 0]
     steps = (1 + square / 2) * identity(2) + (1 + square / 6) * exponent
-    steps = fusion_barrier(steps.reshape(2, 2, _STEPS_IN_CELL, -1))
-    return reduce(lambda below, step: multiply(step, below), jnp.unstack(steps, axis=2))
+    while steps.shape[-1] > len(family.cells):  # neighbours join in pairs
+        pairs = fusion_barrier(steps).reshape(2, 2, -1, 2, len(family.cells))
+        steps = multiply(*(pairs[:, :, :, x].reshape(2, 2, -1) for x in (1, 0)))
+    return fusion_barrier(steps)

@@ -25,6 +25,7 @@ from jaxtide.study.interior import Interior
 from jaxtide.study.observations import Component, Meaning, is_own
 from jaxtide.study.quantities import (
     OF_EACH_LAYER,
+    OF_GRAVITY,
     OF_ROTATION,
     OF_THE_MELT,
     QUANTITIES,
@@ -174,10 +175,16 @@ def with_standard(data: Mapping[str, Meaning], orbit: AnyOrbit, settles: bool) -
 
 
 def of_rotation(orbit: AnyOrbit, data: Iterable[Meaning]) -> dict[str, Meaning]:
-    """List those quantities of the figure and the libration that a model has asked to be solved for."""
-    kinds = {part.needs for meaning in data for part in meaning.parts()}
+    """List those quantities of the figure and the libration that a model has asked to be solved for.
+
+    J2 and C22 take the reference radius of the first datum that has one, so that they can be set beside it.
+    """
+    parts = [part for meaning in data for part in meaning.parts()]
+    kinds = {part.needs for part in parts}
     kinds |= {"figure", "libration"} if orbit.librating or "libration" in kinds else set()
-    return {name: Meaning(name) for name in OF_ROTATION if QUANTITIES[name].needs in kinds}
+    radii = dict.fromkeys(OF_GRAVITY, next(filter(None, (x.reference_radius for x in parts)), None))
+    names = [name for name in OF_ROTATION if QUANTITIES[name].needs in kinds]
+    return {name: Meaning(name, reference_radius=radii.get(name)) for name in names}
 
 
 def name_for_orbit(name: str) -> str:

@@ -80,7 +80,9 @@ def variables(model: Model, paths: Sequence[str], derivatives: Sequence[str]) ->
         own = _predicted_name(name)
         attributes[own] |= {f"observed_{side}": x for side, x in datum.limits.items()}
         marked, meaning = {own: 1}, meanings[own]
-        if meaning.row and meaning == Meaning(meaning.quantity):  # a standard variable may show it too
+        if meaning.row and meaning == meanings.get(
+            meaning.quantity, Meaning(meaning.quantity)
+        ):  # a standard variable may show it too
             marked |= {"k_imag": -1} if meaning.quantity == "k_over_Q" else {meaning.quantity: 1}
         for variable, sign in marked.items():
             if datum.value is not None and datum.sigma is not None and variable in attributes:

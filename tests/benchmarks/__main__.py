@@ -16,6 +16,7 @@ from tests.benchmarks import parts
 from tests.benchmarks.inertia import inertia
 from tests.benchmarks.lateral import lateral, truncation
 from tests.benchmarks.profiles import profiles
+from tests.benchmarks.rotation import rotation
 from tests.benchmarks.waiting import presets, waiting
 
 PARTS = {
@@ -26,6 +27,7 @@ PARTS = {
     "inertia": inertia,
     "lateral": lateral,
     "truncation": truncation,
+    "rotation": rotation,
     **{
         name: getattr(parts, name)
         for name in ("orbits", "equilibrium", "compilation", "shells", "sweep", "accuracy", "settling")
