@@ -354,10 +354,10 @@ def _traceable(inversion: Inversion) -> Builder | OwnFunctions:
 
 
 def _searched(inversion: Inversion, data: Mapping[str, Meaning]) -> Wanted:
-    """The orbit's own tide is among them if it is cheap, so that a search sees a report's failures."""
-    return Wanted.of(
-        {"mass": Meaning("mass"), **data}, Needs(() if has_many_solves(inversion) else (OWN_TIDE,))
-    )
+    """A search must see a report's failures, so it solves any libration, and the orbit's tide if cheap."""
+    tides = () if has_many_solves(inversion) else (OWN_TIDE,)
+    also = Needs(tides, libration=inversion._example.orbit.librating)
+    return Wanted.of({"mass": Meaning("mass"), **data}, also)
 
 
 def _own_functions(inversion: Inversion) -> OwnFunctions:

@@ -104,9 +104,11 @@ def shown_numbers(datum: Observation, sign: int = 1) -> tuple[float | None, floa
 
 def statement(words: str, datum: Observation, sign: int = 1, unit: str = "") -> str:
     """Such as "Q = 11.4 ± 3.6" or "Q ≥ 10"."""
+    size, unit = (math.degrees(1), "degrees") if unit == "rad" else (1, unit)
     value, low, high = shown_numbers(datum, sign)
+    low, high = size * low, size * high
     if value is not None:
-        text = f"{words} = {_number(value)} ± {_number(datum.sigma or 0)}"
+        text = f"{words} = {_number(size * value)} ± {_number(size * (datum.sigma or 0))}"
     elif len(datum.limits) == 2:
         text = f"{_number(low)} ≤ {words} ≤ {_number(high)}"
     else:

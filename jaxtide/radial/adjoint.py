@@ -72,7 +72,7 @@ def _by_reciprocity(
     response = passes[free[-1]][0] if free else surface_response(structure, *primals)
     slopes = [jnp.zeros_like(value) for value in response[0]]
     for component, (_, gradient) in passes.items():
-        slopes[component] = jnp.sum(gradient * _in_one_array(changes))
+        slopes[component] = jnp.sum(gradient * in_one_array(changes))
     return response, (tuple(slopes), zero_from_primal(response[1], symbolic_zeros=True))
 
 
@@ -97,7 +97,7 @@ def _with_gradient(
             return response[0][component], response
 
         result, pull_back, response = jax.vjp(value, leaves_at(inputs, moving), has_aux=True)
-        return response, _in_one_array(complex_pull_back(pull_back, result, jnp.ones_like(result)))
+        return response, in_one_array(complex_pull_back(pull_back, result, jnp.ones_like(result)))
 
     size = sum(map(jnp.size, leaves_at(inputs, moving).values()))
     shapes = _RESPONSE, jax.ShapeDtypeStruct((size,), np.complex128)
@@ -122,11 +122,11 @@ def _gradient_in_group(
     data, pull_back, prepared = jax.vjp(tables, moved, has_aux=True)
     (*outputs, totals), blocks = prepared.in_blocks(partial(_by_tables, component), blocks)
     response = over_batch(lambda x: _checked(*x), outputs)
-    gradient = _in_one_array(complex_pull_back(pull_back, data, totals), batch)
+    gradient = in_one_array(complex_pull_back(pull_back, data, totals), batch)
     return (response, blank_unless_ok(response[1], gradient)), blocks
 
 
-def _in_one_array(leaves: dict[int, Values], *batch: int) -> Values:
+def in_one_array(leaves: dict[int, Values], *batch: int) -> Values:
     """A lone solve pays for each array that leaves its kernel."""
     sizes = {i: math.prod(jnp.shape(x)[: jnp.ndim(x) - len(batch)]) for i, x in leaves.items()}
     return jnp.concatenate([jnp.reshape(leaves[i], (sizes[i], *batch)) for i in sorted(leaves)])
@@ -142,7 +142,7 @@ def _by_tables(component: int, prepared: PreparedBody, spare: PyTree) -> PyTree:
 
     def add_step(totals: list[Values], _: Indices, step: Step, stages: Values, edge: Values) -> PyTree:
         place = tables.pick(step.cell)
-        derivatives = _of_one_step(place, step, stages, edge)
+        derivatives = action_slopes(place, step, stages, edge)
         rows = [step.cell, *(jnp.maximum(index, 0) for index in place.indices)]
         return [add_to_row(*parts) for parts in zip(totals, rows, derivatives, strict=True)]
 
@@ -152,7 +152,7 @@ def _by_tables(component: int, prepared: PreparedBody, spare: PyTree) -> PyTree:
     return (surface_values(structure, ascent), prepared.status, ascent.finished, totals), ascent.tape.records
 
 
-def _of_one_step(place: Place, step: Step, stages: Values, edge: Values) -> list[Values]:
+def action_slopes(place: Place, step: Step, stages: Values, edge: Values) -> list[Values]:
     """The derivatives of the step's share of ∫ H dt by every column of each table, body by body."""
     shares = step.shares(AT_GAUSS_POINTS)
     formulas = [table.unpack() for table in place.tables.formulas]

@@ -77,8 +77,8 @@ class Problem(NamedTuple):
     """A layer of many cells that takes longer steps, since only integrals by cell are wanted."""
     factorised: bool = False
     """Whether integrals keep their factors, so that the derivatives of one `jax.linearize` share them."""
-    turning: bool = False
-    """Whether each block of rock is turned too, which forces one more solution; see `radial.turning`."""
+    turning: int = 0
+    """How many more solutions each block of rock forces: 1 as it turns, and 2 for `radial.torques`."""
 
 
 class Tide(NamedTuple):

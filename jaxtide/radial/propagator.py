@@ -153,7 +153,7 @@ def blank_tape(structure: CellStructure, keep: Keep, batch: int, whole: bool = F
 
 def _particulars(structure: CellStructure, keep: Keep) -> int:
     """How many particular solutions go up beside the basis. With factors, they follow it later."""
-    return structure.blocks if keep < Keep.FACTORS else 0
+    return structure.particulars if keep < Keep.FACTORS else 0
 
 
 class _Progress(NamedTuple):

@@ -89,8 +89,13 @@ class CellStructure:
 
     @property
     def blocks(self) -> int:
-        """How many blocks are turned. Each has a column of the basis, before those of the pairs."""
+        """How many blocks are turned; see `radial.turning`."""
         return int(self.block[-1]) + 1 if self.problem.turning else 0
+
+    @property
+    def particulars(self) -> int:
+        """How many solutions those force. Each has a column of the basis, before those of the pairs."""
+        return self.problem.turning * self.blocks
 
     @cached_property
     def boundaries(self) -> Boundaries:
@@ -113,9 +118,9 @@ class CellStructure:
 
     @property
     def solutions(self) -> np.ndarray:
-        """The coefficients of the top basis for the tide, and then for each turned block alone."""
-        turned = np.eye(self.blocks, self.blocks + 1, 1)[..., None]
-        return np.concatenate([turned, self.forcing * np.eye(1, self.blocks + 1)[..., None]])
+        """The coefficients of the top basis for the tide, and then for each of the `particulars` alone."""
+        unit = np.eye(1 + self.particulars)[..., None]
+        return np.concatenate([unit[1:], self.forcing * unit[0]])
 
 
 def structure_of(problem: Problem, body: Body) -> CellStructure:

@@ -19,6 +19,8 @@ from jaxtide.radial.structure import CellStructure
 
 TORQUE, SHARE_OF_K = range(2)
 """What is read at the walls. A torque is in Ω²R⁵/G times the potential's amplitude over Ω²R²."""
+JUMP = 5 / 3
+"""Takes the row that reads a torque to the jump of a radian's turn."""
 MOST_TWIST = 0.01
 """About the share of its libration by which one part of a block may lag another."""
 
@@ -45,11 +47,15 @@ def walls_of(structure: CellStructure, cells: CellProperties) -> Float[Array, "c
 
 def jumps_at(
     structure: CellStructure, wall: Float[Array, "2 2m steps"], cell: Indices, entering: Values
-) -> Float[Array, "2m blocks steps"]:
-    """Return what a lead of one in each block adds to the state, where a step is `entering` a `cell`."""
-    of_q, of_p = jnp.split(wall[TORQUE] * (5 / 3 * entering), 2)
+) -> Float[Array, "2m particulars steps"]:
+    """Return what a lead of one in each block adds to the state, where a step is `entering` a `cell`.
+
+    With `turning` at 2, the adjoints of the blocks' shares of k follow.
+    """
+    of_q, of_p = jnp.split(wall[: structure.problem.turning].swapaxes(0, 1) * (JUMP * entering), 2)
     is_own = look_up(np.eye(structure.blocks)[structure.block], cell)
-    return jnp.concatenate([-of_p, of_q])[:, None] * is_own
+    jumps = jnp.concatenate([-of_p, of_q])[:, :, None] * is_own
+    return jumps.reshape(len(jumps), structure.particulars, -1)
 
 
 def read_walls(

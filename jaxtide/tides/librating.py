@@ -27,6 +27,7 @@ from jaxtide.radial.interpolation import Samples, sample_solution
 from jaxtide.radial.medium import Medium
 from jaxtide.radial.options import Problem, Tide
 from jaxtide.radial.structure import structure_of
+from jaxtide.radial.torques import Torques
 from jaxtide.tides.forcing import Forcing
 from jaxtide.tides.libration import Rocking, rocking_of, solve_rocking
 from jaxtide.tides.response import ModeResponse, Needs, Place, Solved
@@ -97,7 +98,7 @@ class LibratingResponse(SphericalResponse):
     @property
     def _turned(self) -> Problem:
         return Problem(
-            2, False, self.solver, coarse_layer=self.coarse_layer, factorised=self.factorised, turning=True
+            2, False, self.solver, coarse_layer=self.coarse_layer, factorised=self.factorised, turning=1
         )
 
     @property
@@ -132,7 +133,7 @@ class LibratingResponse(SphericalResponse):
         count = structure.blocks + 1
         integrand = partial(_products, self.terms, count)
         integrals = integrate(structure, integrand, len(self.terms), self._body, self._tide)
-        rocking = rocking_of(self._body, self.orbit, integrals)
+        rocking = rocking_of(self._body, self.orbit, Torques.of(integrals))
         angles, overlaps = self.orbit.eccentricity * rocking.swing, []
         for packed in (4 * np.pi * x.reshape(-1, count, count) for x in integrals.energies):
             products = ((1 + 1j) * packed + (1 - 1j) * packed.swapaxes(1, 2)) / 2

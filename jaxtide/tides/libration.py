@@ -15,10 +15,8 @@ from jaxtide.model.orbit import AnyOrbit
 from jaxtide.model.synchrony import blocks_of
 from jaxtide.numerics.arrays import StatusCode, Values
 from jaxtide.radial.entry import blank_unless_ok
-from jaxtide.radial.integrals import Integrals, integrate
 from jaxtide.radial.options import Problem, Solver, Status, Tide
-from jaxtide.radial.structure import structure_of
-from jaxtide.radial.turning import SHARE_OF_K, TORQUE
+from jaxtide.radial.torques import Torques, solve_torques
 from jaxtide.tables import Report, table
 from jaxtide.tides.figure import figure_of
 from jaxtide.tides.results import Labelled
@@ -72,23 +70,23 @@ class Rocking(NamedTuple):
     """A tide t with u × `swing` loses −Im k t² + `cross_loss` t u + `own_loss` u², if both are real."""
 
 
-def rocking_of(body: Body, orbit: AnyOrbit, integrals: Integrals) -> Rocking:
-    """Balance the torques of a solve whose blocks are turned against the blocks' inertia."""
+def rocking_of(body: Body, orbit: AnyOrbit, torques: Torques) -> Rocking:
+    """Balance the torques on the blocks against their inertia."""
     body, orbit = jax.tree.map(as_float, (body, orbit))
     figure, block, share = figure_of(body, orbit), blocks_of(body), orbit._mass_share(body)
     members = block == np.arange(block.max() + 1)[:, None]
     unit = orbit.frequency**2 * body.radius**5 / G
-    of_tide, stiffness = integrals.walls[:, TORQUE, 0], integrals.walls[:, TORQUE, 1:]
+    of_tide, stiffness, share_of_k, status = torques
 
     # The long axis misses the planet by 2e sin Ωt, and the zonal tide changes each block's polar moment.
-    drive = 2 * share**2 * of_tide + share * integrals.walls[:, SHARE_OF_K, 0]
+    drive = 2 * share**2 * of_tide + share * share_of_k
     swing = _solve(np.eye(len(members)) * (members * figure.C).sum(1) / unit - share**2 * stiffness, drive)
     cross = 2 * (swing.real * of_tide.imag).sum() / 3
     own = ((swing.conj()[:, None] * swing).real * stiffness.imag).sum() / 3
     power = 3 / 2 * unit * orbit.frequency**3 * (share * orbit.eccentricity) ** 2 * (2 * cross + own)
 
     amplitude = orbit.eccentricity * (members.T * swing).sum(1)
-    status = jnp.where(figure.status, figure.status, integrals.status)
+    status = jnp.where(figure.status, figure.status, status)
     is_small = (abs(amplitude) <= _WIDEST_SWING).all()
     status = jnp.where(status, status, ~is_small * Status.NOT_SMALL.value).astype(jnp.int32)
     displacement = orbit.eccentricity * (members.T * abs(swing)).sum(1) * body.radii
@@ -105,5 +103,4 @@ def _solve(matrix: Complex[Array, "blocks blocks"], drive: Values) -> Complex[Ar
 @partial(jax.jit, static_argnums=2)
 def solve_rocking(body: Body, orbit: AnyOrbit, solver: Solver) -> Rocking:
     body, tide = jax.tree.map(as_float, (body, Tide(orbit.frequency)))
-    structure = structure_of(Problem(2, False, solver, turning=True), body)
-    return rocking_of(body, orbit, integrate(structure, lambda *_: [], 0, body, tide))
+    return rocking_of(body, orbit, solve_torques(Problem(2, False, solver, turning=1), (body, tide)))

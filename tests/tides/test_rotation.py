@@ -131,10 +131,15 @@ def test_shell_from_rigid_to_fluid():
     )
     assert rigid.amplitude[1] == 0 and "layer2" in str(rigid)
 
-    # A limp shell feels no torque, and only keeps its angular momentum as the zonal tide changes C.
-    limp = jt.libration(stiffened(1e6), ENCELADUS)
-    assert 0 < limp.stiffness[1, 1].real < 1e-2 * stiffness[1, 1]
-    assert abs(limp.amplitude[2]) < 0.2 * abs(rigid.amplitude[2])
+    # A limp shell feels no torque, and only keeps its angular momentum as the zonal tide changes its C.
+    slow, radii = jt.Orbit(1e-7, e), body.radii[1:]
+    with pytest.warns(jt.JaxtideWarning, match="looks like a value in GPa"):
+        limp = jt.libration(stiffened(1.0), slow)
+    molten = jt.Body([*body.layers[:2], jt.Liquid(252e3, 925.0)], dynamic=False)
+    gravity = G * np.cumsum(4 / 3 * np.pi * body.densities * np.diff(body.radii**3, prepend=0))[1:] / radii**2
+    heights = jt.radial_solution(molten, 1e-7, radii).y[:, 4] / gravity * e * (1e-7 * 252e3) ** 2
+    change = 4 * np.pi / 5 * 925 * np.diff(radii**4 * heights)[0]
+    assert_allclose(limp.amplitude[2], change / jt.hydrostatic_figure(body, slow).C[2], rtol=1e-4)
 
 
 @pytest.mark.slow
@@ -309,3 +314,16 @@ def test_melt_carries_away_the_heat_of_the_libration_too():
     heat = jt.heating(state.body, orbit)
     assert_allclose(state.power, MELT["basal_power"] + heat.total, rtol=1e-3)
     assert state.power > 1.01 * even.power
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+def test_second_derivatives_and_large_batches_of_first_ones():
+    def swing(x):
+        return jt.libration(icy_moon(1e14 * x[0], 20e3 * x[1]), ENCELADUS).displacement[-1]
+
+    start, points = np.ones(2), np.random.default_rng(0).uniform(0.5, 1.5, (4100, 2))
+    assert_slopes_agree(jax.jit(jax.hessian(swing))(start), differences(jax.grad(swing), start))
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(swing)))(points)
+    assert_allclose(values, jax.jit(jax.vmap(swing))(points), rtol=1e-10)
+    assert_slopes_agree(slopes[::1000], [differences(swing, x) for x in points[::1000]])
