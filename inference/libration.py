@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import jax
 import numpy as np
 from matplotlib import pyplot as plt
 
@@ -26,7 +27,7 @@ WITH_OCEAN = jt.Model(
         ],
         dynamic=True,
     ),
-    jt.Orbit(frequency=4.11059e-5, eccentricity=0.0041, librating=True),
+    jt.Orbit(frequency=4.11059e-5, eccentricity=0.0041),
     mass=8.92964e22,
     solve_for="core.density",
     tied={
@@ -83,16 +84,27 @@ def spread(draws: np.ndarray) -> str:
     return f"{middle:.3g} ({low:.3g} to {high:.3g})"
 
 
+def librations(model: jt.Model) -> tuple[np.ndarray, np.ndarray]:
+    """Return Re k2, and the surface's libration in m, for each draw of the model's posterior."""
+    posterior = jt.sample(model)
+    draws = {path: x.ravel() for path, x in posterior.draws.items()}
+    swing = jax.vmap(lambda values: jt.libration(*model.build(values)))(draws)
+    return posterior.data["predictions"]["k2_real"].values.ravel(), np.asarray(swing.displacement[:, -1])
+
+
 def forecast_io(ax: plt.Axes) -> None:
     """Predict the libration of the Ios that fit Juno's data, with and without a magma ocean."""
     solid = jt.load_model("io-juno")
-    for name, model in (("no ocean", replace(solid, orbit=WITH_OCEAN.orbit)), ("magma ocean", WITH_OCEAN)):
-        posterior = jt.sample(model)
-        found = posterior.data["predictions"]
-        swing = found["libration_displacement"].values.ravel()
+    solid = replace(solid, body=replace(solid.body, dynamic=True))
+    found = {"no ocean": librations(solid), "magma ocean": librations(WITH_OCEAN)}
+    for name, (k, swing) in found.items():
         print(f"Io, {name}: {spread(swing)} m, from {swing.min():.0f} to {swing.max():.0f} m")
-        print(*posterior.problems, sep="\n", end="\n" * bool(posterior.problems))
-        ax.plot(found["k2_real"].values.ravel(), swing, ".", markersize=2, alpha=0.5, label=name)
+        ax.plot(k, swing, ".", markersize=2, alpha=0.5, label=name)
+    for sigma in (0, 5, 10, 20):
+        beyond = found["magma ocean"][1] > np.quantile(found["no ocean"][1], 0.99) + 2 * sigma
+        print(f"An error of {sigma} m would reveal {beyond.mean():.0%} of the oceans")
+    shallow = WITH_OCEAN.build({"lid.thickness": 30e3, "ocean.thickness": 50e3})
+    print(f"An ocean at 50 km would give {jt.libration(*shallow).displacement[-1]:.0f} m")
     ax.set(xlabel="Re k₂", ylabel="libration at the equator (m)", title="Ios that fit Juno's k₂ and Q")
     ax.legend(markerscale=6)
 

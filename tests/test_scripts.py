@@ -49,6 +49,7 @@ def test_a_model_that_is_written_out_is_its_preset(script, name, preset, has_its
     "script, printed",
     [
         ("magma_ocean", r"40 GPa: Re k2 is 0.88 at 50 km; Juno allows an ocean from 375 km at 3 sigma"),
+        ("libration", r"Io, no ocean: 26\d \((?s:.*)and the libration: 2[456]"),
         ("titan", r"weakly favour no ocean over ocean, by 1[2-4] to 1"),
         ("juno", r"moderately favour io-juno over viscous mantle, by (4[6-9]|5[0-3]) to 1"),
     ],

@@ -95,6 +95,22 @@ def test_model_of_version_8():
     assert_allclose(model.observed["k2_real"].sigma, 0.02)
 
 
+def test_model_of_version_10():
+    model = jt.load_model(FIXTURES / "model-10.toml")
+    assert model.orbit.librating and model.observed["C22"].reference_radius == 254.2e3
+    assert model.observed["libration"] == jt.Observation(400, 13, "libration_displacement")
+    assert_allclose(model.observed["core_swing"].below, np.radians(0.05))
+
+
+def test_posterior_of_version_4():
+    posterior = jt.Posterior.load(FIXTURES / "posterior-4.nc")
+    assert posterior.observed["C22"] == jt.Observation(1500e-6, 50e-6, "C22", reference_radius=254.2e3)
+    assert posterior.observed["core_swing"].layer == "core" and posterior.data.attrs["format_version"] == 4
+    found = posterior.data["predictions"]
+    assert_allclose(found["J2"], 10 / 3 * found["C22"], rtol=1e-12)
+    assert_allclose(found["libration"], found["libration_displacement"], rtol=1e-12)
+
+
 def test_posterior_of_version_2():
     posterior = jt.Posterior.load(FIXTURES / "posterior-2.nc")
     assert posterior.observed["cut"] == jt.Observation(quantity="moment_of_inertia", below=0.37)
