@@ -23,9 +23,17 @@ from jaxtide.storage.caches import use_compilation_cache
 from jaxtide.storage.programs import Program, trace_folder
 from jaxtide.study.builder import Builder, builder_of
 from jaxtide.study.cautions import interior_cautions, model_cautions
-from jaxtide.study.inertia import CHANGES_K, announce_inertia, dynamic_model, has_telling_data
+from jaxtide.study.inertia import (
+    CHANGES_K,
+    CHANGES_LIBRATION,
+    announce_inertia,
+    dynamic_model,
+    has_telling_data,
+)
 from jaxtide.study.interior import Interior
 from jaxtide.study.model import Model
+from jaxtide.study.observations import meanings_of
+from jaxtide.study.prediction import of_rotation
 from jaxtide.study.quantities import OF_THE_MELT
 from jaxtide.sweep.probes import with_inertia_decided
 from jaxtide.tides.entry import response_kind
@@ -124,7 +132,8 @@ def with_inertia_if_needed(work: Callable[[Model, Namespace], None], arguments: 
     try:
         work(model, arguments)
     except _NeedsInertia:
-        announce_inertia(CHANGES_K)
+        rocks = "libration" in of_rotation(model.orbit, meanings_of(model.observed).values())
+        announce_inertia(f"k or {CHANGES_LIBRATION}" if rocks else CHANGES_K)
         work(dynamic_model(model), arguments)
 
 

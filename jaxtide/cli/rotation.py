@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from jaxtide.errors import warn
 from jaxtide.model.body import Body, increments
 from jaxtide.model.node import G
 from jaxtide.model.orbit import AnyOrbit
-from jaxtide.model.synchrony import blocks_of, lack_of_libration
+from jaxtide.model.synchrony import beyond_first_order, blocks_of, lack_of_blocks
+from jaxtide.radial.options import Status
 from jaxtide.study.observations import Meaning
 from jaxtide.study.prediction import of_rotation
-from jaxtide.tables import shown_share
 from jaxtide.tides.figure import Figure
 from jaxtide.tides.libration import Libration
 from jaxtide.tides.response import Needs
@@ -30,9 +31,22 @@ def asked_for(orbit: AnyOrbit, data: Iterable[Meaning]) -> Needs:
     return Needs(figure="figure" in kinds, libration="libration" in kinds)
 
 
+def to_solve(body: Body, orbit: AnyOrbit, asked: Needs) -> Needs:
+    """Add a libration that may matter to the heat, or warn if it is beyond the theory."""
+    if asked.libration or not may_add_heat(body, orbit):
+        return asked
+    if lack := beyond_first_order(orbit):
+        _warn_unweighed(f"it {lack}")
+    return asked._replace(libration=not lack)
+
+
+def _warn_unweighed(reason: str) -> None:
+    warn(f"the power leaves out the libration's tide, which may be large but cannot be solved for: {reason}")
+
+
 def may_add_heat(body: Body, orbit: AnyOrbit) -> bool:
     """Whether any block is light enough for its libration to be `_WORTH_SAYING`. Others need no solve."""
-    if lack_of_libration(body, orbit) or not orbit.eccentricity:
+    if lack_of_blocks(body, orbit) or not orbit.eccentricity:
         return False
     block, radii = blocks_of(body), np.asarray(body.radii)
     moments = 8 * np.pi / 15 * np.asarray(body.densities) * increments(radii**5)
@@ -45,6 +59,8 @@ def rotation_result(
 ) -> dict[str, Any]:
     """`total` is the power in W as the orbit has it. A libration that was not asked for has no `figure`."""
     result: dict[str, Any] = {"figure": _numbers(figure)} if figure else {}
+    if libration and libration.status:
+        _warn_unweighed(Status(int(libration.status)).message)
     if not libration or libration.status:
         return result
     added = float(libration.power)
@@ -71,11 +87,15 @@ def rotation_text(
     if found["share"] is None:
         return parts
     verb = "raise" if found["power"] >= 0 else "lower"
-    amount = f"the power by {shown_share(abs(found['share']))}, or {abs(found['power']):.5g} W"
+    amount = f"the power by {_percent(abs(found['share']))}, or {abs(found['power']):.5g} W"
     if found["included"]:
         return [*parts, f"The libration's tide is included, and {verb}s {amount}."]
     advice = "To include it, pass --librating, or write librating = true under [orbit]."
     return [*parts, f"The libration's tide is left out, and would {verb} {amount}.\n{advice}"]
+
+
+def _percent(share: float) -> str:
+    return f"{float(f'{100 * share:.3g}'):g}%"
 
 
 def libration_error(libration: Libration, finer: Libration) -> float:

@@ -24,12 +24,21 @@ def blocks_of(body: Body) -> np.ndarray:
 
 def lack_of_figure(body: Body, orbit: Any) -> str | None:
     """Say why they have no figure, in words that follow its name. A JAX array is left to give NaN."""
+    return _lack_of_synchronous_sphere(body, orbit) or beyond_first_order(orbit)
+
+
+def _lack_of_synchronous_sphere(body: Body, orbit: Any) -> str | None:
     spin = None if holds_jax(orbit.spin) else known(orbit.spin)
     if not orbit.locked or (spin is not None and np.any(abs(spin - 1) > 1e-9)):
-        state = f"is locked at a spin of {np.max(spin or 0):g}" if orbit.locked else "spins freely"
+        state = f"is locked at a spin of {np.max(orbit.spin):g}" if orbit.locked else "spins freely"
         return f"needs a synchronous body, which is locked at a spin of 1, but this one {state}"
     if body._varies:
         return f"needs a spherical body, but {where_it_varies(body)} varies laterally"
+    return None
+
+
+def beyond_first_order(orbit: Any) -> str | None:
+    """Say which of the orbit's plain numbers is not `SMALL`."""
     for name, most in SMALL.items():
         if not holds_jax(value := getattr(orbit, name)) and np.any(np.asarray(value) > most):
             limit = f"{most:g}{' rad' * (name == 'obliquity')}"
@@ -39,7 +48,12 @@ def lack_of_figure(body: Body, orbit: Any) -> str | None:
 
 def lack_of_libration(body: Body, orbit: Any) -> str | None:
     """Say why nothing librates, as `lack_of_figure` does."""
-    if lack := lack_of_figure(body, orbit):
+    return lack_of_blocks(body, orbit) or beyond_first_order(orbit)
+
+
+def lack_of_blocks(body: Body, orbit: Any) -> str | None:
+    """Say why nothing would librate, however small the orbit's eccentricity."""
+    if lack := _lack_of_synchronous_sphere(body, orbit):
         return lack
     if not (count := blocks_of(body).max() + 1):
         return "needs a solid or porous layer, but this body is all liquid"

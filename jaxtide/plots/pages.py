@@ -222,8 +222,8 @@ def sweep_page(sweep: xr.Dataset, variables: Sequence[str] | None) -> Figure:
 
     Args:
         sweep: A sweep over one or two parameters.
-        variables: Their names. None draws k2, Q, the power, any settled melt, and whatever else was observed
-            and varies.
+        variables: Their names. None draws k2, Q, the power, any settled melt or libration, and whatever else
+            was observed and varies.
 
     Returns:
         The page.
@@ -238,7 +238,9 @@ def sweep_page(sweep: xr.Dataset, variables: Sequence[str] | None) -> Figure:
         if not (is_constant(sample[name]) or repeats(sweep, name, [*_SWEPT, *with_its_datum])):
             varying.append(name)
     melt = [MEAN_MELT] if has_settled(sweep) else []
-    variables = list(dict.fromkeys(variables or (*_SWEPT, *melt, *varying)))
+    is_observed = any("libration" in name for name in varying)
+    rocking = ["libration"] if "libration" in sweep.data_vars and not is_observed else []
+    variables = list(dict.fromkeys(variables or (*_SWEPT, *melt, *rocking, *varying)))
     rows, columns = grid_shape(len(variables), 3)
     page = new_page(5.4 * columns, 4.2 * rows)
     for place, variable in enumerate(variables, 1):

@@ -110,6 +110,7 @@ class Status(enum.IntEnum):
     NEEDS_INERTIA = 10
     TOO_RUNNY = 11
     NOT_SMALL = 12
+    NEAR_RESONANCE = 13
 
     @property
     def message(self) -> str:
@@ -173,8 +174,11 @@ _MESSAGES = {
         " liquid, which lets them slide, or raise its viscosity"
     ),
     Status.NOT_SMALL: (
-        "the figure and the libration are of first order, and need a body outside its Roche limit, an"
-        " eccentricity of at most 0.1, an obliquity of at most 0.15 rad, and a libration of at most 0.2 rad,"
-        " which a shell near its resonance exceeds; check the period, or change the shell's thickness"
+        "the figure and the libration are of first order, and need an eccentricity of at most 0.1, an"
+        " obliquity of at most 0.15 rad, and a period so long that the body is outside its Roche limit"
+    ),
+    Status.NEAR_RESONANCE: (
+        "a shell is so near its resonance that it would librate by over 0.2 rad, where the linear theory"
+        " ends; change its thickness or its rigidity"
     ),
 }

@@ -37,8 +37,8 @@ _OVER_MR2 = ("moment_of_inertia", "solid_moment_of_inertia", "polar_moment_of_in
 _OF_THE_FIGURE = ("J2", "C22", "moment_of_inertia", "polar_moment_of_inertia")
 """In a hydrostatic body each follows from any other."""
 _OF_THE_SWING = ("libration", "libration_displacement")
-_LARGEST_GRAVITY, _LARGEST_LIBRATION = 0.1, 0.03
-"""The second is in radians, and is twice that of Mimas."""
+_LARGEST_GRAVITY, _LARGEST_LIBRATION = 0.1, 0.06
+"""The second is in radians, and is four times that of Mimas."""
 
 
 def interior_cautions(body: Body, orbit: AnyOrbit) -> list[Caution]:
@@ -83,8 +83,8 @@ def mistake_in_datum(meaning: Meaning, key: str, value: float | None) -> UnitMis
     if value and meaning.quantity in OF_GRAVITY and abs(value) > _LARGEST_GRAVITY:
         return UnitMistake(f"{value:g} looks like a value in millionths", f"write {value:g}e-6")
     if value and meaning.quantity == "libration" and key != "below" and value > _LARGEST_LIBRATION:
-        cause = f"{value:g} looks like an angle in degrees or a length, but a bare number is in rad"
-        return UnitMistake(cause, "convert an angle, or observe libration_displacement for a length")
+        cause = f"{value:g} rad is {math.degrees(value):.3g} degrees, which is more than any round moon's"
+        return UnitMistake(cause, "check its unit, and for a length observe libration_displacement")
     if value and abs(value) > _FASTEST_RATES.get(str(meaning.quantity), math.inf):
         cause = f"{value:g} looks like a rate in a year, but a bare number is in {meaning.unit}"
         return UnitMistake(cause, "in a file, give its unit")

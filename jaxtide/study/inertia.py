@@ -18,13 +18,15 @@ from jaxtide.model.node import Node, static
 from jaxtide.model.orbit import is_possible, main_frequency
 from jaxtide.numerics.arrays import Scalar, Values
 from jaxtide.radial.inertia import NEGLIGIBLE_INERTIA, inertia_effect
+from jaxtide.radial.options import DEFAULT_SOLVER
 from jaxtide.study.builder import Builder
 from jaxtide.study.interior import Interior
 from jaxtide.study.model import Model
 from jaxtide.study.observations import Meaning, Observation, is_own, meanings_of
+from jaxtide.tides.libration import solve_rocking
 
 WITH_INERTIA = "Inertia is included, with no Coriolis force."
-CHANGES_K = "k by over 1%"
+CHANGES_K, CHANGES_LIBRATION = "k by over 1%", "the libration by over 1%"
 _NEGLIGIBLE_SHIFT = 0.1
 """Of a datum, in units of its sigma."""
 _HIGH_MELT = 0.25
@@ -58,22 +60,28 @@ class Probe(Node):
     places: _Places
     frequencies: np.ndarray
     """Those of the data that have their own, in rad/s."""
+    observes_libration: bool = static()
 
     @classmethod
     def of(cls, build: _Builds, places: _Places, observed: Mapping[str, Observation]) -> "Probe":
         molten = (
             [_molten(build, build.equilibrium)] if isinstance(build, Builder) and build.equilibrium else []
         )
-        return cls((build, *molten), places, np.array(_frequencies(observed), float))
+        kinds = {part.needs for meaning in meanings_of(observed).values() for part in meaning.parts()}
+        return cls((build, *molten), places, np.array(_frequencies(observed), float), "libration" in kinds)
 
 
 def effects(probe: Probe, rows: Values) -> Values:
-    """The greatest `inertia_effect` among the rows' bodies, for the orbit's tide and then the data's."""
+    """The greatest `inertia_effect` among the rows: the orbit's, each datum's, and the libration's."""
 
     def at(build: _Builds, row: Values) -> Values:
         body, orbit, *_ = build.unsettled(probe.places.parameters(row))
         frequencies = jnp.append(main_frequency(orbit), probe.frequencies)
         found = jax.vmap(inertia_effect, (None, 0))(body, frequencies)
+        on_libration: Scalar = 0.0
+        if probe.observes_libration or orbit.librating:
+            on_libration = solve_rocking(with_inertia(body, False), orbit, DEFAULT_SOLVER).inertia_effect
+        found = jnp.append(found, on_libration)
         return jnp.where(is_possible(body, orbit) & ~jnp.isnan(found), found, 0)
 
     return jnp.concatenate([jax.vmap(at, (None, 0))(build, rows) for build in probe.builds]).max(0)
@@ -82,11 +90,12 @@ def effects(probe: Probe, rows: Values) -> Values:
 def reason_for_inertia(found: np.ndarray, observed: Mapping[str, Observation]) -> str | None:
     """What inertia may change by too much, given these `effects`; None if nothing."""
     if found.max() > NEGLIGIBLE_INERTIA:
-        return CHANGES_K
-    of_tide = dict(zip([None, *_frequencies(observed)], found, strict=True))
+        return CHANGES_K if found[:-1].max() > NEGLIGIBLE_INERTIA else CHANGES_LIBRATION
+    of_tide = dict(zip([None, *_frequencies(observed)], found[:-1], strict=True))
     for name, meaning in meanings_of(observed).items():
         datum = observed[name]
-        shift = _sensitivity(meaning) * of_tide[meaning.frequency] * abs(datum.value or 0)
+        effect = of_tide[meaning.frequency] + found[-1] * (meaning.needs == "libration")
+        shift = _sensitivity(meaning) * effect * abs(datum.value or 0)
         if shift > _NEGLIGIBLE_SHIFT * (datum.sigma or math.inf):
             return f"{name} by over {_NEGLIGIBLE_SHIFT} sigma"
     return None
@@ -94,7 +103,7 @@ def reason_for_inertia(found: np.ndarray, observed: Mapping[str, Observation]) -
 
 def has_telling_data(observed: Mapping[str, Observation]) -> bool:
     """Whether the data may need inertia where the orbit's own tide does not."""
-    return bool(_frequencies(observed) or reason_for_inertia(np.array([NEGLIGIBLE_INERTIA]), observed))
+    return bool(_frequencies(observed) or reason_for_inertia(np.array([NEGLIGIBLE_INERTIA, 0]), observed))
 
 
 def announce_inertia(reason: str) -> None:

@@ -62,11 +62,10 @@ class Observation:
             synchronous body, `J2`, `C22`, `polar_moment_of_inertia`, `libration` (rad) or
             `libration_displacement` (m); on a `KeplerOrbit`, `torque`, `semi_major_axis_rate`,
             `eccentricity_rate` or `mean_motion_rate`; with an equilibrium, `mean_melt_fraction` or
-            `greatest_melt_fraction`; or any path, such as
-            `ocean.thickness`. A datum that is named after one of these, or `k2_real`, `k2_imag`, `k2_over_Q`
-            or `h2`, needs none. It may also be a function of a traced `Body`, or of that and the orbit. If
-            that returns a vector, give a vector of values or limits; they become the data `name[0]`,
-            `name[1]`, and so on.
+            `greatest_melt_fraction`; or any path, such as `ocean.thickness`. A datum that is named after one
+            of these, or `k2_real`, `k2_imag`, `k2_over_Q` or `h2`, needs none. It may also be a function of a
+            traced `Body`, or of that and the orbit. If that returns a vector, give a vector of values or
+            limits; they become the data `name[0]`, `name[1]`, and so on.
         period: The period of the tide, in s. By default it is the orbital period.
         frequency: The tide's frequency in rad/s, in place of the period.
         degree: The degree of the tide.
@@ -374,6 +373,11 @@ def meanings_of(observed: Mapping[str, Observation], orbit_frequency: Any = None
                 raise InputError(
                     f"observed: {within[-1]}: sum: no term {name!r:.60}; {suggest(name, choices)}"
                 )
+            if name in OF_GRAVITY:
+                raise InputError(
+                    f"observed: {within[-1]}: sum: {name} needs its reference_radius, so give it a datum of"
+                    " its own, with that and its quantity but no value"
+                )
             return Meaning.named(name)
         weights = observed[name].sum or {}
         return meanings[name]._replace(
@@ -416,6 +420,10 @@ def _check_datum(name: str, datum: Observation) -> None:
             f"{meaning.quantity} needs the reference_radius that its source states, which is often not the"
             " mean radius; give the coefficient unnormalised"
         )
+    most = datum.below if datum.value is None else datum.value + 3 * (datum.sigma or 0)
+    if meaning.quantity in OF_ROTATION and most is not None and most < 0:
+        advice = "J2 is -C20" if meaning.quantity == "J2" else "give its size, without the sign"
+        raise InputError(f"{meaning.quantity} is never negative; {advice}")
     least = datum.above if datum.value is None else datum.value - 3 * (datum.sigma or 0)
     if meaning.quantity == "k_imag" and not meaning.is_crossed and least is not None and least > 0:
         raise InputError("Im k is negative for a body that dissipates, since time goes as exp(+iωt)")
@@ -474,16 +482,17 @@ def _check_rotation(meaning: Meaning, interior: Interior) -> None:
     body, orbit, quantity = interior.body, interior.orbit, meaning.quantity
     if meaning.needs == "libration":
         refuse(quantity, lack_of_libration(body, orbit))
-        index = find_layers(body.names, -1 if meaning.layer is None else meaning.layer)[-1]
-        if body.layers[index].phase == "liquid":
-            where = describe_layer(body.layers[index].name, index)
+        named = [] if meaning.layer is None else find_layers(body.names, meaning.layer)
+        if named and all(body.layers[index].phase == "liquid" for index in named):
+            where = describe_layer(body.layers[named[0]].name, named[0])
             raise InputError(f"{where} is a liquid, and does not librate; give the datum a solid layer")
     elif lack := lack_of_figure(body, orbit):
         raise InputError(f"{quantity} {lack}; observe the moment_of_inertia, which is C/MR² less 2/3 of J2")
     given, radius = meaning.reference_radius, known(body.layers[-1].radius)
-    if given and radius is not None and not 0.5 < given / radius < 2:
+    if given and radius is not None and not 0.7 < given / radius < 1.4:
         raise InputError(
-            f"reference_radius is {given:g} m, but the body's radius is {radius:g} m; check its unit"
+            f"reference_radius is {given:g} m, but the body's radius is {radius:g} m; check its unit,"
+            " and that it is not a diameter"
         )
 
 

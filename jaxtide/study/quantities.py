@@ -13,6 +13,7 @@ from jaxtide.closures.equilibrium import WIDEST_GAP, Equilibrium, too_coarse
 from jaxtide.closures.melt import NEEDS_EQUILIBRIUM
 from jaxtide.model.body import Body, increments
 from jaxtide.model.orbit import NEEDS_KEPLER, AnyOrbit, has_rates
+from jaxtide.model.synchrony import blocks_of
 from jaxtide.numerics.arrays import Scalar, Values
 from jaxtide.radial.heat import MECHANISMS
 from jaxtide.radial.love import LoveNumbers
@@ -109,7 +110,8 @@ def _of_gravity(name: str, label: str) -> Quantity:
 
 def _of_libration(name: str, unit: str, label: str, field: str) -> Quantity:
     def read(x: Reading) -> Scalar:
-        return abs(getattr(x.libration, field)[x.layers[-1]])
+        block = blocks_of(x.body)  # under a surface ocean, it is the floor that librates
+        return abs(getattr(x.libration, field)[max(i for i in x.layers if block[i] >= 0)])
 
     return Quantity(name, unit, label, "libration", read, by_layer=True, is_positive=True)
 

@@ -56,9 +56,11 @@ class Figure(Node, Labelled):
     status: StatusCode
 
     def _report(self) -> Report | None:
-        if is_traced(self) or not is_real(self.status) or np.ndim(self.status) or self.status:
+        if is_traced(self) or not is_real(self.status) or np.ndim(self.status):
             return None
-        whole = {"fluid k2": self.fluid_k, "J2": self.J2, "C22": self.C22}
+        if failure := self._failure("figure"):
+            return failure
+        whole = {"fluid k2": self.fluid_k, "J2, at the surface": self.J2, "C22, at the surface": self.C22}
         whole["C/MR^2"] = self.polar_moment_of_inertia
         columns = [self.polar_flattening, self.equatorial_flattening, self.A, self.B, self.C]
         headers = ["layer", "polar flattening", "equatorial flattening", *(f"{x} (kg m^2)" for x in "ABC")]

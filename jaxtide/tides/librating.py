@@ -76,7 +76,7 @@ class LibratingResponse(SphericalResponse):
 
     @jax.jit
     def heat_at(self, radius: Float[Array, "..."], place: Place | None) -> Heat:
-        rocking = solve_rocking(self._body, self.orbit, self.solver)
+        rocking = solve_rocking(self.body, self.orbit, self.solver)
         forms = [self._form(x) for x in self._at_radii(rocking, radius.ravel())]
         forms = [x.reshape(radius.shape + x.shape[1:]) for x in forms]
         terms = [_mean(x) for x in forms] if place is None else self._at_place(self._forcing(), forms, place)
@@ -84,7 +84,7 @@ class LibratingResponse(SphericalResponse):
 
     @jax.jit
     def fields(self, radius: Float[Array, "..."], place: Place, time: Values, argument: Scalar) -> Fields:
-        forcing, rocking = self._forcing(), solve_rocking(self._body, self.orbit, self.solver)
+        forcing, rocking = self._forcing(), solve_rocking(self.body, self.orbit, self.solver)
         potential = self.body.radius**2 * forcing.potentials(self._amplitudes(forcing))[0].sum(0)
         sums = {spin: x @ potential for spin, x in harmonics_at(forcing, place).items()}
         frequency, (_, rocked) = self._tide.frequency, self._samples(rocking, radius.ravel())
@@ -133,7 +133,7 @@ class LibratingResponse(SphericalResponse):
         count = structure.blocks + 1
         integrand = partial(_products, self.terms, count)
         integrals = integrate(structure, integrand, len(self.terms), self._body, self._tide)
-        rocking = rocking_of(self._body, self.orbit, Torques.of(integrals))
+        rocking = rocking_of(self.body, self.orbit, Torques.of(integrals))
         angles, overlaps = self.orbit.eccentricity * rocking.swing, []
         for packed in (4 * np.pi * x.reshape(-1, count, count) for x in integrals.energies):
             products = ((1 + 1j) * packed + (1 - 1j) * packed.swapaxes(1, 2)) / 2
@@ -166,7 +166,7 @@ class LibratingResponse(SphericalResponse):
             rocking, parts = self._by_part()
             heat = self._with_power(heat, rocking, parts)
         else:
-            rocking = solve_rocking(self._body, self.orbit, self.solver)
+            rocking = solve_rocking(self.body, self.orbit, self.solver)
         forcing, own = modes.forcing, self._amplitudes(modes.forcing)
         ratio = own / jnp.where(own == 0, 1, forcing.over_eccentricity)
         loss = ratio * (rocking.cross_loss + ratio * rocking.own_loss)

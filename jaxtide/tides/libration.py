@@ -9,12 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from jaxtide.model.body import Body
+from jaxtide.model.body import Body, increments
 from jaxtide.model.node import G, Node, as_float, is_real, is_traced
 from jaxtide.model.orbit import AnyOrbit
 from jaxtide.model.synchrony import blocks_of
 from jaxtide.numerics.arrays import StatusCode, Values
 from jaxtide.radial.entry import blank_unless_ok
+from jaxtide.radial.inertia import inertia_status
 from jaxtide.radial.options import Problem, Solver, Status, Tide
 from jaxtide.radial.torques import Torques, solve_torques
 from jaxtide.tables import Report, table
@@ -23,6 +24,8 @@ from jaxtide.tides.results import Labelled
 
 _WIDEST_SWING = 0.2
 """In radians. The torque goes as the sine of twice the angle, and is here 2% short of linear."""
+_INERTIA_MARGIN = 2.5
+"""The heat goes as the square of the amplitude, and trials set the rest."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,8 +52,10 @@ class Libration(Node, Labelled):
     status: StatusCode
 
     def _report(self) -> Report | None:
-        if is_traced(self) or not is_real(self.status) or np.ndim(self.status) or self.status:
+        if is_traced(self) or not is_real(self.status) or np.ndim(self.status):
             return None
+        if failure := self._failure("libration"):
+            return failure
         amplitude = np.asarray(self.amplitude)
         columns = [np.degrees(abs(amplitude)), self.displacement, np.angle(amplitude, deg=True)]
         return [
@@ -65,6 +70,8 @@ class Rocking(NamedTuple):
     libration: Libration
     swing: Complex[Array, " blocks"]
     """Each block's amplitude over the eccentricity."""
+    inertia_effect: Float[Array, ""]
+    """An upper estimate of the relative change that the inertia of the liquids makes in the result."""
     cross_loss: Float[Array, ""]
     own_loss: Float[Array, ""]
     """A tide t with u × `swing` loses −Im k t² + `cross_loss` t u + `own_loss` u², if both are real."""
@@ -86,13 +93,30 @@ def rocking_of(body: Body, orbit: AnyOrbit, torques: Torques) -> Rocking:
     power = 3 / 2 * unit * orbit.frequency**3 * (share * orbit.eccentricity) ** 2 * (2 * cross + own)
 
     amplitude = orbit.eccentricity * (members.T * swing).sum(1)
+    effect = jax.lax.stop_gradient(_inertia_effect(body, orbit, swing))
     status = jnp.where(figure.status, figure.status, status)
+    if body.dynamic is None:
+        status = jnp.where(status, status, inertia_status(effect))
     is_small = (abs(amplitude) <= _WIDEST_SWING).all()
-    status = jnp.where(status, status, ~is_small * Status.NOT_SMALL.value).astype(jnp.int32)
+    status = jnp.where(status, status, ~is_small * Status.NEAR_RESONANCE.value).astype(jnp.int32)
     displacement = orbit.eccentricity * (members.T * abs(swing)).sum(1) * body.radii
     numbers = amplitude, displacement, power, share**2 * unit * orbit.frequency**2 * stiffness
     libration = Libration(*[*blank_unless_ok(status, numbers), status])
-    return Rocking(libration, *blank_unless_ok(status, (swing, cross, own)))
+    swing, cross, own = blank_unless_ok(status, (swing, cross, own))
+    return Rocking(libration, swing, effect, cross, own)
+
+
+def _inertia_effect(body: Body, orbit: AnyOrbit, swing: Complex[Array, " blocks"]) -> Float[Array, ""]:
+    """A turning wall pushes its ocean aside, whose inertia weakens the torque. A resonance magnifies that.
+
+    The tide's own k may hardly change, so `radial.inertia` does not see it.
+    """
+    ends = np.flatnonzero(np.diff(blocks_of(body) < 0, prepend=False, append=False))
+    edges, masses = jnp.pad(body.radii, (1, 0)), jnp.cumsum(body.densities * increments(body.radii**3))
+    bottom, top = edges[ends[::2]], edges[ends[1::2]]
+    q = 3 * orbit.frequency**2 * top**3 / (4 * np.pi * G * masses[ends[1::2] - 1])
+    weakening = (q * (top / (6 * (top - bottom)) + 1 / 2)).max(initial=0)
+    return _INERTIA_MARGIN * weakening * abs(swing).max() / 2 * (orbit.eccentricity > 0)
 
 
 def _solve(matrix: Complex[Array, "blocks blocks"], drive: Values) -> Complex[Array, " blocks"]:

@@ -29,6 +29,11 @@ class Labelled(Tabulated):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self)
 
+    def _failure(self, what: str) -> Report | None:
+        """Return the report of a lone result that is NaN."""
+        status = vars(self)["status"]
+        return [f"The {what} is NaN: {Status(int(status)).message}"] if status else None
+
     def _by_layer(self, columns: Sequence[Values]) -> list[list[object]]:
         """Return the rows of a table, each with its layer's name."""
         names, values = getattr(self, "_label", ("", ()))[1], np.column_stack(columns)

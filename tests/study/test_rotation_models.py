@@ -10,11 +10,12 @@ import pytest
 import xarray as xr
 
 import jaxtide as jt
-from jaxtide.cli.rotation import may_add_heat
+from jaxtide.cli.rotation import may_add_heat, to_solve
 from jaxtide.plots import plot_sweep
 from jaxtide.study.cautions import checks_of_data
 from jaxtide.study.observations import meanings_of
 from jaxtide.study.prediction import Wanted, with_standard
+from jaxtide.tides.response import Needs
 from tests.bodies import ENCELADUS, ORBIT, icy_moon
 from tests.comparisons import assert_allclose
 from tests.paths import FIXTURES
@@ -54,6 +55,9 @@ def test_a_name_of_the_users_own_may_be_that_of_a_new_quantity():
         ("J2 = { value = 5435e-6, sigma = 35e-6 }", "J2 needs the reference_radius"),
         ('J2 = { value = 5435, sigma = 35, reference_radius = "254 km" }', "write 5435e-6"),
         ("J2 = { value = 5435e-6, sigma = 35e-6, reference_radius = 254.2 }", "check its unit"),
+        ('J2 = { value = -5e-3, sigma = 1e-5, reference_radius = "254 km" }', "J2 is -C20"),
+        ('libration = { value = "-50 arcmin", sigma = "1 arcmin" }', "give its size"),
+        ("ratio = { sum = { J2 = 3, C22 = -10 }, value = 0, sigma = 1e-4 }", "J2 needs its reference_radius"),
         ("mass = { value = 1e20, sigma = 1e18, reference_radius = 254e3 }", "takes no reference_radius"),
     ],
 )
@@ -91,6 +95,8 @@ def test_only_what_is_asked_for_is_solved():
     assert needs(ORBIT, libration=ANGLE) == needs(replace(ORBIT, librating=True)) == (True, True)
     io = jt.load_model("io-juno")
     assert not may_add_heat(io.body, io.orbit) and may_add_heat(icy_moon(), ENCELADUS)
+    with pytest.warns(jt.JaxtideWarning, match="may be large.*eccentricity of at most 0.1"):
+        assert to_solve(icy_moon(), replace(ENCELADUS, eccentricity=0.2), Needs()) == Needs()
 
 
 @pytest.mark.slow
@@ -112,26 +118,26 @@ def test_no_libration_that_is_worth_saying_goes_unsolved():
 def test_solve_shows_the_libration_and_what_leaving_it_out_costs(command):
     model = with_data("")
     swing, figure = jt.libration(model.body, model.orbit), jt.hydrostatic_figure(model.body, model.orbit)
-    even, whole = (json.loads(command("solve", x, "--json").out) for x in ("moon.toml", MOON))
+    even, whole = (json.loads(command("solve", x, "--json", "--no-dynamic").out) for x in ("moon.toml", MOON))
     share = whole["power"]["total"] / even["power"]["total"] - 1
     assert "figure" not in even and not even["libration"]["included"] and share > 0.2
     assert_allclose([even["libration"]["share"], whole["libration"]["share"]], share, rtol=1e-6)
     assert f"left out, and would raise the power by {100 * share:.3g}%" in command("solve", "moon.toml").out
     expected = [swing.displacement[2], abs(swing.amplitude[0]), figure.C22 * (252 / 254.2) ** 2]
     assert_allclose(list(whole["predicted"].values()), expected, rtol=1e-9)
-    text = command("solve", MOON).out
+    text = command("solve", MOON, "--no-dynamic").out
     assert all(words in text for words in ("C/MR^2", "libration (deg)", "is included"))
 
     runny = ["--set", "ice.shear.viscosity=1e8", "--no-dynamic"]
     assert "too runny" in command("solve", "moon.toml", "--librating", *runny, code=1).err
-    assert "libration" not in command("solve", "moon.toml", *runny).out
+    assert "may be large but cannot be solved for: a solid" in command("solve", "moon.toml", *runny).err
     assert "use --librating" in command("solve", MOON, "--set", "orbit.librating=1", code=2).err
     assert "synchronous" in command("solve", "mercury", "--librating", code=2).err
 
 
 @pytest.mark.slow
 def test_sweep_holds_the_libration_and_draws_it(command):
-    command("sweep", MOON, "--vary", "ice.thickness=10km,20km,30km", "--output", "grid.nc")
+    command("sweep", MOON, "--no-dynamic", "--vary", "ice.thickness=10km,20km,30km", "--output", "grid.nc")
     grid, model = xr.load_dataset("grid.nc"), jt.load_model(MOON)
     swing = jt.libration(model.body, model.orbit)
     assert_allclose(grid["libration"][1], abs(swing.amplitude[2]), rtol=1e-9)
@@ -140,3 +146,12 @@ def test_sweep_holds_the_libration_and_draws_it(command):
         grid["libration_displacement"].attrs["observed"] == 400 and "observed" not in grid["libration"].attrs
     )
     assert plot_sweep(grid, "libration").get_ylabel() == "libration (degrees)"
+
+
+@pytest.mark.slow
+def test_a_study_takes_inertia_for_the_libration_alone():
+    model = with_data('libration = { value = "1 deg", sigma = "0.5 deg" }')
+    model = replace(model, free={"ice.thickness": jt.Uniform(4e3, 5e3)})
+    with pytest.warns(jt.JaxtideWarning, match="may change the libration by over 1%"):
+        assert jt.Inversion.from_model(model).model.body.dynamic
+    assert jt.Inversion.from_model(replace(model, observed={"C22": GRAVITY})).model.body.dynamic is None

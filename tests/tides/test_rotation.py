@@ -46,6 +46,7 @@ def test_libration_of_a_uniform_sphere_from_rigid_to_fluid():
     assert_allclose(found.amplitude[:4, 0], swing_of_sphere(viscosities), rtol=2e-5)
     assert_allclose(found.displacement[:4, 0], 1800e3 * abs(swing_of_sphere(viscosities)), rtol=2e-5)
     assert found.status.tolist() == [0, 0, 0, 0, jt.Status.TOO_RUNNY, jt.Status.INVALID_INPUT]
+    assert "is NaN: a solid or porous layer is too runny" in str(jax.tree.map(lambda x: x[4], found))
     assert all(np.isnan(x[4:]).all() for x in (found.amplitude, found.displacement, found.power))
 
 
@@ -288,7 +289,7 @@ def test_each_limit_of_the_theory_has_its_status():
     found = jax.vmap(solve)(*np.transpose(cases + thin))
     assert found.status[:5].tolist() == [0, 0, jt.Status.TOO_RUNNY, *[jt.Status.NOT_SMALL] * 2]
     assert not found.amplitude[1].any() and found.power[1] == 0
-    assert set(found.status[5:].tolist()) == {0, jt.Status.NOT_SMALL}
+    assert set(found.status[5:].tolist()) == {0, jt.Status.NEAR_RESONANCE}
     assert (np.isnan(found.amplitude[:, 2]) == (found.status != 0)).all()
     assert 0.1 < np.nanmax(abs(found.amplitude)) <= 0.2
 
@@ -327,3 +328,25 @@ def test_second_derivatives_and_large_batches_of_first_ones():
     values, slopes = jax.jit(jax.vmap(jax.value_and_grad(swing)))(points)
     assert_allclose(values, jax.jit(jax.vmap(swing))(points), rtol=1e-10)
     assert_slopes_agree(slopes[::1000], [differences(swing, x) for x in points[::1000]])
+
+
+@pytest.mark.slow
+def test_a_libration_that_stays_static_is_within_a_percent_of_the_one_with_inertia():
+    random = np.random.default_rng(0)
+    inputs = 10 ** random.uniform([13, 3.3, 9, -4.7], [17, 4.77, 10.5, -3.9], (2000, 4))
+
+    def solve(dynamic):
+        def one(viscosity, thickness, modulus, frequency):
+            body, orbit = (
+                icy_moon(viscosity, thickness, modulus, dynamic=dynamic),
+                jt.Orbit(frequency, 0.0047),
+            )
+            return jt.libration(body, orbit), jt.love_numbers(body, frequency).status
+
+        return jax.vmap(one)(*inputs.T)
+
+    (unstated, of_tide), (exact, _) = solve(None), solve(True)
+    is_static, is_aside = unstated.status == 0, unstated.status == jt.Status.NEEDS_INERTIA
+    errors = abs(unstated.amplitude - exact.amplitude).max(1) / abs(exact.amplitude).max(1)
+    assert is_static.sum() > 300 and errors[is_static].max() < 0.01
+    assert (is_aside & (of_tide == 0)).sum() > 10  # k alone would not have shown these

@@ -19,10 +19,11 @@ from jaxtide.cli.models import (
     with_inertia_if_needed,
 )
 from jaxtide.cli.report import report
-from jaxtide.cli.rotation import asked_for, libration_error, may_add_heat, rotation_result, rotation_text
+from jaxtide.cli.rotation import asked_for, libration_error, rotation_result, rotation_text, to_solve
 from jaxtide.cli.solution import lateral_text, love_text, orbit_result, orbit_text, spectra_result
 from jaxtide.closures.drainage import MOST_KNOTS
 from jaxtide.errors import InputError, SolveError, located, warn
+from jaxtide.model.body import with_inertia
 from jaxtide.model.layers import ADVECTIONS
 from jaxtide.model.node import Node, static
 from jaxtide.model.orbit import narrowed
@@ -63,8 +64,7 @@ def _report(model: Model, arguments: Namespace) -> None:
     warn_of_melt(model, interior, arguments)
     asked = asked_for(model.orbit, meanings_of(model.observed).values())
     is_tide = (arguments.degree, arguments.load) == (2, False)
-    rotation = asked._replace(libration=asked.libration or (is_tide and may_add_heat(*interior[:2])))
-    answer = _solve(model, interior, arguments, rotation)
+    answer = _solve(model, interior, arguments, to_solve(*interior[:2], asked) if is_tide else asked)
     if asked.libration and answer.libration:
         require_solved(answer.libration.status, arguments)
     love, heat = answer.love, answer.heat
@@ -180,7 +180,9 @@ def _solve(model: Model, interior: Interior, arguments: Namespace, rotation: Nee
 def _answer(question: _Question) -> dict[str, Any]:
     """A stored program can return only lists and dicts."""
     values, status, (body, orbit, *_), solved, rates = predict(question, {}, question.wanted)
-    solved = with_rotation(respond(body, orbit, question.solver), question.rotation, solved)
+    # A libration that is only weighed must not decide on inertia.
+    weighed = body if orbit.librating else with_inertia(body, bool(body.dynamic))
+    solved = with_rotation(respond(weighed, orbit, question.solver), question.rotation, solved)
     parts: dict[str, Any] = {"figure": solved.figure, "libration": solved.libration}
     if question.other_tide:
         parts["love"] = love_numbers(body, orbit.frequency, *question.other_tide, solver=question.solver)
