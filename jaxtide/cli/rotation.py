@@ -5,20 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from jaxtide.errors import warn
-from jaxtide.model.body import Body, increments
+from jaxtide.errors import quietly, warn
+from jaxtide.model.body import Body, increments, with_inertia
 from jaxtide.model.node import G
-from jaxtide.model.orbit import AnyOrbit
+from jaxtide.model.orbit import AnyOrbit, Orbit
 from jaxtide.model.synchrony import beyond_first_order, blocks_of, lack_of_blocks
 from jaxtide.radial.options import Status
 from jaxtide.study.observations import Meaning
 from jaxtide.study.prediction import of_rotation
+from jaxtide.tides.entry import heating
 from jaxtide.tides.figure import Figure
 from jaxtide.tides.libration import Libration
 from jaxtide.tides.response import Needs
+from jaxtide.tides.rotation import libration as solve_libration
 
 _WORTH_SAYING = 0.05
 """The share of the heat from which a libration that is left out is shown."""
+_MILD_ECCENTRICITY = 1e-3
 _STIFFEST = 4.5
 """The torque on a rigid, uniform body for a radian's lag, in Ω⁴R⁵/G. Any other body's is less."""
 _LEAST_SWING = 0.03
@@ -35,9 +38,15 @@ def to_solve(body: Body, orbit: AnyOrbit, asked: Needs) -> Needs:
     """Add a libration that may matter to the heat, or warn if it is beyond the theory."""
     if asked.libration or not may_add_heat(body, orbit):
         return asked
-    if lack := beyond_first_order(orbit):
+    if not (lack := beyond_first_order(orbit)):
+        return asked._replace(libration=True)
+    # Its share is the same on any nearly circular orbit.
+    with quietly():
+        inputs = with_inertia(body, bool(body.dynamic)), Orbit(orbit.frequency, _MILD_ECCENTRICITY)
+        is_minor = abs(solve_libration(*inputs).power) <= _WORTH_SAYING * heating(*inputs).total
+    if not is_minor:
         _warn_unweighed(f"it {lack}")
-    return asked._replace(libration=not lack)
+    return asked
 
 
 def _warn_unweighed(reason: str) -> None:

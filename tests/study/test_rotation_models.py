@@ -95,8 +95,14 @@ def test_only_what_is_asked_for_is_solved():
     assert needs(ORBIT, libration=ANGLE) == needs(replace(ORBIT, librating=True)) == (True, True)
     io = jt.load_model("io-juno")
     assert not may_add_heat(io.body, io.orbit) and may_add_heat(icy_moon(), ENCELADUS)
+
+
+@pytest.mark.slow
+def test_a_libration_beyond_the_theory_is_mentioned_only_if_it_matters():
     with pytest.warns(jt.JaxtideWarning, match="may be large.*eccentricity of at most 0.1"):
         assert to_solve(icy_moon(), replace(ENCELADUS, eccentricity=0.2), Needs()) == Needs()
+    limp, orbit = icy_moon(thickness=5e3, modulus=2e7), jt.Orbit(2e-5, 0.2)
+    assert may_add_heat(limp, orbit) and to_solve(limp, orbit, Needs()) == Needs()
 
 
 @pytest.mark.slow
