@@ -46,8 +46,8 @@ class Integrals(NamedTuple):
     energies: list[Values]
     """∫ energy per volume × r² dr in J, for a surface potential of R² × 1 s⁻².
 
-    Each has an entry for every layer, or with a `coarse_layer`, for every cell but the vacuum. Any
-    axis of the integrand's own comes after that.
+    Each has an entry for every layer, or with a `coarse_layer`, for every cell but the vacuum. Any axis
+    of the integrand's own comes after that.
     """
     status: StatusCode
     walls: Values | MaybeNone = None

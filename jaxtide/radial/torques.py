@@ -122,12 +122,8 @@ def _by_tables(prepared: PreparedBody, spare: PyTree) -> PyTree:
     rows = np.pad(rows.reshape(len(structure), -1, 2), [(0, 0), (1, 0), (0, 0)])
 
     def in_pairs(states: Values) -> Values:
-        return jnp.stack(
-            [
-                jnp.stack([states[..., i, :], states[..., j, :]], -2)
-                for i, j in zip(adjoints, solutions, strict=True)
-            ]
-        )
+        pairs = zip(adjoints, solutions, strict=True)
+        return jnp.stack([jnp.stack([states[..., i, :], states[..., j, :]], -2) for i, j in pairs])
 
     def add_step(sums: PyTree, _: Indices, step: Step, stages: Values, edge: Values) -> PyTree:
         place, wall = prepared.tables.pick(step.cell), pick(prepared.walls, step.cell)

@@ -109,14 +109,9 @@ class LibratingResponse(SphericalResponse):
         """Return those of the modes that make −(i/2) P22 sin 2φ, the potential of a radian's libration."""
         j, p, m = forcing.j, forcing.p, forcing.m
         is_sectoral = (forcing.degree == 2) & (abs(m) == 2) & (p + m == 0) & (j + m == 1)
-        return (
-            is_sectoral
-            * -m
-            / 2
-            * math.sqrt(0.3)
-            * self.orbit.frequency**2
-            * self.orbit._mass_share(self._body)
-        )
+        strength = self.orbit.frequency**2 * self.orbit._mass_share(self._body)
+        # P22 exp(±2iφ) is √(24/5) times the harmonic of mean square one.
+        return is_sectoral * -jnp.sign(m) * math.sqrt(24 / 5) / 4 * strength
 
     def _form(self, overlap: _Overlap) -> Complex[Array, "*points harmonics harmonics"]:
         """Return what the libration adds to a term, as `_at_place` takes it."""
@@ -144,7 +139,7 @@ class LibratingResponse(SphericalResponse):
     def _samples(self, rocking: Rocking, radius: Float[Array, " points"]) -> tuple[Samples, Samples]:
         """Solve for y of degree 2, and for z."""
         samples = sample_solution(self._turned, self._body, self._tide, radius)
-        states = samples.state.reshape(len(rocking.swing) + 1, -1, len(radius))
+        states = jnp.stack(jnp.split(samples.state, len(rocking.swing) + 1))
         rocked = self.orbit.eccentricity * jnp.tensordot(rocking.swing, states[1:], 1)
         return samples._replace(state=states[0]), samples._replace(state=rocked)
 

@@ -18,7 +18,17 @@ from jaxtide.numerics.xla import compiler_options
 from jaxtide.storage import bulk
 from jaxtide.sweep.points import make_points
 from jaxtide.sweep.run import Job
-from tests.bodies import MELT, ORBIT, molten_io, porous_io, power_from_k2, sphere, sphere_k2
+from tests.bodies import (
+    ENCELADUS,
+    MELT,
+    ORBIT,
+    icy_moon,
+    molten_io,
+    porous_io,
+    power_from_k2,
+    sphere,
+    sphere_k2,
+)
 from tests.comparisons import assert_allclose
 
 
@@ -174,3 +184,11 @@ def test_whole_models_give_the_numbers_of_the_cpu(function, batch, memory):
     solved = np.isfinite(expected)
     assert solved.mean() > 0.7 and (np.isfinite(found) == solved).all()
     assert_allclose(found[solved], expected[solved], rtol=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+def test_a_libration_and_its_gradient_are_those_of_the_cpu():
+    swing = jax.value_and_grad(lambda x: jt.libration(icy_moon(thickness=x), ENCELADUS).displacement[-1])
+    thickness = np.linspace(10e3, 30e3, 5)
+    assert_allclose(on_accelerator(2**33, swing, thickness)[0], jax.vmap(swing)(thickness), rtol=1e-9)
