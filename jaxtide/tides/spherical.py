@@ -226,7 +226,7 @@ class SphericalResponse(Response):
         """Evaluate each term, given as a Hermitian form in the harmonics along its last two axes."""
         orders = forcing.harmonics[1]
         gaps = np.arange(-2 * orders.max(), 2 * orders.max() + 1)
-        has_gap = ((orders[:, None] - orders)[..., None] == gaps).astype(float)
+        has_gap = ((orders[:, None] - orders)[..., None] == gaps).astype(complex)
         waves = jnp.exp(1j * jnp.deg2rad(place[1])[..., None] * gaps)
         patterns = [sum(_outer(_by_latitude(forcing, x, place[0])) for x in (s, -s)) / 2 for s in range(3)]
         return [
