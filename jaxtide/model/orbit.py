@@ -89,7 +89,7 @@ class BaseOrbit(Node):
 
     def __post_init__(self) -> None:
         enforce([*self._setting_rules(), *self._rules()], "orbit")
-        vars(self).update(vars(without_integers(self)))
+        vars(self).update(vars(without_integers(self)), librating=bool(self.librating))
         if not is_quiet():
             warn_of([*mistakes_in(self, "orbit"), *orbit_cautions(self)])
         given = known(self.eccentricity)

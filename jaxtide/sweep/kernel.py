@@ -22,7 +22,7 @@ from jaxtide.study.builder import Builder, builder_of, solver_of
 from jaxtide.study.model import Model
 from jaxtide.study.observations import Meaning, meanings_of
 from jaxtide.study.prediction import Wanted, of_each_layer, of_rotation, predict
-from jaxtide.study.quantities import OF_ROTATION, offered
+from jaxtide.study.quantities import OF_ROTATION, QUANTITIES, offered
 from jaxtide.study.setup import fixed_frequency
 from jaxtide.sweep.points import Points
 
@@ -62,8 +62,8 @@ def _meanings(model: Model, paths: Sequence[str], derivatives: Sequence[str]) ->
 
 
 def _differentiated(meanings: Mapping[str, Meaning]) -> dict[str, Meaning]:
-    swept = {name: x for name, x in meanings.items() if x.row and name == x.quantity}
-    return {name: x for name, x in swept.items() if name in _DIFFERENTIATED or x.needs in ("rates", "melt")}
+    others = [x.name for x in QUANTITIES.values() if x.swept and x.needs in ("rates", "melt")]
+    return {name: x for name, x in meanings.items() if name in (*_DIFFERENTIATED, *others)}
 
 
 def variables(model: Model, paths: Sequence[str], derivatives: Sequence[str]) -> dict[str, dict[str, Any]]:
@@ -80,9 +80,8 @@ def variables(model: Model, paths: Sequence[str], derivatives: Sequence[str]) ->
         own = _predicted_name(name)
         attributes[own] |= {f"observed_{side}": x for side, x in datum.limits.items()}
         marked, meaning = {own: 1}, meanings[own]
-        if meaning.row and meaning == meanings.get(
-            meaning.quantity, Meaning(meaning.quantity)
-        ):  # a standard variable may show it too
+        # A standard variable may show it too.
+        if meaning.row and meaning == meanings.get(meaning.quantity, Meaning(meaning.quantity)):
             marked |= {"k_imag": -1} if meaning.quantity == "k_over_Q" else {meaning.quantity: 1}
         for variable, sign in marked.items():
             if datum.value is not None and datum.sigma is not None and variable in attributes:

@@ -15,6 +15,7 @@ from jaxtide.plots import plot_sweep
 from jaxtide.study.cautions import checks_of_data
 from jaxtide.study.observations import meanings_of
 from jaxtide.study.prediction import Wanted, with_standard
+from jaxtide.sweep.kernel import variables
 from jaxtide.tides.response import Needs
 from tests.bodies import ENCELADUS, ORBIT, icy_moon
 from tests.comparisons import assert_allclose
@@ -36,6 +37,19 @@ def test_a_saved_model_keeps_its_libration_and_its_angles():
     model = replace(jt.load_model(MOON), observed=data)
     jt.save_model(model, "saved.toml")
     assert jt.load_model("saved.toml") == model and model.orbit.librating and "librating" in str(model)
+
+
+def test_a_numpy_flag_serves_as_librating():
+    model = jt.Model(icy_moon(), replace(ENCELADUS, librating=np.True_))
+    jt.save_model(model, "saved.toml")
+    assert "librating" in str(model) and jt.load_model("saved.toml").orbit.librating
+
+
+def test_a_sweep_differentiates_the_libration_and_no_estimate_of_error():
+    model = jt.load_model("io-equilibrium")
+    names = variables(replace(model, orbit=replace(model.orbit, librating=True)), [], ["core.radius"])
+    assert {"d_libration_d_core.radius", "d_mean_melt_fraction_d_core.radius", "melt_error"} <= {*names}
+    assert "d_melt_error_d_core.radius" not in names
 
 
 def test_a_name_of_the_users_own_may_be_that_of_a_new_quantity():
