@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 
+from jaxtide.cli.rotation import asked_for
 from jaxtide.closures.equilibrium import Equilibrium, warn_if_coarse
 from jaxtide.closures.melt import SECTION
 from jaxtide.errors import InputError, SolveError, located, quietly, warn
@@ -32,8 +33,6 @@ from jaxtide.study.inertia import (
 )
 from jaxtide.study.interior import Interior
 from jaxtide.study.model import Model
-from jaxtide.study.observations import meanings_of
-from jaxtide.study.prediction import of_rotation
 from jaxtide.study.quantities import OF_THE_MELT
 from jaxtide.sweep.probes import with_inertia_decided
 from jaxtide.tides.entry import response_kind
@@ -132,7 +131,7 @@ def with_inertia_if_needed(work: Callable[[Model, Namespace], None], arguments: 
     try:
         work(model, arguments)
     except _NeedsInertia:
-        rocks = "libration" in of_rotation(model.orbit, meanings_of(model.observed).values())
+        rocks = asked_for(model).libration
         announce_inertia(f"k or {CHANGES_LIBRATION}" if rocks else CHANGES_K)
         work(dynamic_model(model), arguments)
 

@@ -1,6 +1,5 @@
 """What jaxtide solve says of the figure and the libration, and when it solves for them."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,8 @@ from jaxtide.model.node import G
 from jaxtide.model.orbit import AnyOrbit, Orbit
 from jaxtide.model.synchrony import beyond_first_order, blocks_of, lack_of_blocks
 from jaxtide.radial.options import Status
-from jaxtide.study.observations import Meaning
+from jaxtide.study.model import Model
+from jaxtide.study.observations import meanings_of
 from jaxtide.study.prediction import of_rotation
 from jaxtide.tides.entry import heating
 from jaxtide.tides.figure import Figure
@@ -28,9 +28,9 @@ _LEAST_SWING = 0.03
 """A block that swings by this share of the planet's 2e changes its heat by under 4%."""
 
 
-def asked_for(orbit: AnyOrbit, data: Iterable[Meaning]) -> Needs:
+def asked_for(model: Model) -> Needs:
     """Return whether the figure and the libration are to be shown in full."""
-    kinds = {x.needs for x in of_rotation(orbit, data).values()}
+    kinds = {x.needs for x in of_rotation(model.orbit, meanings_of(model.observed).values()).values()}
     return Needs(figure="figure" in kinds, libration="libration" in kinds)
 
 

@@ -6,6 +6,7 @@ the recorded steps, with no sources to carry. Higher derivatives go through `sou
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias
 
@@ -108,22 +109,35 @@ def _with_gradient(
     return deferred(for_one_member(kernel, tape, hints_for(structure), shapes), derivable, shapes, *inputs)
 
 
-def _gradient_in_group(
-    structure: CellStructure, component: int, moving: list[int], inputs: Inputs, blocks: Blocks
-) -> PyTree:
-    """The derivative is that of ∫ H(solution, adjoint) dt, with the two held fixed."""
+def tables_of(prepared: PreparedBody) -> list[Values]:
+    """Return all that a step reads of a packed batch, each as (rows, columns, batch). Any walls come last."""
+    tables, walls = [x.data for x in (prepared.tables.rows, *prepared.tables.formulas)], prepared.walls
+    return tables if walls is None else [*tables, walls.reshape(len(walls), -1, walls.shape[-1])]
+
+
+def prepare_with_pull_back(
+    structure: CellStructure, moving: list[int], inputs: Inputs
+) -> tuple[PreparedBody, Callable[[list[Values]], Values]]:
+    """Prepare a batch, with the chain rule from derivatives by its `tables_of` to the `moving` leaves."""
 
     def tables(moved: dict[int, Values]) -> tuple[list[Values], PyTree]:
         prepared = prepare_batch(structure, False, with_leaves(inputs, moved))
-        return [table.data for table in (prepared.tables.rows, *prepared.tables.formulas)], prepared
+        return tables_of(prepared), prepared
 
     batch = batch_size(inputs)
     moved = {i: jnp.broadcast_to(x, (*x.shape[:-1], batch)) for i, x in leaves_at(inputs, moving).items()}
     data, pull_back, prepared = jax.vjp(tables, moved, has_aux=True)
+    return prepared, lambda totals: in_one_array(complex_pull_back(pull_back, data, totals), batch)
+
+
+def _gradient_in_group(
+    structure: CellStructure, component: int, moving: list[int], inputs: Inputs, blocks: Blocks
+) -> PyTree:
+    """The derivative is that of ∫ H(solution, adjoint) dt, with the two held fixed."""
+    prepared, pull_back = prepare_with_pull_back(structure, moving, inputs)
     (*outputs, totals), blocks = prepared.in_blocks(partial(_by_tables, component), blocks)
     response = over_batch(lambda x: _checked(*x), outputs)
-    gradient = in_one_array(complex_pull_back(pull_back, data, totals), batch)
-    return (response, blank_unless_ok(response[1], gradient)), blocks
+    return (response, blank_unless_ok(response[1], pull_back(totals))), blocks
 
 
 def in_one_array(leaves: dict[int, Values], *batch: int) -> Values:
@@ -146,7 +160,7 @@ def _by_tables(component: int, prepared: PreparedBody, spare: PyTree) -> PyTree:
         rows = [step.cell, *(jnp.maximum(index, 0) for index in place.indices)]
         return [add_to_row(*parts) for parts in zip(totals, rows, derivatives, strict=True)]
 
-    totals = [jnp.zeros(table.data.shape, complex) for table in (tables.rows, *tables.formulas)]
+    totals = [jnp.zeros(table.shape, complex) for table in tables_of(prepared)]
     ascent, totals = round_trip(prepared, Keep.EDGES, spare, forcing, add_step, totals)
     totals = [total / scale for total in totals]
     return (surface_values(structure, ascent), prepared.status, ascent.finished, totals), ascent.tape.records

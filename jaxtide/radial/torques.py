@@ -15,15 +15,15 @@ from jax.custom_derivatives import zero_from_primal
 from jaxtyping import Array, Complex, PyTree
 
 from jaxtide.numerics.arrays import Indices, StatusCode, Values
-from jaxtide.numerics.batching import Blocks, batch_size, for_one_member, over_batch
+from jaxtide.numerics.batching import Blocks, for_one_member, over_batch
 from jaxtide.numerics.columns import add_to_row, pick
-from jaxtide.numerics.derivatives import complex_pull_back, leaves_at, moving_leaves, with_leaves
+from jaxtide.numerics.derivatives import leaves_at, moving_leaves, with_leaves
 from jaxtide.numerics.xla import deferred, fusion_barrier
-from jaxtide.radial.adjoint import Inputs, action_slopes, in_one_array
+from jaxtide.radial.adjoint import Inputs, action_slopes, in_one_array, prepare_with_pull_back, tables_of
 from jaxtide.radial.entry import blank_unless_ok, status_of
 from jaxtide.radial.integrals import Integrals, integrate
 from jaxtide.radial.options import Problem
-from jaxtide.radial.propagator import Keep, PreparedBody, blank_tape, hints_for, prepare_batch, round_trip
+from jaxtide.radial.propagator import Keep, PreparedBody, blank_tape, hints_for, round_trip
 from jaxtide.radial.step import Step
 from jaxtide.radial.structure import CellStructure, structure_of
 from jaxtide.radial.turning import JUMP, SHARE_OF_K, TORQUE, jumps_at
@@ -93,24 +93,11 @@ def _unpacked(blocks: int, values: Values, status: StatusCode) -> Torques:
 
 
 def _gradient_in_group(structure: CellStructure, moving: list[int], inputs: Inputs, blocks: Blocks) -> PyTree:
-    def tables(moved: dict[int, Values]) -> tuple[list[Values], PyTree]:
-        prepared = prepare_batch(structure, False, with_leaves(inputs, moved))
-        return _tables_of(prepared), prepared
-
-    batch = batch_size(inputs)
-    moved = {i: jnp.broadcast_to(x, (*x.shape[:-1], batch)) for i, x in leaves_at(inputs, moving).items()}
-    data, pull_back, prepared = jax.vjp(tables, moved, has_aux=True)
+    prepared, pull_back = prepare_with_pull_back(structure, moving, inputs)
     (values, known, finished, totals), blocks = prepared.in_blocks(_by_tables, blocks)
     status = over_batch(lambda x: status_of(*x), (known, finished, values))
-    totals = [x.reshape(len(x), len(values), -1, batch) for x in totals]
-    gradient = jax.vmap(lambda x: in_one_array(complex_pull_back(pull_back, data, x), batch), 1)(totals)
+    gradient = jax.vmap(pull_back, 1)([x.reshape(len(x), len(values), -1, x.shape[-1]) for x in totals])
     return (blank_unless_ok(status, values), status, blank_unless_ok(status, gradient)), blocks
-
-
-def _tables_of(prepared: PreparedBody) -> list[Values]:
-    """Each has the shape (rows, columns, batch)."""
-    walls = prepared.walls.reshape(len(prepared.walls), -1, prepared.walls.shape[-1])
-    return [walls, *(table.data for table in (prepared.tables.rows, *prepared.tables.formulas))]
 
 
 def _by_tables(prepared: PreparedBody, spare: PyTree) -> PyTree:
@@ -133,12 +120,12 @@ def _by_tables(prepared: PreparedBody, spare: PyTree) -> PyTree:
         read = own[:, :, None, 0] * before[:, None, :, 1]
         by_walls = read + own[:, :, None, 1] * after[:, None, :, 0]
         by_action = jax.vmap(partial(action_slopes, place, step))(stages, after)
-        slopes = [x.reshape(-1, batch) for x in (by_walls, *(x * (-1 / JUMP) for x in by_action))]
-        cells = [step.cell, step.cell, *(jnp.maximum(index, 0) for index in place.indices)]
+        slopes = [x.reshape(-1, batch) for x in (*(x * (-1 / JUMP) for x in by_action), by_walls)]
+        cells = [step.cell, *(jnp.maximum(index, 0) for index in place.indices), step.cell]
         totals = [add_to_row(*parts) for parts in zip(sums[1], cells, slopes, strict=True)]
         return sums[0] + (read * wall).sum((1, 2)), totals
 
-    totals = [jnp.zeros((len(x), len(adjoints) * x.shape[1], batch), complex) for x in _tables_of(prepared)]
+    totals = [jnp.zeros((len(x), len(adjoints) * x.shape[1], batch), complex) for x in tables_of(prepared)]
     sums = jnp.zeros((len(adjoints), batch), complex), totals
     ascent, (values, totals) = round_trip(prepared, Keep.EDGES, spare, structure.solutions, add_step, sums)
     return (values, prepared.status, ascent.finished, totals), ascent.tape.records

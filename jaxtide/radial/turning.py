@@ -15,6 +15,7 @@ from jaxtide.numerics.arrays import Indices, Scalar, Values
 from jaxtide.numerics.columns import look_up
 from jaxtide.radial.cells import CellProperties
 from jaxtide.radial.figure import fluid_tide
+from jaxtide.radial.step import AT_GAUSS_POINTS
 from jaxtide.radial.structure import CellStructure
 
 TORQUE, SHARE_OF_K = range(2)
@@ -79,7 +80,7 @@ def is_too_runny(structure: CellStructure, cells: CellProperties, frequency: Sca
     first, last = np.searchsorted(block, block), np.searchsorted(block, block, "right")
     whole = running[last] - running[first]
     # Two Gauss points in each cell, which is exact for a thin one.
-    radius = edges[:-1] + jnp.diff(edges) * (0.5 + np.array([[-1], [1]]) / np.sqrt(12))
+    radius = edges[:-1] + jnp.diff(edges) * AT_GAUSS_POINTS
     below = (
         running[:-1]
         - running[first]

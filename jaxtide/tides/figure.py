@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxtide.model.body import Body, increments, with_inertia
-from jaxtide.model.node import G, Node, as_float, is_real, is_traced
+from jaxtide.model.node import G, Node, as_float
 from jaxtide.model.orbit import AnyOrbit, is_possible
 from jaxtide.model.synchrony import SMALL
 from jaxtide.numerics.arrays import StatusCode
@@ -18,7 +18,7 @@ from jaxtide.radial.figure import fluid_tide
 from jaxtide.radial.options import DEFAULT_SOLVER, Problem, Status, Tide
 from jaxtide.radial.structure import structure_of
 from jaxtide.tables import Report, table
-from jaxtide.tides.results import Labelled
+from jaxtide.tides.results import Labelled, is_lone
 
 _ROCHE_LIMIT = 0.0676
 """Beyond this q, a uniform fluid moon has no figure at all."""
@@ -56,7 +56,7 @@ class Figure(Node, Labelled):
     status: StatusCode
 
     def _report(self) -> Report | None:
-        if is_traced(self) or not is_real(self.status) or np.ndim(self.status):
+        if not is_lone(self):
             return None
         if failure := self._failure("figure"):
             return failure

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxtide.model.body import Body, increments
-from jaxtide.model.node import G, Node, as_float, is_real, is_traced
+from jaxtide.model.node import G, Node, as_float
 from jaxtide.model.orbit import AnyOrbit
 from jaxtide.model.synchrony import blocks_of
 from jaxtide.numerics.arrays import StatusCode, Values
@@ -20,7 +20,7 @@ from jaxtide.radial.options import Problem, Solver, Status, Tide
 from jaxtide.radial.torques import Torques, solve_torques
 from jaxtide.tables import Report, table
 from jaxtide.tides.figure import figure_of
-from jaxtide.tides.results import Labelled
+from jaxtide.tides.results import Labelled, is_lone
 
 _WIDEST_SWING = 0.2
 """In radians. The torque goes as the sine of twice the angle, and is here 2% short of linear."""
@@ -52,7 +52,7 @@ class Libration(Node, Labelled):
     status: StatusCode
 
     def _report(self) -> Report | None:
-        if is_traced(self) or not is_real(self.status) or np.ndim(self.status):
+        if not is_lone(self):
             return None
         if failure := self._failure("libration"):
             return failure

@@ -11,7 +11,7 @@ from jaxtyping import Array, Complex, Float, Int, PyTree
 
 from jaxtide.errors import InputError
 from jaxtide.model.body import Body
-from jaxtide.model.node import Node, as_float, is_real, is_traced
+from jaxtide.model.node import Node, as_float
 from jaxtide.model.orbit import NEEDS_KEPLER, AnyOrbit, KeplerOrbit, has_rates
 from jaxtide.numerics.arrays import MaybeNone, Plain, StatusCode
 from jaxtide.radial.entry import blank_unless_ok
@@ -21,6 +21,7 @@ from jaxtide.radial.outcome import public_solve
 from jaxtide.tables import Report, Tabulated, table
 from jaxtide.tides.entry import respond
 from jaxtide.tides.response import ModeResponse, Needs
+from jaxtide.tides.results import is_lone
 
 RATE_UNITS = {"torque": "N m", "semi_major_axis": "m/s", "eccentricity": "1/s", "frequency": "rad/s^2"}
 RATE_WORDS = {
@@ -162,9 +163,7 @@ def rates_from(body: Body, orbit: Any, modes: ModeResponse) -> Rates | MaybeNone
 
 
 def _is_one_result(result: Rates | Modes) -> bool:
-    return (
-        not is_traced(result) and is_real(result.status) and np.ndim(result.status) == 0 and not result.status
-    )
+    return is_lone(result) and not result.status
 
 
 def _rates_report(rates: Rates) -> Report | None:

@@ -14,6 +14,11 @@ from jaxtide.radial.options import Status
 from jaxtide.tables import LEFT_OUT, Report, Tabulated, ends_of, table
 
 
+def is_lone(result: Any) -> bool:
+    """Whether it is of one solve, and can be printed: no batch, no tracer and no gradient."""
+    return not is_traced(result) and is_real(result.status) and np.ndim(result.status) == 0
+
+
 class Labelled(Tabulated):
     """A unit and layers' names, for printing alone.
 

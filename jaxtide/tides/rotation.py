@@ -50,8 +50,10 @@ def libration(body: Body, orbit: AnyOrbit, *, solver: Solver = DEFAULT_SOLVER) -
 
 
 def with_rotation(response: Response, needs: Needs, solved: Solved) -> Solved:
-    """Add the figure and the libration, if they are needed and the response has not found them already."""
+    """Add the figure and the libration, if they are needed and have not been found already."""
     body, orbit = response.body, response.orbit
     if needs.libration and not solved.libration:
         solved = solved._replace(libration=solve_rocking(body, orbit, response.solver).libration)
-    return solved._replace(figure=figure_of(body, orbit)) if needs.figure else solved
+    if needs.figure and not solved.figure:
+        solved = solved._replace(figure=figure_of(body, orbit))
+    return solved

@@ -130,7 +130,7 @@ class SphericalResponse(Response):
 
     @property
     def _has_one_tide(self) -> bool:
-        return mode_table(self.orbit._modes).is_solved.sum() == 1
+        return SphericalResponse.cost(self.orbit._modes) == 1
 
     @property
     def _problem(self) -> Problem:

@@ -32,7 +32,9 @@ def test_figure_of_a_uniform_sphere():
     body = sphere()
     figure, q = jt.hydrostatic_figure(body, ORBIT), ORBIT.frequency**2 * body.radius**3 / (G * body.mass)
     assert_allclose([figure.fluid_k, figure.J2, figure.C22], [1.5, 5 * q / 4, 3 * q / 8], rtol=1e-13)
-    assert_allclose([figure.polar_flattening, figure.equatorial_flattening], [[25 * q / 8], [15 * q / 4]])
+    assert_allclose(
+        [figure.polar_flattening, figure.equatorial_flattening], [[25 * q / 8], [15 * q / 4]], 1e-13
+    )
     # MacCullagh's formulas.
     A, B, C = (x[0] / (body.mass * body.radius**2) for x in (figure.A, figure.B, figure.C))
     assert_allclose([C - (A + B) / 2, (B - A) / 4, (A + B + C) / 3], [figure.J2, figure.C22, 0.4], rtol=1e-12)

@@ -62,7 +62,7 @@ def _report(model: Model, arguments: Namespace) -> None:
         check_output(path, arguments.force)
     interior = interior_of(model, arguments)
     warn_of_melt(model, interior, arguments)
-    asked = asked_for(model.orbit, meanings_of(model.observed).values())
+    asked = asked_for(model)
     is_tide = (arguments.degree, arguments.load) == (2, False)
     answer = _solve(model, interior, arguments, to_solve(*interior[:2], asked) if is_tide else asked)
     if asked.libration and answer.libration:

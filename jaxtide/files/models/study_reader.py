@@ -26,7 +26,7 @@ from jaxtide.study.observations import SHORTEST_PERIOD, Meaning, Observation, me
 from jaxtide.study.priors import PRIORS, Prior
 from jaxtide.study.quantities import QUANTITIES, STANDARD
 
-_UNITS_OF_TIDE = {"period": "s", "frequency": "rad/s", "reference_radius": "m"}
+_UNITS_OF_KEYS = {"period": "s", "frequency": "rad/s", "reference_radius": "m"}
 _WORDS = ("quantity", "layer", "mechanism", "sum")
 
 
@@ -164,7 +164,7 @@ def _datum(meaning: Meaning, given: dict[str, Any]) -> Observation:
     unit, written = meaning.unit or "1", dict(given)
     for key in [key for key in given if key not in (*_WORDS, "degree", "order", "response", "sigma")]:
         with reading(key):
-            given[key] = to_si(written[key], _UNITS_OF_TIDE.get(key, unit), key)
+            given[key] = to_si(written[key], _UNITS_OF_KEYS.get(key, unit), key)
     if "sigma" in given:
         with reading("sigma"):
             # With no value, `Observation` says what is wrong with a sigma.
