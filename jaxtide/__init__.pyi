@@ -21,6 +21,9 @@ from .inversion.sample.sampling import sample as sample
 from .lateral.love import LoveSpectrum as LoveSpectrum
 from .lateral.love import love_spectrum as love_spectrum
 from .model.body import Body as Body
+from .model.compression import BirchMurnaghan as BirchMurnaghan
+from .model.compression import Compressed as Compressed
+from .model.compression import Vinet as Vinet
 from .model.graded import Arrhenius as Arrhenius
 from .model.graded import Graded as Graded
 from .model.layers import Layer as Layer
@@ -29,14 +32,18 @@ from .model.layers import PartialMelt as PartialMelt
 from .model.layers import Porous as Porous
 from .model.layers import Solid as Solid
 from .model.maps import varying_from_map as varying_from_map
+from .model.materials import material as material
 from .model.orbit import KeplerOrbit as KeplerOrbit
 from .model.orbit import Orbit as Orbit
 from .model.rheology import AbsorptionBand as AbsorptionBand
 from .model.rheology import Andrade as Andrade
+from .model.rheology import AndradeBeta as AndradeBeta
 from .model.rheology import Burgers as Burgers
+from .model.rheology import ExtendedBurgers as ExtendedBurgers
 from .model.rheology import Maxwell as Maxwell
 from .model.rheology import Rheology as Rheology
 from .model.rheology import SundbergCooper as SundbergCooper
+from .model.status import Status as Status
 from .model.varying import Varying as Varying
 from .radial.functions import RadialSolution as RadialSolution
 from .radial.functions import radial_grid as radial_grid
@@ -45,7 +52,6 @@ from .radial.functions import system_matrix as system_matrix
 from .radial.love import LoveNumbers as LoveNumbers
 from .radial.love import love_numbers as love_numbers
 from .radial.options import Solver as Solver
-from .radial.options import Status as Status
 from .storage.caches import use_compilation_cache as use_compilation_cache
 from .study.model import Model as Model
 from .study.observations import Observation as Observation

@@ -18,8 +18,9 @@ from jaxtide.model.cautions import new_cautions, warn_of
 from jaxtide.model.melt import SOFTENING_ONSET
 from jaxtide.model.node import on_host
 from jaxtide.model.orbit import with_lock
+from jaxtide.model.status import Status
 from jaxtide.numerics.arrays import Values
-from jaxtide.radial.options import LATERAL_OPTIONS, Status
+from jaxtide.radial.options import LATERAL_OPTIONS
 from jaxtide.storage.caches import use_compilation_cache
 from jaxtide.storage.programs import Program, trace_folder
 from jaxtide.study.builder import Builder, builder_of

@@ -8,8 +8,8 @@ from jaxtide.errors import quietly, warn
 from jaxtide.model.body import Body, increments, with_inertia
 from jaxtide.model.node import G
 from jaxtide.model.orbit import AnyOrbit, Orbit
+from jaxtide.model.status import Status
 from jaxtide.model.synchrony import beyond_first_order, blocks_of, lack_of_blocks
-from jaxtide.radial.options import Status
 from jaxtide.study.model import Model
 from jaxtide.study.observations import meanings_of
 from jaxtide.study.prediction import of_rotation

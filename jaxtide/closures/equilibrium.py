@@ -8,17 +8,17 @@ import numpy as np
 from jaxtyping import Array, Float, PyTree
 
 from jaxtide.closures.drainage import DEFAULT_KNOTS, Column, outflow, with_middles
-from jaxtide.closures.driver import close
 from jaxtide.closures.melt import SECTION, MeltBalance, MeltClosure, pose_melt
 from jaxtide.errors import InputError, is_quiet, warn
 from jaxtide.model.body import Body, with_inertia
 from jaxtide.model.cautions import mistakes_in, warn_of
+from jaxtide.model.closure import close
 from jaxtide.model.graded import is_inside
 from jaxtide.model.node import Node, as_real, holds_jax, is_traced, on_host, static
 from jaxtide.model.orbit import AnyOrbit
+from jaxtide.model.status import Status, blank_unless_ok
 from jaxtide.numerics.arrays import Reals, Scalar, StatusCode, Values
-from jaxtide.radial.entry import blank_unless_ok
-from jaxtide.radial.options import DEFAULT_SOLVER, Solver, Status
+from jaxtide.radial.options import DEFAULT_SOLVER, Solver
 from jaxtide.radial.outcome import needs_inertia, warn_of_failure
 from jaxtide.tables import Report, Tabulated, table
 

@@ -21,11 +21,11 @@ from jaxtide.closures.drainage import (
     tabulate_melt,
     with_middles,
 )
-from jaxtide.closures.driver import Closure, Update
 from jaxtide.closures.mass import MassClosure
 from jaxtide.errors import InputError, check_count
 from jaxtide.model.body import Body, find_layers, with_inertia, with_layer
 from jaxtide.model.cells import cut
+from jaxtide.model.closure import Closure, Update
 from jaxtide.model.graded import Graded
 from jaxtide.model.layers import LAYER_KINDS, PartialMelt, describe_layer
 from jaxtide.model.melt import MELT_FRACTION
@@ -41,12 +41,13 @@ from jaxtide.model.node import (
 )
 from jaxtide.model.orbit import AnyOrbit, main_frequency
 from jaxtide.model.rules import Rule, all_hold, enforce
+from jaxtide.model.status import Status
 from jaxtide.model.validation import field_rules
 from jaxtide.numerics.arrays import Scalar, StatusCode, Values
 from jaxtide.radial.entry import check_body, check_spherical
 from jaxtide.radial.heat import MECHANISMS, TERMS
 from jaxtide.radial.inertia import status_without_inertia
-from jaxtide.radial.options import Problem, Solver, Status
+from jaxtide.radial.options import Problem, Solver
 from jaxtide.radial.outcome import forget_edited_laws
 from jaxtide.radial.structure import structure_of
 from jaxtide.tides.entry import respond, response_kind

@@ -15,16 +15,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtide.closures.drainage import DEFAULT_KNOTS, LEAST_MELT, outflow
-from jaxtide.closures.driver import Update
 from jaxtide.closures.equilibrium import Equilibrium, given_balance, state_of, warn_if_coarse
 from jaxtide.closures.melt import MeltClosure, pose_melt
 from jaxtide.errors import InputError, SolveError
 from jaxtide.model.body import Body, with_inertia
+from jaxtide.model.closure import Update
 from jaxtide.model.node import as_float, is_traced, on_host
 from jaxtide.model.orbit import AnyOrbit
+from jaxtide.model.status import Status
 from jaxtide.numerics.arrays import Indices, Scalar, Values
 from jaxtide.numerics.fixed_points import Verdict, relax
-from jaxtide.radial.options import DEFAULT_SOLVER, Solver, Status
+from jaxtide.radial.options import DEFAULT_SOLVER, Solver
 from jaxtide.tables import Report, Tabulated, table
 
 _LEVELS = np.r_[

@@ -7,8 +7,9 @@ import numpy as np
 
 from jaxtide.errors import SolveError, warn
 from jaxtide.inversion.problem import Inversion, settles
+from jaxtide.model.status import Status, has_failed
 from jaxtide.radial.mesh import step_limit
-from jaxtide.radial.options import MAX_STEPS, Problem, Solver, Status, has_failed
+from jaxtide.radial.options import MAX_STEPS, Problem, Solver
 from jaxtide.radial.structure import structure_of
 
 _MORE_STEPS = 4

@@ -23,7 +23,7 @@ from jaxtide.inversion.problem import (
     warn_of_cautions,
     with_inertia_taken,
 )
-from jaxtide.radial.options import Status, has_failed, is_impossible
+from jaxtide.model.status import Status, has_failed, is_impossible
 from jaxtide.study.inertia import WITH_INERTIA
 from jaxtide.study.model import Model
 from jaxtide.study.observations import Observation

@@ -12,16 +12,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxtide.closures.driver import SOLVES_TO_SETTLE
 from jaxtide.errors import InputError, located, quietly, warn
 from jaxtide.inversion.coordinates import Coordinates
 from jaxtide.inversion.misfit import Data, Misfit, OwnFunctions
 from jaxtide.model.body import Body, with_inertia
 from jaxtide.model.cautions import orbit_cautions, warn_of
+from jaxtide.model.closure import SOLVES_TO_SETTLE
 from jaxtide.model.node import is_traced
 from jaxtide.model.orbit import AnyOrbit, narrowed, with_modes
+from jaxtide.model.status import Status, has_failed
 from jaxtide.numerics.arrays import Scalar, Values
-from jaxtide.radial.options import DEFAULT_SOLVER, Solver, Status, has_failed
+from jaxtide.radial.options import DEFAULT_SOLVER, Solver
 from jaxtide.radial.outcome import forget_edited_laws
 from jaxtide.storage.programs import Program
 from jaxtide.study.builder import Builder, builder_of, solver_of

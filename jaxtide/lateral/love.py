@@ -15,15 +15,16 @@ from jaxtide.lateral.equations import surface_index
 from jaxtide.lateral.matter import Matter
 from jaxtide.lateral.tides import Checks, Reader, Tides, responses, to_degree
 from jaxtide.lateral.truncation import Checked, checked, relative_changes, until_accurate
-from jaxtide.model.body import Body, nameless
+from jaxtide.model.body import Body, for_solver
 from jaxtide.model.node import Node, as_float, is_traced, library_of, static
+from jaxtide.model.status import Status, blank_unless_ok
 from jaxtide.numerics.arrays import Reals, Scalar, Values
 from jaxtide.numerics.harmonics import orders
-from jaxtide.radial.entry import blank_unless_ok, check_solve, pose
+from jaxtide.radial.entry import check_solve, pose
 from jaxtide.radial.inertia import status_without_inertia
 from jaxtide.radial.love import love_with_error, shown_complex
 from jaxtide.radial.medium import SURFACE_GRAVITY
-from jaxtide.radial.options import DEFAULT_SOLVER, MAX_LATERAL_FORCING, Solver, Status
+from jaxtide.radial.options import DEFAULT_SOLVER, MAX_LATERAL_FORCING, Solver
 from jaxtide.radial.outcome import public_solve
 from jaxtide.tables import Report, Tabulated, table
 
@@ -116,7 +117,7 @@ def solve_spectrum(body: Body, frequency: Reals, degree: int, order: int, solver
     check_count("degree", degree, 2, MAX_LATERAL_FORCING)
     check_count("order", order, -degree, degree)
     check_solve(body, frequency, solver)
-    body, degree, order, frequency = nameless(body), int(degree), int(order), as_float(frequency)
+    body, degree, order, frequency = for_solver(body), int(degree), int(order), as_float(frequency)
     potential = unit_tide(degree, order)
     if not body._varies:
         love = love_with_error(pose(body, frequency, degree, False, solver), body, jnp.asarray(frequency))

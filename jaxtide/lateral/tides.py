@@ -15,10 +15,10 @@ from jaxtide.lateral.mesh import POINTS, Mesh
 from jaxtide.lateral.sphere import finest_part
 from jaxtide.model.body import Body
 from jaxtide.model.node import is_traced
+from jaxtide.model.status import Status, worst_of
 from jaxtide.numerics.arrays import Plain, Scalar, StatusCode, Values
 from jaxtide.numerics.xla import deferred
-from jaxtide.radial.entry import as_inputs, worst_of
-from jaxtide.radial.options import Status
+from jaxtide.radial.entry import as_inputs
 
 
 class Tides(NamedTuple):

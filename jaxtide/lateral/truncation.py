@@ -18,10 +18,10 @@ from jaxtide.lateral.tides import Checks, Reader, Tides, responses
 from jaxtide.model.body import Body, varying_fields
 from jaxtide.model.graded import nodes_in
 from jaxtide.model.node import is_traced, known
+from jaxtide.model.status import Status, blank_unless_ok
 from jaxtide.model.varying import Varying, factor_at
 from jaxtide.numerics.arrays import StatusCode, Values
-from jaxtide.radial.entry import blank_unless_ok
-from jaxtide.radial.options import MAX_LATERAL_DEGREE, Solver, Status
+from jaxtide.radial.options import MAX_LATERAL_DEGREE, Solver
 
 MOST_ELEMENTS = 400
 _MOST_COLUMNS = 1_000_000

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import operator
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,18 +14,31 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxtide.errors import InputError, is_quiet, located, suggest, warn
-from jaxtide.model.cautions import body_cautions, layer_mistakes, warn_of
+from jaxtide.model.cautions import Caution, body_cautions, layer_mistakes, warn_of
 from jaxtide.model.cells import density_moments
-from jaxtide.model.graded import is_graded
-from jaxtide.model.layers import VISCOSITIES, Layer, describe_layer, with_shear_law
-from jaxtide.model.node import Node, is_traced, library_of, on_host, static, without_integers
+from jaxtide.model.compression import is_resolved
+from jaxtide.model.graded import has_plain_numbers, is_graded
+from jaxtide.model.hydrostatics import Interpolated, strata_of
+from jaxtide.model.layers import VISCOSITIES, Layer, Solid, describe_layer, with_shear_law
+from jaxtide.model.node import (
+    Node,
+    check_real,
+    holds_jax,
+    is_traced,
+    library_of,
+    on_host,
+    static,
+    without_integers,
+)
 from jaxtide.model.paths import Address, changed_layers, check_apart, find_parameter
+from jaxtide.model.pressure import cause_of_collapse, pressure_cautions, resolve
 from jaxtide.model.rheology import Rheology
 from jaxtide.model.rules import Rule, all_hold, enforce
 from jaxtide.model.shells import Shells, per_layer
+from jaxtide.model.status import Status
 from jaxtide.model.summary import gravity_over_radius, is_printable, layer_table, varying_table
 from jaxtide.model.varying import Varying, varies
-from jaxtide.numerics.arrays import Scalar, Values
+from jaxtide.numerics.arrays import Reals, Scalar, StatusCode, Values
 from jaxtide.numerics.xla import fusion_barrier
 from jaxtide.tables import Report, Tabulated
 
@@ -49,7 +63,7 @@ class Body(Node, Tabulated):
     layers: Sequence[Layer]
     dynamic: bool | None = static(default=None)
     _is_unsettled: bool = static(default=False, init=False, compare=False, repr=False)
-    """A `Model` marks its own copy of a body whose melt is only a start."""
+    """A `Model` marks its own copy of a body whose melt or temperature is only a start."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.dynamic, bool | np.bool_ | None):
@@ -58,8 +72,12 @@ class Body(Node, Tabulated):
         validate_layers(layers)
         layers = without_integers(layers)
         object.__setattr__(self, "layers", Shells.pack(layers) if len(layers) > MOST_UNPACKED else layers)
+        if not is_quiet():  # first, since a law in the wrong units is the likeliest cause of a collapse
+            warn_of(layer_mistakes(layers))
+        if self._is_resolved_on_host and not all(all_hold(x.rules()) for x in resolved(self).layers):
+            raise InputError(cause_of_collapse(layers))
         if not is_quiet():
-            warn_of([*layer_mistakes(layers), *body_cautions(layers, bool(self.dynamic))])
+            warn_of(cautions_of(self))
 
     def __getitem__(self, layer: str | int) -> Layer:
         """Return the layer of this name or index: `body["mantle"]`."""
@@ -116,6 +134,38 @@ class Body(Node, Tabulated):
                 layers[index] = with_shear_law(layers[index], rheology, numbers)
         return marked(replace(self, layers=layers), self._is_unsettled)
 
+    def layer_at(self, layer: str | int, fraction: Reals) -> Layer:
+        """Read a layer's local numbers, with those that follow from the pressure among them.
+
+        Args:
+            layer: An index or a name.
+            fraction: How far up the layer to read, from 0 at its bottom to 1 at its top.
+
+        Returns:
+            The uniform layer of that place. Each number that varies has the shape of `fraction`.
+        """
+        return resolved(self)[layer].at(fraction)
+
+    def pressure(self, radius: Reals) -> Values:
+        """Return the hydrostatic pressure in Pa at radii in m, in their shape. It is zero at the surface."""
+        return self._at_radii(radius).pressure
+
+    def density(self, radius: Reals) -> Values:
+        """Return the bulk density in kg/m³ at radii in m. One on a boundary belongs to the layer below."""
+        return self._at_radii(radius).density
+
+    def gravity(self, radius: Reals) -> Values:
+        """Return the gravity in m/s² at radii in m, in their shape. It is positive downward."""
+        return self._at_radii(radius).gravity
+
+    def _at_radii(self, radius: Reals) -> Interpolated:
+        if np.ndim(self.radius):
+            return jax.vmap(lambda body: body._at_radii(radius))(self)
+        check_radius(self, radius)
+        body = resolved(self)
+        found = strata_of(body.layers).at(library_of(radius).asarray(radius, float))
+        return jax.tree.map(lambda x: (x * body._one_if_possible())[()], found)
+
     @property
     def names(self) -> tuple[str, ...]:
         """Each layer's name; `layer0`, `layer1`, ... from the centre for those that have none."""
@@ -130,7 +180,14 @@ class Body(Node, Tabulated):
     @property
     def densities(self) -> Values:
         """Each layer's mean bulk density in kg/m³, shape (layers,)."""
-        return self._mean_densities(3) * library_of(self).expand_dims(self._one_if_possible(), -1)
+        body = resolved(self)
+        return body._mean_densities(3) * library_of(body).expand_dims(body._one_if_possible(), -1)
+
+    @property
+    def mass_fractions(self) -> Values:
+        """Each layer's share of the mass, shape (layers,)."""
+        masses = self.densities * increments(self.radii**3)
+        return masses / masses.sum(-1, keepdims=True)
 
     @property
     def radius(self) -> Scalar:
@@ -140,19 +197,20 @@ class Body(Node, Tabulated):
     @property
     def mass(self) -> Scalar:
         """The mass in kg."""
-        return unchecked_mass(self) * self._one_if_possible()
+        body = resolved(self)
+        return unchecked_mass(body) * body._one_if_possible()
 
     @property
     def moment_of_inertia(self) -> Scalar:
         """The moment of inertia over MR², which is 0.4 for a uniform sphere."""
         warn_if_unsettled(self)
-        return self._inertia_factor()
+        return resolved(self)._inertia_factor()
 
     @property
     def solid_moment_of_inertia(self) -> Scalar:
         """That of the layers that are not liquid, over the whole body's MR². Librations measure it."""
         warn_if_unsettled(self)
-        return self._inertia_factor(np.array([layer.phase != "liquid" for layer in self.layers]))
+        return resolved(self)._inertia_factor(np.array([layer.phase != "liquid" for layer in self.layers]))
 
     def _inertia_factor(self, counted: np.ndarray | None = None) -> Scalar:
         return 0.4 * self._moment(5, counted) / (self._moment(3) * self.radius**2) * self._one_if_possible()
@@ -183,7 +241,23 @@ class Body(Node, Tabulated):
     @cached_property
     def _gravity_over_radius(self) -> float:
         """Kept, since every solve compares its frequency with it."""
-        return gravity_over_radius(self.layers)
+        return gravity_over_radius(known_layers(self))
+
+    @cached_property
+    def _is_resolved(self) -> bool:
+        """Kept, since every solve asks."""
+        return is_resolved(self.layers)
+
+    @cached_property
+    def _is_resolved_on_host(self) -> bool:
+        """Whether it has laws that need the pressure, and is one body of plain numbers."""
+        return not (self._is_resolved or holds_jax(self)) and all(map(has_plain_numbers, self.layers))
+
+    @cached_property
+    def _resolved_layers(self) -> Sequence[Layer]:
+        """Kept only for plain numbers, since traced ones belong to one trace."""
+        with np.errstate(all="ignore"):
+            return resolve(self.layers)
 
     @cached_property
     def _varies(self) -> bool:
@@ -193,8 +267,8 @@ class Body(Node, Tabulated):
     def _report(self) -> Report | None:
         if not is_printable(self.layers):
             return None
-        plain, count = marked(on_host(self), False), len(self.layers)
-        before = ", BEFORE its melt settles" if self._is_unsettled else ""
+        plain, count = resolved(marked(on_host(self), False)), len(self.layers)
+        before = ", BEFORE it settles" if self._is_unsettled else ""
         return [
             f"Body of {count} layer{'s' * (count != 1)}{', with inertia' * bool(self.dynamic)}{before}:"
             f" mass {plain.mass:.5g} kg, moment of inertia {plain.moment_of_inertia:.5f} MR^2",
@@ -204,7 +278,7 @@ class Body(Node, Tabulated):
 
     def is_valid(self) -> Values:
         """Whether every rule of construction holds. It works on traced values."""
-        return jnp.all(self._obeys_rules())
+        return jnp.all(resolved(self)._obeys_rules())
 
     def _obeys_rules(self) -> Values:
         """For each body of a batch."""
@@ -214,7 +288,58 @@ class Body(Node, Tabulated):
 
 def unchecked_mass(body: Body, counted: np.ndarray | None = None) -> Scalar:
     """The mass in kg of all the layers, or the `counted` ones, for a caller that checks the body itself."""
-    return 4 * np.pi / 3 * body._moment(3, counted)
+    return 4 * np.pi / 3 * resolved(body)._moment(3, counted)
+
+
+def resolved(body: Body) -> Body:
+    """Return the body with a table in place of all that follows from the pressure. It is NaN if it collapses.
+
+    The result is for solves and plots. It is never given to a user, since its tables would not follow an edit.
+    """
+    if body._is_resolved:
+        return body
+    return with_unchecked_layers(body, body._resolved_layers if body._is_resolved_on_host else _resolve(body))
+
+
+@jax.jit
+def _resolve(body: Body) -> Sequence[Layer]:
+    if np.ndim(body.radius):
+        return jax.vmap(_resolve)(body)
+    if not all(np.ndim(x) == 1 for x in (body.radii, body._obeys_rules()[None])):
+        raise InputError("a compressed body's fields must be scalars; use jax.vmap for many bodies")
+    return resolve(body.layers)
+
+
+def unless_collapsed(body: Body, tabulated: Body, status: StatusCode) -> StatusCode:
+    """Return the `status` of a solve of the `resolved` body, which takes a collapse for invalid input."""
+    if body._is_resolved or body._is_resolved_on_host:  # one of plain numbers would have been refused
+        return status
+    return jnp.where(_has_collapsed(body, tabulated), Status.CANNOT_STAND.value, status)
+
+
+@jax.jit
+def _has_collapsed(body: Body, tabulated: Body) -> Values:
+    return body._obeys_rules() & ~tabulated._obeys_rules()
+
+
+def known_layers(body: Body) -> Sequence[Layer]:
+    """Return the layers, `resolved` if that takes no tracing."""
+    return body._resolved_layers if body._is_resolved_on_host else body.layers
+
+
+def cautions_of(body: Body) -> list[Caution]:
+    """List those of a body, apart from unit mistakes."""
+    layers = list(known_layers(body))
+    of_laws = pressure_cautions(list(body.layers), layers) if body._is_resolved_on_host else ()
+    return [*body_cautions(layers, bool(body.dynamic)), *of_laws]
+
+
+def check_radius(body: Body, radius: Reals) -> None:
+    check_real("radius", radius)
+    if not holds_jax((body, radius)):
+        values, surface = np.asarray(radius, float), float(body.layers[-1].radius)
+        if not np.all((values >= 0) & (values <= surface)):
+            raise InputError(f"radius must be from 0 to the surface at {surface:.9g} m")
 
 
 def with_inertia(body: Body, dynamic: bool = True) -> Body:
@@ -224,17 +349,24 @@ def with_inertia(body: Body, dynamic: bool = True) -> Body:
     return result
 
 
-def nameless(body: Body) -> Body:
-    """Return a copy without what only labels it, so that bodies of one structure share their programs."""
-    if isinstance(body.layers, Shells):
-        layers: Sequence[Layer] = replace(body.layers, names=(None,) * len(body.layers))
-    elif body._is_unsettled or any(layer.name is not None for layer in body.layers):
-        layers = tuple(map(copy.copy, body.layers))
-        for layer in layers:
-            vars(layer)["name"] = None
+def for_solver(body: Body) -> Body:
+    """Return it `resolved`, without what only describes it, so that like bodies share their programs."""
+    body = resolved(body)
+    if isinstance(old := body.layers, Shells):
+        layers: Sequence[Layer] = Shells(tuple(map(_bare, old.groups)), old.places, (None,) * len(old))
     else:
-        return body
+        layers = tuple(map(_bare, old))
+        if not body._is_unsettled and all(map(operator.is_, layers, old)):
+            return body
     return marked(with_unchecked_layers(body, layers), False)
+
+
+def _bare(layer: Layer) -> Layer:
+    described = ("name", "temperature", *["melt_fraction"] * isinstance(layer, Solid))
+    if any(getattr(layer, name) is not None for name in described):
+        layer = copy.copy(layer)
+        vars(layer).update(dict.fromkeys(described))
+    return layer
 
 
 def assign_body(body: Body, values: Mapping[Address, Scalar]) -> Body:
@@ -249,7 +381,7 @@ def assign_body(body: Body, values: Mapping[Address, Scalar]) -> Body:
 
 
 def marked(body: Body, is_unsettled: bool) -> Body:
-    """The body, or a copy, that says whether its melt is only a start."""
+    """The body, or a copy, that says whether it has yet to settle."""
     if body._is_unsettled != is_unsettled:
         body = copy.copy(body)
         vars(body)["_is_unsettled"] = is_unsettled
@@ -277,7 +409,7 @@ def where_it_varies(body: Body) -> str:
 def warn_if_unsettled(body: Body) -> None:
     if body._is_unsettled and not is_quiet():
         warn(
-            "this is the body that a model's melt starts from, and not the settled one; take that from"
+            "this is the body that a model's equilibrium starts from, and not the settled one; take that from"
             " model.settle().body, or from model.build"
         )
 
@@ -286,12 +418,13 @@ def with_unchecked_layers(body: Body, layers: Sequence[Layer]) -> Body:
     """A copy that is not validated, so it may hold NaN."""
     result = copy.copy(body)
     vars(result)["layers"] = layers
-    vars(result).pop("_varies", None)
+    for kept in ("_varies", "_is_resolved", "_is_resolved_on_host", "_resolved_layers"):
+        vars(result).pop(kept, None)
     return result
 
 
 def with_layer(body: Body, index: int, layer: Layer) -> Body:
-    """An unchecked copy with one new layer, and no mark of an unsettled melt."""
+    """An unchecked copy with one new layer, and no mark that it is unsettled."""
     body, old = marked(body, False), body.layers
     if isinstance(old, Shells):
         return with_unchecked_layers(body, old.with_lone_layer(index, layer))

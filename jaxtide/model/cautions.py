@@ -13,6 +13,7 @@ import jax
 import numpy as np
 
 from jaxtide.errors import warn
+from jaxtide.model.compression import is_resolved
 from jaxtide.model.graded import Graded, has_plain_numbers, is_graded, probe_fractions
 from jaxtide.model.layers import Layer, PartialMelt, Porous, describe_layer
 from jaxtide.model.melt import softening
@@ -67,7 +68,7 @@ def mistakes_in(node: Any, where: str, prefix: str = "") -> Iterator[Caution]:
         path, value = prefix + field.name, unvaried(getattr(node, field.name))
         if isinstance(value, Node) and not isinstance(value, Graded):
             yield from mistakes_in(value, where, f"{path}.")
-        elif unit := field.metadata.get("unit"):
+        elif (unit := field.metadata.get("unit")) and value is not None:
             for extreme in _extremes(value):
                 if mistake := likely_mistake(path, unit, extreme):
                     yield Caution(f"{where}: {path}: {mistake.cause}", path)
@@ -83,9 +84,13 @@ def _extremes(value: Any) -> Iterable[float]:
     return [numbers.min(), numbers.max()] if is_real(numbers) and numbers.size else []
 
 
+def _is_known(layer: Layer) -> bool:
+    return has_plain_numbers(layer) and is_resolved(layer)
+
+
 def _weak_biot(layers: Sequence[Layer], dynamic: bool) -> Iterator[Caution]:
     for index, layer in enumerate(layers):
-        if isinstance(layer, Porous | PartialMelt) and has_plain_numbers(layer):
+        if isinstance(layer, Porous | PartialMelt) and _is_known(layer):
             biot, porosity = _weakest_biot_and_porosity(on_host(layer))
             if biot < porosity:
                 yield Caution(
@@ -101,7 +106,7 @@ def _liquid_densities(layers: Sequence[Layer], only_graded: bool) -> dict[int, n
     return {
         index: np.atleast_1d((plain := on_host(layer)).at(probe_fractions(plain)).density)
         for index, layer in enumerate(layers)
-        if layer.phase == "liquid" and (is_graded(layer) or not only_graded) and has_plain_numbers(layer)
+        if layer.phase == "liquid" and (is_graded(layer) or not only_graded) and _is_known(layer)
     }
 
 
@@ -187,7 +192,7 @@ def _unlikely_compliance(layers: Sequence[Layer], dynamic: bool) -> Iterator[Cau
     for index, layer in enumerate(layers):
         given = [x for x in vars(layer).values() if isinstance(x, Rheology | type)]
         kinds = {x if isinstance(x, type) else type(x) for x in given}
-        if kinds <= seen or not has_plain_numbers(layer):
+        if kinds <= seen or not _is_known(layer):
             continue
         seen, local = seen | kinds, layer.at(0.5)
         laws = [local.as_porous().shear] if isinstance(local, PartialMelt) else vars(local).values()

@@ -9,7 +9,17 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxtide.model.graded import Graded, Segment, is_graded, nodes_in, segments_of
+from jaxtide.model.graded import (
+    CURVE_KNOTS,
+    Arc,
+    Curve,
+    Graded,
+    Segment,
+    is_graded,
+    nodes_in,
+    replacing,
+    segments_of,
+)
 from jaxtide.model.layers import Layer
 from jaxtide.model.node import library_of
 from jaxtide.numerics.arrays import Scalar, Values
@@ -62,14 +72,10 @@ def cut(layer: Layer) -> Cells:
         is_own = np.isin(np.arange(len(inner)), place)
         passed = library_of(order).cumsum(library_of(order).asarray(is_own)[order])
         segments.append(segments_of(table, library_of(order).pad(passed, (1, 0))))
-        if len(place):
+        if len(place) and not isinstance(table, Curve):
             bends = library.maximum(bends, _bends(table)[np.maximum(np.cumsum(is_own) - 1, 0)] * is_own)
     remaining = iter(segments)
-    pieces = jax.tree.map(
-        lambda x: next(remaining) if isinstance(x, Graded) else x,
-        dataclasses.replace(layer, name=None),
-        is_leaf=lambda x: isinstance(x, Graded),
-    )
+    pieces = replacing(dataclasses.replace(layer, name=None), Graded, lambda _: next(remaining))
     edges = library.concatenate([np.zeros(1), inner[order], np.ones(1)])
     return Cells(edges, library.pad(bends[order], 1), pieces)
 
@@ -79,7 +85,7 @@ def margins(pieces: Layer, fraction: Values) -> Values:
     library = library_of((pieces, fraction))
     least = _WIDEST_MARGIN * library.ones_like(fraction)
     for segment in nodes_in(pieces, Segment):
-        if not segment.log:
+        if not (segment.log or isinstance(segment, Arc)):
             value = segment.value_at(fraction)
             least = library.minimum(
                 least, library.where(value > 0, value / (abs(segment.slope) + 1e-300), least)
@@ -103,10 +109,11 @@ def density_moments(layer: Layer) -> tuple[Scalar, ...]:
 
 def _fixed_edges(tables: list[Graded]) -> np.ndarray:
     """The edges inside the layer that no number moves: those of evenly spaced tables, and enough more."""
-    counts = {len(table.values) - 1 for table in tables if table.at is None}
+    counts = {len(table.values) - 1 for table in tables if table.at is None and not isinstance(table, Curve)}
     if max(counts, default=0) < _FEWEST_CELLS:
         counts.add(_FEWEST_CELLS)
-    return np.unique(np.concatenate([np.arange(1, count) / count for count in counts]))
+    of_curves = [CURVE_KNOTS[1:-1]] if any(isinstance(table, Curve) for table in tables) else []
+    return np.unique(np.concatenate([*(np.arange(1, count) / count for count in counts), *of_curves]))
 
 
 def _bends(table: Graded) -> Values:

@@ -1,7 +1,7 @@
 """Numbers that vary with depth. A `fraction` is of a layer's thickness: 0 at its bottom and 1 at its top."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, NamedTuple, NoReturn, TypeVar
 
@@ -12,11 +12,13 @@ from jaxtyping import PyTree
 from jaxtide.errors import InputError
 from jaxtide.model.node import (
     ANY,
+    FINITE,
     NOT_NEGATIVE,
     POSITIVE,
     Node,
     Property,
     Range,
+    Unstated,
     as_float,
     holds_jax,
     is_real,
@@ -36,6 +38,16 @@ MAX_KNOTS = 100_000
 _LARGEST_LOG_VISCOSITY = 345.0
 """Of 1e150 Pa s: elastic at any frequency, with derivatives that do not yet overflow."""
 _ROUNDING = 1e-9
+NEEDS_ITS_BODY = "depends on the rest of its body; for its local value, use body.layer_at(layer, fraction)"
+
+CURVE_KNOTS = np.r_[np.arange(8) / 8, 31 / 32, 127 / 128, 1]
+"""Closer toward the top, where a deep layer's pressure falls to the size of its bulk modulus."""
+CURVE_NODES = (np.r_[-1, np.polynomial.Legendre.basis(5).deriv().roots(), 1] + 1) / 2
+"""Lobatto's six, as shares of a stretch."""
+_inner = CURVE_NODES[1:-1, None]
+_TO_BULGES = (
+    np.linalg.inv(_inner * (1 - _inner) * _inner ** np.arange(4)) @ np.c_[_inner - 1, np.eye(4), -_inner]
+)
 
 Tree = TypeVar("Tree")
 
@@ -80,8 +92,24 @@ class Segment(Formula):
         # Rounding must not carry a steep line past its end, where it may change sign.
         overshoot = share - library.clip(share, 0, 1)
         share = share - (overshoot if library is np else jax.lax.stop_gradient(overshoot))
-        line = self.low * (1 - share) + self.high * share
+        line = self._line(share)
         return (library.exp(line) if self.log else line) + self.offset
+
+    def _line(self, share: Scalar) -> Scalar:
+        return self.low * (1 - share) + self.high * share
+
+
+@dataclass(frozen=True)
+class Arc(Segment):
+    """A `Curve` between two neighbouring knots."""
+
+    bulges: tuple[Scalar, ...] = ()
+
+    def _line(self, share: Scalar) -> Scalar:
+        *lower, bulge = self.bulges
+        for coefficient in reversed(lower):
+            bulge = bulge * share + coefficient
+        return super()._line(share) + share * (1 - share) * bulge
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,30 +172,80 @@ class Graded(Formula):
         return (*(tuple(np.ravel(x).tolist()) for x in numbers), self.log)
 
 
+@dataclass(frozen=True, eq=False)
+class Curve(Graded):
+    """A smooth number that follows from the pressure: a quintic between each two of the `CURVE_KNOTS`.
+
+    At a share s of a stretch it is the line between the `values`, plus s (1 − s) Σ bulges[k] s^k.
+    """
+
+    bulges: tuple[Values, ...] = ()
+
+    @classmethod
+    def through(cls, samples: Values) -> "Curve":
+        """From the values at the `CURVE_NODES` of each stretch, shape (nodes, stretches, ...)."""
+        bulges = tuple(sum(w * x for w, x in zip(row, samples, strict=True)) for row in _TO_BULGES)
+        return cls(library_of(samples).concatenate([samples[0], samples[-1, -1:]]), bulges=bulges)  # type: ignore[arg-type]
+
+    @property
+    def knots(self) -> Any:
+        return CURVE_KNOTS
+
+
 @dataclass(frozen=True)
 class Arrhenius(Formula):
-    """The viscosity η_ref exp((E/R) (1/T − 1/T_ref)) in Pa s. Any field may be `Graded`.
+    """The viscosity η_ref exp((E + P V) / (R T) − E / (R T_ref)) in Pa s. Any field may be `Graded`.
 
-    Temperatures are in K, and the activation energy E is in J/mol.
+    Attributes:
+        reference_viscosity: The viscosity in Pa s at the reference temperature and no pressure.
+        reference_temperature: T_ref, in K.
+        activation_energy: E, in J/mol.
+        temperature: T, in K. By default it is the layer's own `temperature`.
+        activation_volume: V, in m³/mol, which may be negative. P is the body's own pressure.
     """
 
     in_words = "an Arrhenius viscosity"
     reference_viscosity: Property = number("Pa s")
     reference_temperature: Property = number("K")
     activation_energy: Property = number("J/mol", NOT_NEGATIVE)
-    temperature: Property = number("K")
+    temperature: Property = number("K", default=None)
+    activation_volume: Property = number("m^3/mol", FINITE, default=Unstated(0))
+
+    @property
+    def _lacks_pressure(self) -> bool:
+        return not isinstance(self.activation_volume, Unstated)
 
     def value_at(self, fraction: Scalar) -> Scalar:
         """The viscosity at a `fraction` of the way up the layer."""
+        volume = self.activation_volume
+        if self.temperature is None or (self._lacks_pressure and not _is_zero(volume)):
+            raise InputError(f"this Arrhenius viscosity {NEEDS_ITS_BODY}")
         local = at_fraction([getattr(self, field.name) for field in fields(self)], fraction)
         if not holds_jax(local):
             ranges = [(field.name, field.metadata["allowed"]) for field in fields(self)]
             pairs = zip(ranges, local, strict=True)
             enforce((Rule(name, x, np.all(r.holds(x)), r.words) for (name, r), x in pairs), "Arrhenius")
-        viscosity, reference, energy, temperature = local
+        viscosity, reference, energy, temperature, volume, *pressure = local
         library = library_of((self, fraction))
         logarithm = library.log(viscosity) + energy / GAS_CONSTANT * (1 / temperature - 1 / reference)
+        if pressure:
+            logarithm = logarithm + pressure[0] * volume / (GAS_CONSTANT * temperature)
         return library.exp(library.minimum(logarithm, _LARGEST_LOG_VISCOSITY))
+
+
+@dataclass(frozen=True)
+class BuriedArrhenius(Arrhenius):
+    """One that has been given its layer's pressure."""
+
+    pressure: Property = number("Pa", FINITE, default=0.0)
+
+    @property
+    def _lacks_pressure(self) -> bool:
+        return False
+
+
+def _is_zero(number: Scalar) -> bool:
+    return isinstance(number, int | float) and number == 0
 
 
 def table_rules(table: Graded, allowed: Range, prefix: str = "") -> Iterator[Rule]:
@@ -213,7 +291,10 @@ def segments_of(table: Graded, index: Indices) -> Segment:
     values = library.log(values) if table.log else values
     # Between two constants, `where` fails on sharded numbers outside `jax.set_mesh`.
     offset = library.where(infinite, np.inf, library.zeros_like(values[0]))
-    return Segment(values[index], values[index + 1], knots[index], knots[index + 1], offset, table.log)
+    line = values[index], values[index + 1], knots[index], knots[index + 1], offset, table.log
+    if isinstance(table, Curve):
+        return Arc(*line, tuple(library.asarray(x)[index] for x in table.bulges))
+    return Segment(*line)
 
 
 class Kinks(NamedTuple):
@@ -239,16 +320,19 @@ def crossings(table: Graded, level: float, count: int) -> Kinks:
 
 def at_fraction(tree: Tree, fraction: Scalar) -> Tree:
     """The same tree with the local value in place of every formula."""
-    return jax.tree.map(
-        lambda x: x.value_at(fraction) if isinstance(x, Formula) else x,
-        tree,
-        is_leaf=lambda x: isinstance(x, Formula),
-    )
+    return replacing(tree, Formula, lambda x: x.value_at(fraction))
 
 
 def nodes_in(tree: PyTree, kind: type[Tree]) -> list[Tree]:
     """The parts of a tree that are of this `kind`, in the order of its leaves."""
     return [x for x in jax.tree.leaves(tree, is_leaf=lambda x: isinstance(x, kind)) if isinstance(x, kind)]
+
+
+def replacing(tree: Tree, kind: Any, new: Callable[[Any], PyTree]) -> Tree:
+    """The same tree, with `new(part)` in place of each part of this `kind`."""
+    return jax.tree.map(
+        lambda x: new(x) if isinstance(x, kind) else x, tree, is_leaf=lambda x: isinstance(x, kind)
+    )
 
 
 def is_graded(tree: PyTree) -> bool:

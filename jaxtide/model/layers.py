@@ -11,8 +11,18 @@ import numpy as np
 
 from jaxtide.errors import InputError
 from jaxtide.model import melt
-from jaxtide.model.graded import Arrhenius, Graded, Kinks, at_fraction, crossings
-from jaxtide.model.node import FRACTION, NOT_NEGATIVE, POSITIVE_OR_INFINITE, Node, Property, number, static
+from jaxtide.model.compression import Compressed, EquationOfState
+from jaxtide.model.graded import Arrhenius, Graded, Kinks, at_fraction, crossings, nodes_in
+from jaxtide.model.node import (
+    FRACTION,
+    NOT_NEGATIVE,
+    POSITIVE_OR_INFINITE,
+    Node,
+    Property,
+    Range,
+    number,
+    static,
+)
 from jaxtide.model.rheology import Maxwell, Rheology, compliance_of, with_law
 from jaxtide.model.rules import Rule
 from jaxtide.model.synonyms import Synonym, keep_the_changed
@@ -26,6 +36,9 @@ ADVECTIONS = get_args(Advection)
 VISCOSITIES = ("rock_viscosity", "reference_viscosity")
 """A `PartialMelt`'s two names for one number."""
 _NOT_BOTH = "left out beside rock_viscosity, since each sets the other"
+INCOMPRESSIBLE = float("inf")
+"""A `Solid`'s bulk modulus if none is given. It is its own object, so that a warning can tell."""
+_ANY_MELT = Range(0, 1, "from 0 to 1", includes_low=True, includes_high=True)
 
 
 class Material(NamedTuple):
@@ -69,6 +82,7 @@ class Layer(Node):
     phase: ClassVar[Phase]
     radius: Scalar = number("m", uniform=True)
     name: str | None = dataclasses.field(default=None, kw_only=True, metadata={"static": True})
+    temperature: Property = number("K", default=None, kw_only=True)
 
     def material(self, frequency: Scalar) -> Material:
         """A uniform layer's properties at a positive `frequency` in rad/s."""
@@ -91,7 +105,19 @@ class Layer(Node):
 
     def rules(self) -> Iterator[Rule]:
         """What the fields must satisfy."""
-        return field_rules(self)
+        yield from field_rules(self)
+        law = vars(self).get("density")
+        for name, value in vars(self).items():
+            for compressed in nodes_in(value, Compressed)[:1]:
+                wanted = "a modulus of its own, unless the layer's density is a BirchMurnaghan or a Vinet"
+                yield Rule(name, compressed, isinstance(law, EquationOfState), wanted)
+                wanted = "a modulus of its own, unless the density's law has a shear and a shear_derivative"
+                yield Rule(
+                    name, compressed, name != "shear" or getattr(law, "shear", None) is not None, wanted
+                )
+            if any(x.temperature is None for x in nodes_in(value, Arrhenius)):
+                wanted = f"given, since the Arrhenius viscosity in {name} has none of its own"
+                yield Rule("temperature", None, self.temperature is not None, wanted)
 
 
 @dataclass(frozen=True)
@@ -100,8 +126,9 @@ class Liquid(Layer):
 
     Attributes:
         radius: The outer radius in m.
-        density: The density in kg/m³.
+        density: The density in kg/m³, or a `BirchMurnaghan` or `Vinet` law for it.
         name: The layer's name, which begins the paths of its numbers.
+        temperature: The temperature in K, which is only kept and drawn.
     """
 
     phase = "liquid"
@@ -117,16 +144,19 @@ class Solid(Layer):
 
     Attributes:
         radius: The outer radius in m.
-        density: The density in kg/m³.
+        density: The density in kg/m³, or a `BirchMurnaghan` or `Vinet` law for it.
         shear: A `Rheology`, or an elastic shear modulus in Pa.
         bulk: A `Rheology`, or an elastic bulk modulus in Pa. By default the layer is incompressible.
         name: The layer's name, which begins the paths of its numbers.
+        temperature: The temperature in K of any `Arrhenius` viscosity that has none of its own.
+        melt_fraction: That of a converted profile. It changes nothing until `Body.with_melt` takes it.
     """
 
     phase = "solid"
     density: Property = number("kg/m^3")
     shear: Rheology | Property = number("Pa", POSITIVE_OR_INFINITE, rheology=True)
-    bulk: Rheology | Property = number("Pa", POSITIVE_OR_INFINITE, rheology=True, default=math.inf)
+    bulk: Rheology | Property = number("Pa", POSITIVE_OR_INFINITE, rheology=True, default=INCOMPRESSIBLE)
+    melt_fraction: Property = number("1", _ANY_MELT, default=None, kw_only=True)
 
     def material(self, frequency: Scalar) -> Material:
         shear, bulk = (compliance_of(law, frequency) for law in (self.shear, self.bulk))
@@ -153,6 +183,7 @@ class Porous(Layer):
         advection: What the change in pore pressure follows. With "phase" it follows each phase's own motion,
             as in Hay et al. With "skeleton" it follows the rock, as in Biot's theory.
         name: The layer's name, which begins the paths of its numbers.
+        temperature: The temperature in K of any `Arrhenius` viscosity that has none of its own.
     """
 
     phase = "porous"
@@ -223,6 +254,7 @@ class PartialMelt(Layer):
         advection: What the change in pore pressure follows. With "phase" it follows each phase's own motion,
             as in Hay et al. With "skeleton" it follows the rock, as in Biot's theory.
         name: The layer's name, which begins the paths of its numbers.
+        temperature: The temperature in K of any `Arrhenius` viscosity that has none of its own.
     """
 
     phase = "porous"
@@ -353,7 +385,7 @@ def with_shear_law(layer: Layer, law: type[Rheology], numbers: Mapping[str, Scal
 
 
 def _porous_rules(layer: Porous | PartialMelt) -> Iterator[Rule]:
-    yield from field_rules(layer)
+    yield from Layer.rules(layer)
     yield Rule("advection", layer.advection, layer.advection in ADVECTIONS, '"phase" or "skeleton"')
 
 

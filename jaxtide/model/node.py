@@ -34,6 +34,7 @@ class Range(NamedTuple):
 
 
 ANY = Range(-math.inf, math.inf, "a number", includes_low=True, includes_high=True)
+FINITE = Range(-math.inf, math.inf, "finite")
 POSITIVE = Range(0, math.inf, "positive and finite")
 POSITIVE_OR_INFINITE = Range(0, math.inf, "positive (inf is allowed)", includes_high=True)
 NOT_NEGATIVE = Range(0, math.inf, "zero or positive, and finite", includes_low=True)
@@ -54,6 +55,11 @@ def number(
 def static(**options: Any) -> Any:
     """A dataclass field that belongs to the pytree's structure, so that a new value recompiles."""
     return dataclasses.field(metadata={"static": True}, **options)
+
+
+@jax.tree_util.register_static
+class Unstated(float):
+    """A default that is no leaf, so that a compiled program can tell that it was left out."""
 
 
 def given_fields(node: Any) -> list[dataclasses.Field[Any]]:

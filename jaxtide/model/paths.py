@@ -9,10 +9,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from jaxtide.errors import InputError, suggest
-from jaxtide.model.graded import Arrhenius, Graded
+from jaxtide.model.graded import Formula, Graded
 from jaxtide.model.layers import VISCOSITIES, Layer, describe_layer
 from jaxtide.model.melt import ROCK_OVER_REFERENCE
-from jaxtide.model.node import ANY, FRACTION, POSITIVE, Range, is_traced, library_of
+from jaxtide.model.node import ANY, FINITE, FRACTION, POSITIVE, Range, Unstated, is_traced, library_of
 from jaxtide.model.rheology import Rheology
 from jaxtide.model.rules import Rule, enforce
 from jaxtide.model.varying import Varying
@@ -22,7 +22,6 @@ THICKNESS = "thickness"
 """Not a field: setting it moves the layer's bottom, which is the radius of the layer below."""
 SCALE = "scale"
 HARMONICS = "harmonics"
-_FINITE = Range(-math.inf, math.inf, "finite")
 
 Address: TypeAlias = tuple[int | None, tuple[str, ...]]
 """A `Parameter`'s layer and keys."""
@@ -91,14 +90,15 @@ def numbers_of(node: Any, keys: tuple[str, ...] = ()) -> Iterator[Parameter]:
         raise InputError(f"{type(node).__name__} has no paths; declare it with @dataclass(frozen=True)")
     for field in dataclasses.fields(node):
         value, inner = getattr(node, field.name), (*keys, field.name)
-        if value is None and field.name in VISCOSITIES:
+        if value is None and "unit" in field.metadata:
             continue
+        value = float(value) if isinstance(value, Unstated) else value
         coefficients = []
         if isinstance(value, Varying):
             places = {(*inner, HARMONICS, str(n), str(m)): c for (n, m), c in value.harmonics.items()}
-            coefficients = [Parameter(None, place, c, "1", _FINITE) for place, c in places.items()]
+            coefficients = [Parameter(None, place, c, "1", FINITE) for place, c in places.items()]
             value, inner = value.value, (*inner, "value")
-        if isinstance(value, Rheology | Arrhenius):
+        if isinstance(value, Rheology | Formula) and not isinstance(value, Graded):
             yield from numbers_of(value, inner)
         elif field.name == "shear_parameters":
             of_law = numbers_of(node.shear_law(1.0), inner)

@@ -6,28 +6,38 @@ Time goes as exp(+iωt), so a law that dissipates has a compliance with a negati
 
 import dataclasses
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from jaxtide.errors import InputError, suggest
 from jaxtide.model.node import (
     FRACTION,
+    NOT_NEGATIVE,
     POSITIVE_OR_INFINITE,
     Node,
     Property,
     Range,
+    is_real,
     number,
     required_fields,
     static,
 )
+from jaxtide.model.rules import Rule
 from jaxtide.numerics.arrays import Scalar, Values
 
 _UNITS = {"modulus": "Pa", "viscosity": "Pa s"}
 BAND_EXPONENT = Range(0, 1, "at least 0 and below 1", includes_low=True)
+_LORENTZIAN = (
+    np.polynomial.Chebyshev.interpolate(lambda x: 1 / (1 + x), 15, [0, 1])
+    .convert(kind=np.polynomial.Polynomial)
+    .coef
+)
+"""1 / (1 + t²) as a polynomial in t², to 2e-12 for t from 0 to 1."""
 
 
 class Rheology(Node):
@@ -96,6 +106,67 @@ class Andrade(Maxwell):
 
     def compliance(self, frequency: Scalar) -> Scalar:
         return super().compliance(frequency) + _transient_creep(self, frequency)
+
+
+@dataclass(frozen=True)
+class AndradeBeta(Maxwell):
+    """Andrade's law as laboratories fit it, with a creep function that gains β t^exponent.
+
+    Attributes:
+        modulus: The unrelaxed modulus in Pa.
+        viscosity: The viscosity of steady creep in Pa s. The transient creep does not depend on it.
+        beta: β in 1/Pa, for a time t in s.
+        exponent: The Andrade exponent, between 0 and 1.
+    """
+
+    beta: Property = number("1/Pa", NOT_NEGATIVE)
+    exponent: Property = number("1", FRACTION, default=0.3)
+
+    def compliance(self, frequency: Scalar) -> Scalar:
+        log_rate = jnp.log(frequency) + 0.5j * jnp.pi
+        creep = self.beta * jnp.exp(lax.lgamma(1.0 + self.exponent) - self.exponent * log_rate)
+        return super().compliance(frequency) + creep
+
+
+@dataclass(frozen=True)
+class ExtendedBurgers(Maxwell):
+    """Maxwell's law with a band of relaxation times τ, whose weights go as τ^(exponent − 1).
+
+    Attributes:
+        modulus: The unrelaxed modulus in Pa.
+        viscosity: The viscosity of steady creep in Pa s.
+        strength: Δ, the compliance that the whole band adds once it has relaxed, times the modulus.
+        exponent: The exponent of the band, between 0 and 1.
+        shortest_time: The band's shortest time in s, which is often called τ_L.
+        longest_time: The band's longest time in s, τ_H.
+        maxwell_time: If it is given, the two times hold where viscosity / modulus is this many seconds, and
+            are in proportion to that elsewhere. They then follow the temperature as the viscosity does.
+    """
+
+    strength: Property = number("1", NOT_NEGATIVE)
+    exponent: Property = number("1", FRACTION)
+    shortest_time: Property = number("s")
+    longest_time: Property = number("s")
+    maxwell_time: Property = number("s", default=None)
+
+    def compliance(self, frequency: Scalar) -> Scalar:
+        locked, log_rate = False, jnp.log(frequency)
+        if self.maxwell_time is not None:
+            locked, (modulus, viscosity) = _without_infinities(self.modulus, self.viscosity)
+            log_rate += jnp.log(viscosity / (modulus * self.maxwell_time))
+        band = _mean_relaxation(
+            self.exponent, *(log_rate + jnp.log(x) for x in (self.shortest_time, self.longest_time))
+        )
+        return super().compliance(frequency) + jnp.where(locked, 0, band * self.strength * (1 / self.modulus))
+
+    def _rules(self) -> Iterator[Rule]:
+        if is_real(self.shortest_time) and is_real(self.longest_time):
+            yield Rule(
+                "longest_time",
+                self.longest_time,
+                self.longest_time > self.shortest_time,
+                "above shortest_time",
+            )
 
 
 @dataclass(frozen=True)
@@ -176,10 +247,36 @@ def _transient_creep(law: Andrade | SundbergCooper, frequency: Scalar) -> Values
     return jnp.where(locked, 0, creep)
 
 
+def _mean_relaxation(exponent: Scalar, low: Scalar, high: Scalar) -> Values:
+    """The mean of 1 / (1 + it), with the weight t^(exponent − 1), between two logarithms of t = ωτ.
+
+    Each part is integrated in t below 1 and in 1/t above it, where a polynomial stands for 1 / (1 + t²). So
+    the loss keeps its digits however far the band lies from the tide.
+    """
+
+    def primitive(power: Scalar, log_t: Scalar) -> Values:
+        """∫ t^(power − 1) / (1 + t²) dt from 0, as far as t or 1."""
+        log_t = jnp.minimum(log_t, 0)
+        square, series = jnp.exp(2 * log_t), 0.0
+        for k in reversed(range(len(_LORENTZIAN))):
+            series = series * square + _LORENTZIAN[k] / (power + 2 * k)
+        return jnp.exp(power * log_t) * series
+
+    def part(below: Scalar, above: Scalar) -> Values:
+        return (primitive(below, high) - primitive(below, low)) + (
+            primitive(above, -low) - primitive(above, -high)
+        )
+
+    weight = exponent * jnp.exp(-exponent * high) / -jnp.expm1(exponent * (low - high))
+    return weight * (part(exponent, 2 - exponent) - 1j * part(exponent + 1, 1 - exponent))
+
+
 RHEOLOGIES: dict[str, type[Rheology]] = {
     "maxwell": Maxwell,
     "andrade": Andrade,
+    "andrade-beta": AndradeBeta,
     "burgers": Burgers,
+    "extended-burgers": ExtendedBurgers,
     "sundberg-cooper": SundbergCooper,
     "absorption-band": AbsorptionBand,
 }

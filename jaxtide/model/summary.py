@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxtide.model.compression import EquationOfState
 from jaxtide.model.graded import Formula, Graded, has_plain_numbers, probe_fractions
 from jaxtide.model.layers import LAYER_KINDS, Layer, PartialMelt
 from jaxtide.model.node import G, is_real, is_traced, on_host
@@ -101,7 +102,9 @@ def gravity_over_radius(layers: Sequence[Layer]) -> float:
 
 
 def typical(number: Values) -> Any:
-    """The number, or a table's mean over its thickness; NaN for any other formula."""
+    """The number, a table's mean over its thickness, or a law's least density; NaN for any other formula."""
+    if isinstance(number, EquationOfState):
+        return number.density
     if isinstance(number, Graded):
         return np.trapezoid(number.scaled, number.knots)
     return math.nan if isinstance(number, Formula) else number

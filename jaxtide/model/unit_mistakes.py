@@ -29,7 +29,7 @@ class UnitMistake(NamedTuple):
 
 def likely_mistake(path: str, unit: str, value: float) -> UnitMistake | None:
     """The likely cause, if a bare `value` is implausible for a `path`, of which the end is enough."""
-    if not value > 0:
+    if not (abs(value) if unit == "m^3/mol" else value) > 0:
         return None
     field, if_meant = _field_of(path), f'"{value:g} {unit}" if you mean it'
 
@@ -45,6 +45,10 @@ def likely_mistake(path: str, unit: str, value: float) -> UnitMistake | None:
         return meant_in(_unit_of_modulus(value))._replace(is_sure=value < 1e4)
     if unit == "kg/m^3" and value < 50:
         return meant_in("g/cm^3")
+    if unit == "m^3/mol" and abs(value) > 1e-3:
+        return meant_in("cm^3/mol")
+    if field == "bulk_derivative" and value > 100:
+        return UnitMistake(f"{value:g} looks like a modulus", "give dK/dP, a pure number near 4")
     if unit == "J/mol" and value < 1e3:
         return meant_in("kJ/mol")
     if unit == "J/mol" and value > 1e7:

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
+from jaxtide.model.compression import Compressed, EquationOfState
 from jaxtide.model.graded import Arrhenius, Formula, Graded, table_rules
 from jaxtide.model.node import ANY, given_fields, is_real
-from jaxtide.model.rheology import Rheology
+from jaxtide.model.rheology import ExtendedBurgers, Rheology
 from jaxtide.model.rules import Rule
 from jaxtide.model.varying import Varying, pattern_rules, varies
 
@@ -18,6 +19,8 @@ def field_rules(node: Any, prefix: str = "") -> Iterator[Rule]:
         yield from _number_rules(prefix + field.name, getattr(node, field.name), field.metadata)
     if isinstance(node, Rheology):
         yield from _attribute_rules(node, prefix)
+    if isinstance(node, EquationOfState | ExtendedBurgers):
+        yield from (rule._replace(field=prefix + rule.field) for rule in node._rules())
 
 
 def _attribute_rules(law: Rheology, prefix: str) -> Iterator[Rule]:
@@ -32,6 +35,12 @@ def _attribute_rules(law: Rheology, prefix: str) -> Iterator[Rule]:
 def _number_rules(name: str, value: Any, about: Mapping[str, Any]) -> Iterator[Rule]:
     if isinstance(value, Varying):
         yield from _varying_rules(name, value, about)
+    elif isinstance(value, EquationOfState):
+        is_density = name == "density" and not about["uniform"]
+        yield Rule(
+            name, value, is_density, "a number or a Graded (a law is for a Solid's or a Liquid's density)"
+        )
+        yield from field_rules(value, f"{name}.")
     elif "allowed" not in about:  # a field of a user's own class
         if isinstance(value, Graded):
             yield from table_rules(value, ANY, f"{name}.")
@@ -41,8 +50,10 @@ def _number_rules(name: str, value: Any, about: Mapping[str, Any]) -> Iterator[R
         yield Rule(name, value, False, "a single number, since it cannot vary with depth")
     elif isinstance(value, Graded):
         yield from table_rules(value, about["allowed"], f"{name}.")
+    elif isinstance(value, Compressed):
+        yield Rule(name, value, about["unit"] == "Pa", _in_unit(about["unit"]))
     elif isinstance(value, Arrhenius) and about["unit"] != "Pa s":
-        yield Rule(name, value, False, "a pure number" if about["unit"] == "1" else f"in {about['unit']}")
+        yield Rule(name, value, False, _in_unit(about["unit"]))
     elif isinstance(value, Arrhenius) or (about["rheology"] and isinstance(value, Rheology)):
         yield from field_rules(value, f"{name}.")
     elif is_real(value):
@@ -51,6 +62,10 @@ def _number_rules(name: str, value: Any, about: Mapping[str, Any]) -> Iterator[R
         law = " or an instance of a jaxtide.Rheology subclass" if about["rheology"] else ""
         table = "" if about["uniform"] else " (or a jaxtide.Graded)"
         yield Rule(name, value, False, f"a real number{table}{law}")
+
+
+def _in_unit(unit: str) -> str:
+    return "a pure number" if unit == "1" else f"in {unit}"
 
 
 def _varying_rules(name: str, varying: Varying, about: Mapping[str, Any]) -> Iterator[Rule]:

@@ -11,7 +11,8 @@ import numpy as np
 from jaxtyping import PyTree
 
 from jaxtide.errors import InputError
-from jaxtide.model.graded import Arrhenius, Formula, Graded, Tree, at_fraction, nodes_in
+from jaxtide.model.compression import BirchMurnaghan, Compressed, Vinet
+from jaxtide.model.graded import Arrhenius, Formula, Graded, Tree, at_fraction, nodes_in, replacing
 from jaxtide.model.node import holds_jax, is_real, library_of, on_host, static, without_integers
 from jaxtide.model.rules import Rule, check_place, enforce
 from jaxtide.numerics.arrays import Reals, Scalar, Values
@@ -77,7 +78,14 @@ class Scaled(Formula):
         return library.where(infinite, np.inf, library.where(infinite, 1.0, value) * self.factor)[()]
 
 
-FORMULAS: dict[str, type[Formula]] = {"graded": Graded, "arrhenius": Arrhenius, "varying": Varying}
+FORMULAS: dict[str, type[Formula]] = {
+    "graded": Graded,
+    "arrhenius": Arrhenius,
+    "varying": Varying,
+    "birch-murnaghan": BirchMurnaghan,
+    "vinet": Vinet,
+    "compressed": Compressed,
+}
 
 
 def varies(tree: PyTree) -> bool:
@@ -91,11 +99,7 @@ def unvaried(number: Values) -> Any:
 def with_factors(tree: Tree, factors: Iterable[Scalar]) -> Tree:
     """The same tree at one place, where each `Varying` in turn has one of the `factors`."""
     remaining = iter(factors)
-    return jax.tree.map(
-        lambda x: Scaled(x.value, next(remaining)) if isinstance(x, Varying) else x,
-        tree,
-        is_leaf=lambda x: isinstance(x, Varying),
-    )
+    return replacing(tree, Varying, lambda x: Scaled(x.value, next(remaining)))
 
 
 def all_around(tree: Tree) -> Tree:

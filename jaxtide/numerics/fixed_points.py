@@ -36,6 +36,26 @@ class Verdict(NamedTuple):
     details: PyTree
 
 
+def iterate(function: Callable[[Values, PyTree], Verdict], start: Values, most_calls: int) -> Verdict:
+    """The last verdict of plain iteration, for a cheap function that contracts. NumPy stays on the host."""
+
+    def advance(carry: tuple[Indices, Verdict]) -> tuple[Indices, Verdict]:
+        return carry[0] + 1, function(carry[1].image, carry[0])
+
+    return while_loop(lambda x: (x[0] < most_calls) & ~x[1].stop, advance, (1, function(start, 0)))[1]
+
+
+def while_loop(
+    condition: Callable[[PyTree], Flag], step: Callable[[PyTree], PyTree], state: PyTree
+) -> PyTree:
+    """That of JAX, or Python's own if the first state holds none of JAX's arrays."""
+    if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(state)):
+        return lax.while_loop(condition, step, state)
+    while condition(state):
+        state = step(state)
+    return state
+
+
 def relax(
     function: Callable[[Values, PyTree], Verdict],
     start: Values,

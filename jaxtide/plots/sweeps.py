@@ -14,6 +14,7 @@ from matplotlib.patheffects import withStroke
 
 from jaxtide.closures.melt import is_start
 from jaxtide.errors import InputError, suggest
+from jaxtide.model.status import Status
 from jaxtide.plots.labels import (
     EXCLUDED,
     curve_of,
@@ -45,7 +46,6 @@ from jaxtide.plots.style import (
 )
 from jaxtide.plots.units import label_axis, period_text
 from jaxtide.radial.heat import MECHANISMS
-from jaxtide.radial.options import Status
 from jaxtide.storage.netcdf import path_of, with_swept_coordinates
 from jaxtide.study.interior import RATE_PATHS
 from jaxtide.study.observations import Meaning, Observation, meanings_of

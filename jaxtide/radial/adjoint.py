@@ -17,6 +17,7 @@ from jax.custom_derivatives import zero_from_primal
 from jaxtyping import PyTree
 
 from jaxtide.model.body import Body
+from jaxtide.model.status import blank_unless_ok
 from jaxtide.numerics.arrays import Flag, Indices, StatusCode, Values
 from jaxtide.numerics.batching import Blocks, batch_size, for_one_member, over_batch
 from jaxtide.numerics.columns import add_to_row
@@ -24,7 +25,7 @@ from jaxtide.numerics.derivatives import complex_pull_back, leaves_at, moving_le
 from jaxtide.numerics.xla import deferred, fusion_barrier
 from jaxtide.radial import sources
 from jaxtide.radial.boundaries import jump_hamiltonian
-from jaxtide.radial.entry import blank_unless_ok, status_of
+from jaxtide.radial.entry import status_of
 from jaxtide.radial.equations import POTENTIAL, hamiltonian
 from jaxtide.radial.options import Tide
 from jaxtide.radial.propagator import (

@@ -1,18 +1,19 @@
-"""What every public solve does first: check its input. And how it never passes on a bad number."""
+"""What every public solve does first: check its input."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import ArrayLike, Int, PyTree
+from jaxtyping import ArrayLike, Int
 
 from jaxtide.errors import InputError
-from jaxtide.model.body import Body, warn_if_unsettled, where_it_varies
+from jaxtide.model.body import Body, check_radius, warn_if_unsettled, where_it_varies
 from jaxtide.model.graded import Graded
 from jaxtide.model.layers import describe_layer
 from jaxtide.model.node import Node, as_float, check_real, holds_jax, is_traced
+from jaxtide.model.status import Status
 from jaxtide.numerics.arrays import Flag, Reals, Scalar, StatusCode, Values
 from jaxtide.numerics.xla import fusion_barrier
-from jaxtide.radial.options import Problem, Solver, Status, Tide
+from jaxtide.radial.options import Problem, Solver, Tide
 
 MAX_DEGREE = 10_000
 _NEEDS_A_SPHERE = (
@@ -68,7 +69,7 @@ def check_solve(body: Body, frequency: Reals, solver: Solver) -> None:
 def check_body(body: Body) -> None:
     """It must be one body, and not a batch."""
     if not isinstance(body, Body):
-        advice = "; pass its .body" if hasattr(body, "melt_fraction") and hasattr(body, "body") else ""
+        advice = "; pass its .body" if hasattr(body, "layer") and hasattr(body, "body") else ""
         raise InputError(f"body must be a jaxtide.Body, not {type(body).__name__}{advice}")
     packed = not isinstance(body.layers, tuple)
     for path, leaf in jax.tree.leaves_with_path(body.layers, is_leaf=lambda x: isinstance(x, Graded)):
@@ -101,22 +102,6 @@ def status_of(known: StatusCode, finished: Flag, values: Values) -> Values:
     return fusion_barrier(jnp.where(known, known, solved).astype(jnp.int32))
 
 
-def worst_of(statuses: StatusCode) -> Values:
-    """Of several solves. Invalid input comes first, since it explains any other failure."""
-    invalid = (statuses == Status.INVALID_INPUT.value).any()
-    return jnp.where(invalid, Status.INVALID_INPUT.value, statuses.max())
-
-
-def blank_unless_ok(status: StatusCode, values: Values) -> PyTree:
-    """NaN where the solve failed. A product, unlike a `where`, makes the derivatives NaN too."""
-    factor = jnp.where(status == Status.OK.value, 1.0, jnp.nan)
-    return jax.tree.map(lambda value: value * factor, values)
-
-
 def checked_radius(body: Body, radius: Reals) -> Values:
-    check_real("radius", radius)
-    if not holds_jax((body, radius)):
-        values, surface = np.asarray(radius, float), float(body.layers[-1].radius)
-        if not np.all((values >= 0) & (values <= surface)):
-            raise InputError(f"radius must be from 0 to the surface at {surface:.9g} m")
+    check_radius(body, radius)
     return jnp.asarray(radius, float)

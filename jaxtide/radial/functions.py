@@ -10,12 +10,13 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxtide.errors import InputError
-from jaxtide.model.body import Body, increments, nameless
+from jaxtide.model.body import Body, for_solver, increments
 from jaxtide.model.node import Node, is_traced
+from jaxtide.model.status import blank_unless_ok
 from jaxtide.numerics.arrays import Reals, Scalar, StatusCode, Values
 from jaxtide.radial import equations
 from jaxtide.radial.cells import cell_properties, tabulate_cells
-from jaxtide.radial.entry import as_inputs, blank_unless_ok, checked_radius, pose
+from jaxtide.radial.entry import as_inputs, checked_radius, pose
 from jaxtide.radial.equations import PORE, POTENTIAL, RADIAL, TANGENTIAL, Pairs, head, motion
 from jaxtide.radial.interpolation import Samples, locate, sample_solution
 from jaxtide.radial.options import DEFAULT_SOLVER, Problem, Solver
@@ -99,7 +100,7 @@ def radial_solution(
     """
     problem = _pose_one_tide(body, frequency, degree, load, solver)
     return _radial_solution(
-        problem, nameless(body), jnp.asarray(frequency, float), checked_radius(body, radius)
+        problem, for_solver(body), jnp.asarray(frequency, float), checked_radius(body, radius)
     )
 
 
@@ -123,7 +124,7 @@ def system_matrix(
     """
     problem = _pose_one_tide(body, frequency, degree, False, DEFAULT_SOLVER)
     return _system_matrix(
-        problem, nameless(body), jnp.asarray(frequency, float), checked_radius(body, radius)
+        problem, for_solver(body), jnp.asarray(frequency, float), checked_radius(body, radius)
     )
 
 

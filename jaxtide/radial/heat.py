@@ -14,14 +14,14 @@ from jaxtyping import Array, Complex, Float
 
 from jaxtide.model.body import Body
 from jaxtide.model.node import G
+from jaxtide.model.status import Status, blank_unless_ok
 from jaxtide.numerics.arrays import StatusCode, Values
-from jaxtide.radial.entry import blank_unless_ok
 from jaxtide.radial.equations import Motion, Pairs, motion_of_rock
 from jaxtide.radial.integrals import integrate
 from jaxtide.radial.interpolation import Samples, sample_solution
 from jaxtide.radial.love import LoveNumbers, love_from_surface
 from jaxtide.radial.medium import Medium
-from jaxtide.radial.options import Problem, Status, Tide
+from jaxtide.radial.options import Problem, Tide
 from jaxtide.radial.structure import structure_of
 
 MECHANISMS = ("shear", "compaction", "darcy")

@@ -13,12 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxtide.model.body import Body, with_unchecked_layers
+from jaxtide.model.body import Body, for_solver, with_unchecked_layers
 from jaxtide.model.node import as_float
+from jaxtide.model.status import Status
 from jaxtide.model.varying import at_weakest
 from jaxtide.numerics.arrays import Flag, Scalar, Values
 from jaxtide.radial.cells import CellProperties, cell_properties
-from jaxtide.radial.options import DEFAULT_SOLVER, Problem, Status, Tide
+from jaxtide.radial.options import DEFAULT_SOLVER, Problem, Tide
 from jaxtide.radial.structure import CellStructure, structure_of
 
 NEGLIGIBLE_INERTIA = 0.01
@@ -38,6 +39,7 @@ def inertia_effect(body: Body, frequency: Scalar) -> Values:
     It is zero for an impossible body.
     """
     body, frequency = lax.stop_gradient((jax.tree.map(as_float, body), abs(as_float(frequency))))
+    body = for_solver(body)
     valid = body.is_valid()
     body = with_unchecked_layers(body, at_weakest(body.layers))
     structure = structure_of(Problem(2, False, DEFAULT_SOLVER), body)

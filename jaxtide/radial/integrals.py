@@ -10,12 +10,13 @@ import numpy as np
 from jaxtyping import PyTree
 
 from jaxtide.model.body import Body
+from jaxtide.model.status import blank_unless_ok
 from jaxtide.numerics.arrays import Flag, Indices, MaybeNone, StatusCode, Values
 from jaxtide.numerics.batching import Blocks, for_one_member, over_batch
 from jaxtide.numerics.columns import add_to_row, look_up, pick
 from jaxtide.numerics.xla import deferred
 from jaxtide.radial import sources
-from jaxtide.radial.entry import blank_unless_ok, status_of
+from jaxtide.radial.entry import status_of
 from jaxtide.radial.medium import Medium, Units
 from jaxtide.radial.options import Tide
 from jaxtide.radial.propagator import (

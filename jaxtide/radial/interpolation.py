@@ -9,16 +9,17 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxtide.model.body import Body
+from jaxtide.model.status import Status, blank_unless_ok
 from jaxtide.numerics.arrays import Indices, StatusCode, Values
 from jaxtide.numerics.batching import Blocks, batch_size, for_one_member, over_batch
 from jaxtide.numerics.runge_kutta import weights_in_step
 from jaxtide.numerics.xla import deferred
 from jaxtide.radial import sources
 from jaxtide.radial.cells import CellProperties, cell_properties, tabulate_cells
-from jaxtide.radial.entry import blank_unless_ok, status_of
+from jaxtide.radial.entry import status_of
 from jaxtide.radial.medium import Kind, Medium, Units
 from jaxtide.radial.mesh import step_limit
-from jaxtide.radial.options import Problem, Status, Tide
+from jaxtide.radial.options import Problem, Tide
 from jaxtide.radial.propagator import (
     Keep,
     PreparedBody,

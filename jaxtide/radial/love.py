@@ -10,11 +10,12 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float, Int
 
 from jaxtide.errors import InputError
-from jaxtide.model.body import Body, nameless
+from jaxtide.model.body import Body, for_solver
 from jaxtide.model.node import Node, is_traced, library_of
+from jaxtide.model.status import blank_unless_ok
 from jaxtide.numerics.arrays import Reals, StatusCode, Values
 from jaxtide.radial.adjoint import surface_response
-from jaxtide.radial.entry import as_inputs, blank_unless_ok, pose
+from jaxtide.radial.entry import as_inputs, pose
 from jaxtide.radial.equations import POTENTIAL, RADIAL, Pairs
 from jaxtide.radial.interpolation import below_surface
 from jaxtide.radial.medium import SURFACE_GRAVITY, Units
@@ -101,7 +102,7 @@ def love_numbers(
     """
     problem = pose(body, frequency, degree, load, solver)
     solve = love_with_error if estimate_error else solve_love_numbers
-    body, frequency = nameless(body), jnp.asarray(frequency, float)
+    body, frequency = for_solver(body), jnp.asarray(frequency, float)
     if not problem.mixed_degrees:
         return solve(problem, body, frequency)
     degree = library_of(degree).asarray(degree, float)

@@ -1,14 +1,12 @@
-"""The choices that a solve offers, what is asked of it, and the status that it reports."""
+"""The choices that a solve offers, and what is asked of it."""
 
-import enum
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import jax
-from jaxtyping import PyTree
 
 from jaxtide.errors import InputError, check_count, suggest
-from jaxtide.numerics.arrays import Scalar, StatusCode
+from jaxtide.numerics.arrays import Scalar
 
 METHODS = ("gauss-legendre", "rk4")
 MAX_STEPS = 1_000_000
@@ -92,93 +90,3 @@ class Tide(NamedTuple):
     def strength(self, problem: Problem) -> Scalar:
         """The factor on a solution. All are forced as the highest degree is, and a forcing goes as 2n + 1."""
         return 1.0 if self.degree is None else (2 * self.degree + 1) / (2 * problem.degree + 1)
-
-
-class Status(enum.IntEnum):
-    """Why a result is NaN. Results hold the integer; `Status(int(result.status)).message` explains it."""
-
-    OK = 0
-    INVALID_INPUT = 1
-    TOO_STIFF = 2
-    NOT_FINITE = 3
-    TOO_FEW_MODES = 4
-    NO_MELT_STATE = 5
-    NOT_SETTLED = 6
-    TOO_FEW_DEGREES = 7
-    TOO_FEW_ELEMENTS = 8
-    NOT_CONVERGED = 9
-    NEEDS_INERTIA = 10
-    TOO_RUNNY = 11
-    NOT_SMALL = 12
-    NEAR_RESONANCE = 13
-
-    @property
-    def message(self) -> str:
-        return _MESSAGES[self]
-
-
-def is_impossible(status: StatusCode) -> PyTree:
-    """Whether there is no such body. Any other status but 0 is a solve that has failed."""
-    return (status == Status.INVALID_INPUT) | (status == Status.NO_MELT_STATE)
-
-
-def has_failed(status: StatusCode) -> PyTree:
-    return (status != Status.OK) & ~is_impossible(status)
-
-
-_MESSAGES = {
-    Status.OK: "solved",
-    Status.INVALID_INPUT: (
-        "a value is out of range or NaN, the radii are out of order, the pericentre is inside the body, or a"
-        " rheology's compliance has a positive imaginary part; to see which, solve it with plain numbers in"
-        " place of JAX's arrays"
-    ),
-    Status.TOO_STIFF: (
-        "a layer varies on too fine a scale for the steps allowed; check its units, raise the solver's"
-        " max_steps, make a nearly strengthless layer a liquid, or, in place of rk4, use gauss-legendre"
-    ),
-    Status.NOT_FINITE: "the equations are singular or overflow for this body; check its units",
-    Status.TOO_FEW_MODES: (
-        "the orbit needs more tidal modes than were compiled; give it a max_eccentricity that covers the"
-        " eccentricity, which must be at most 0.95; give a KeplerOrbit whose perturber is near a max_degree,"
-        " and a locked spin beyond 5 as a plain number"
-    ),
-    Status.NO_MELT_STATE: (
-        "there is no state of equilibrium, since the melt would reach 0.3, where its laws end; let it drain"
-        " faster, by a larger grain_size or a lower fluid_viscosity or fluid_density, or make less heat;"
-        " melt_states, or jaxtide states, shows whether a lower melt_fraction would reach a colder state"
-    ),
-    Status.NOT_SETTLED: (
-        "the melt did not settle: it is on the very edge between two states, or it oscillates; change a"
-        " number slightly, start from another melt_fraction, or see melt_states or jaxtide states"
-    ),
-    Status.TOO_FEW_DEGREES: (
-        "the lateral structure needs more harmonics for the accuracy asked; raise the solver's"
-        " lateral_degree, which can be at most 64, or its lateral_tolerance, or weaken the structure"
-    ),
-    Status.TOO_FEW_ELEMENTS: (
-        "this laterally varying body changes with depth on too fine a scale for the accuracy asked; raise the"
-        " solver's resolution or its lateral_tolerance, or make a nearly strengthless layer a liquid"
-    ),
-    Status.NOT_CONVERGED: (
-        "the harmonics of this laterally varying body could not be solved for, since its contrast is too"
-        " great; weaken the structure"
-    ),
-    Status.NEEDS_INERTIA: (
-        "inertia may change this tide by over 1%, and the solve was compiled without it; give the Body"
-        " dynamic=True, which is dynamic = true at the top of a model file or --dynamic, or give it"
-        " dynamic=False for the static theory"
-    ),
-    Status.TOO_RUNNY: (
-        "a solid or porous layer is too runny for the rock on its two sides to librate as one; make it a"
-        " liquid, which lets them slide, or raise its viscosity"
-    ),
-    Status.NOT_SMALL: (
-        "the figure and the libration are of first order, and need an eccentricity of at most 0.1, an"
-        " obliquity of at most 0.15 rad, and a period so long that the body is outside its Roche limit"
-    ),
-    Status.NEAR_RESONANCE: (
-        "a shell is so near its resonance that it would librate by over 0.2 rad, where the linear theory"
-        " ends; change its thickness or its rigidity"
-    ),
-}

@@ -5,6 +5,7 @@ user's own law: JAX keeps a program for each class, and a notebook that reloads 
 that `compliance` reads, changes the law and keeps the class.
 """
 
+import copy
 import hashlib
 from collections.abc import Callable, Iterator
 from functools import lru_cache, wraps
@@ -15,15 +16,16 @@ import numpy as np
 from jaxtyping import PyTree
 
 from jaxtide.errors import is_quiet, quietly, warn
-from jaxtide.model.body import Body, with_inertia
+from jaxtide.model.body import Body, known_layers, resolved, unless_collapsed, with_inertia
 from jaxtide.model.cautions import warn_of, wave_cautions
 from jaxtide.model.graded import probe_fractions
 from jaxtide.model.layers import PartialMelt, describe_layer
 from jaxtide.model.node import holds_jax, is_traced, known
 from jaxtide.model.rheology import RHEOLOGIES, Rheology
 from jaxtide.model.shells import Shells
+from jaxtide.model.status import Status
 from jaxtide.numerics.arrays import Scalar, StatusCode, Values
-from jaxtide.radial.options import Status
+from jaxtide.radial.entry import check_body
 
 Solve = TypeVar("Solve", bound=Callable[..., Any])
 
@@ -38,6 +40,10 @@ def public_solve(solve: Solve) -> Solve:
 
     @wraps(solve)
     def whole(body: Body, *arguments: PyTree, **options: Any) -> PyTree:
+        given = body
+        if isinstance(body, Body) and not body._is_resolved:
+            check_body(body)
+            body = resolved(body)
         result = solve(body, *arguments, **options)
         if known(result.status) is not None and forget_edited_laws(body):
             with quietly():  # the first solve has given the cautions
@@ -46,6 +52,9 @@ def public_solve(solve: Solve) -> Solve:
             warn_of(() if is_quiet() else wave_cautions(body.layers))
             with quietly():
                 result = solve(with_inertia(body), *arguments, **options)
+        if body is not given:
+            result = copy.copy(result)
+            vars(result)["status"] = unless_collapsed(given, body, result.status)
         tide = arguments[0] if arguments else options.get("frequency", options.get("orbit"))
         warn_of_failure(result.status, body, getattr(tide, "frequency", tide))
         return result
@@ -75,7 +84,7 @@ def _faults(body: Body, frequencies: np.ndarray) -> Iterator[str]:
         yield "every frequency must be finite and not zero"
     if any(np.isnan(leaf).any() for leaf in jax.tree.leaves(body)):
         yield "the body is NaN already, as after an equilibrium that has no state"
-    for index, layer in enumerate(body.layers):
+    for index, layer in enumerate(known_layers(body)):
         local = layer.at(probe_fractions(layer))
         fields = (
             {"shear_rheology": local.as_porous().shear} if isinstance(local, PartialMelt) else vars(local)
@@ -108,7 +117,7 @@ def forget_edited_laws(body: Body) -> bool:
         return False
 
     def materials(body: Body, frequency: Values) -> list[PyTree]:
-        layers: Any = body.layers
+        layers: Any = resolved(body).layers
         if isinstance(layers, Shells):  # the layers of a group share their classes
             layers = [layers[index] for index, (_, position) in enumerate(layers.places) if position == 0]
         return [layer.at(0.5).material(frequency) for layer in layers]

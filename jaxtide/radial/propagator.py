@@ -18,6 +18,7 @@ from jax import lax
 from jaxtyping import Array, Bool, PyTree
 
 from jaxtide.model.body import MOST_UNPACKED, Body
+from jaxtide.model.status import Status
 from jaxtide.numerics import loops
 from jaxtide.numerics.arrays import Flag, Indices, MaybeNone, StatusCode, Values
 from jaxtide.numerics.batching import BatchHints, Blocks, over_batch
@@ -28,7 +29,7 @@ from jaxtide.numerics.xla import TRICKS_ARE_ON, as_kernels_in_turn, as_one_kerne
 from jaxtide.radial import boundaries, mesh, turning
 from jaxtide.radial.cells import cell_properties, tabulate_cells
 from jaxtide.radial.inertia import effect_in, inertia_status
-from jaxtide.radial.options import Status, Tide
+from jaxtide.radial.options import Tide
 from jaxtide.radial.step import BasisStep, Factors, Step
 from jaxtide.radial.structure import CellStructure
 from jaxtide.radial.tables import CellTables

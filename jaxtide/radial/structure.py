@@ -161,7 +161,7 @@ def _formulas(layer: Layer) -> PyTree:
     leaves, structure = jax.tree.flatten(
         dataclasses.replace(layer, name=None), is_leaf=lambda x: isinstance(x, Graded)
     )
-    return structure, tuple(leaf.log if isinstance(leaf, Graded) else None for leaf in leaves)
+    return structure, tuple((type(x), x.log) if isinstance(x, Graded) else None for x in leaves)
 
 
 def _density_varies(layer: Layer, packed: bool) -> bool:

@@ -14,13 +14,14 @@ import numpy as np
 from jax.custom_derivatives import zero_from_primal
 from jaxtyping import Array, Complex, PyTree
 
+from jaxtide.model.status import blank_unless_ok
 from jaxtide.numerics.arrays import Indices, StatusCode, Values
 from jaxtide.numerics.batching import Blocks, for_one_member, over_batch
 from jaxtide.numerics.columns import add_to_row, pick
 from jaxtide.numerics.derivatives import leaves_at, moving_leaves, with_leaves
 from jaxtide.numerics.xla import deferred, fusion_barrier
 from jaxtide.radial.adjoint import Inputs, action_slopes, in_one_array, prepare_with_pull_back, tables_of
-from jaxtide.radial.entry import blank_unless_ok, status_of
+from jaxtide.radial.entry import status_of
 from jaxtide.radial.integrals import Integrals, integrate
 from jaxtide.radial.options import Problem
 from jaxtide.radial.propagator import Keep, PreparedBody, blank_tape, hints_for, round_trip

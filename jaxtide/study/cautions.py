@@ -12,8 +12,8 @@ from typing import Any
 
 from jaxtide.closures.melt import is_start
 from jaxtide.errors import InputError, quietly, warn
-from jaxtide.model.body import Body
-from jaxtide.model.cautions import Caution, body_cautions, new_cautions, orbit_cautions, warn_of
+from jaxtide.model.body import Body, cautions_of
+from jaxtide.model.cautions import Caution, new_cautions, orbit_cautions, warn_of
 from jaxtide.model.graded import has_plain_numbers
 from jaxtide.model.orbit import AnyOrbit
 from jaxtide.model.unit_mistakes import UnitMistake, likely_mistake, mistake_in_range
@@ -43,7 +43,7 @@ _LARGEST_GRAVITY, _LARGEST_LIBRATION = 0.1, 0.06
 
 def interior_cautions(body: Body, orbit: AnyOrbit) -> list[Caution]:
     """List those that building a body and an orbit give, apart from unit mistakes."""
-    return [*body_cautions(list(body.layers), bool(body.dynamic)), *orbit_cautions(orbit)]
+    return [*cautions_of(body), *orbit_cautions(orbit)]
 
 
 def _lacking_periods(model: Setup) -> Iterator[Caution]:

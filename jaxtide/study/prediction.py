@@ -17,10 +17,10 @@ from jaxtide.errors import InputError
 from jaxtide.model.body import Body, find_layers
 from jaxtide.model.node import Node, is_real, static
 from jaxtide.model.orbit import AnyOrbit, is_possible
+from jaxtide.model.status import Status, blank_unless_ok, worst_of
 from jaxtide.numerics.arrays import Scalar, StatusCode, Values
 from jaxtide.numerics.xla import fusion_barrier
-from jaxtide.radial.entry import blank_unless_ok, worst_of
-from jaxtide.radial.options import Solver, Status
+from jaxtide.radial.options import Solver
 from jaxtide.study.interior import Interior
 from jaxtide.study.observations import Component, Meaning, is_own
 from jaxtide.study.quantities import (

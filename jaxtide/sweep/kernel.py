@@ -11,11 +11,10 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Float
 
 from jaxtide.model.node import Node, as_float, static
+from jaxtide.model.status import Status, blank_unless_ok
 from jaxtide.numerics.arrays import Values
 from jaxtide.numerics.batching import FEWEST_VECTORISED
 from jaxtide.numerics.devices import even_share, on_accelerator
-from jaxtide.radial.entry import blank_unless_ok
-from jaxtide.radial.options import Status
 from jaxtide.storage.bulk import in_batches
 from jaxtide.storage.netcdf import variable_name
 from jaxtide.study.builder import Builder, builder_of, solver_of

@@ -11,7 +11,7 @@ import h5netcdf
 import numpy as np
 import xarray as xr
 
-from jaxtide.radial.options import Status
+from jaxtide.model.status import Status
 from jaxtide.storage.netcdf import variable_name
 from jaxtide.sweep.kernel import Chunk
 from jaxtide.sweep.points import Points

@@ -14,12 +14,12 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from jaxtide.closures.driver import SOLVES_TO_SETTLE
 from jaxtide.errors import InputError, check_count, is_quiet, warn
 from jaxtide.model.cautions import warn_of
+from jaxtide.model.closure import SOLVES_TO_SETTLE
+from jaxtide.model.status import Status
 from jaxtide.numerics.arrays import Reals
 from jaxtide.numerics.devices import on_accelerator
-from jaxtide.radial.options import Status
 from jaxtide.radial.outcome import forget_edited_laws
 from jaxtide.storage.atomic import PathLike, check_output, writing
 from jaxtide.storage.netcdf import provenance, with_swept_coordinates

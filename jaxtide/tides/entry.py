@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxtide.errors import InputError
-from jaxtide.model.body import Body, nameless
+from jaxtide.model.body import Body, for_solver
 from jaxtide.model.node import as_float, as_real
 from jaxtide.model.orbit import AnyOrbit, check_solvable, narrowed
 from jaxtide.model.rules import check_place
@@ -44,7 +44,7 @@ def respond(body: Body, orbit: AnyOrbit, solver: Solver) -> Response:
     kind = response_kind(body, orbit.librating)
     # Names, and options that do not matter, would only force retracing.
     solver = Solver(**{name: getattr(solver, name) for name in kind.solver_options})
-    return kind(nameless(body), narrowed(body, orbit), solver)
+    return kind(for_solver(body), narrowed(body, orbit), solver)
 
 
 @public_solve

@@ -10,12 +10,12 @@ from jaxtyping import Array, Float
 from jaxtide.model.body import Body, increments, with_inertia
 from jaxtide.model.node import G, Node, as_float
 from jaxtide.model.orbit import AnyOrbit, is_possible
+from jaxtide.model.status import Status, blank_unless_ok
 from jaxtide.model.synchrony import SMALL
 from jaxtide.numerics.arrays import StatusCode
 from jaxtide.radial.cells import cell_properties
-from jaxtide.radial.entry import blank_unless_ok
 from jaxtide.radial.figure import fluid_tide
-from jaxtide.radial.options import DEFAULT_SOLVER, Problem, Status, Tide
+from jaxtide.radial.options import DEFAULT_SOLVER, Problem, Tide
 from jaxtide.radial.structure import structure_of
 from jaxtide.tables import Report, table
 from jaxtide.tides.results import Labelled, is_lone

@@ -20,11 +20,10 @@ from jaxtyping import Array, Bool, Complex, Float, Int, PyTree
 from jaxtide.model.body import Body
 from jaxtide.model.node import Node, as_float, static
 from jaxtide.model.orbit import AnyOrbit, is_possible
+from jaxtide.model.status import Status, worst_of
 from jaxtide.model.truncation import NEARLY_CIRCULAR, ModeTruncation, is_needed, suffices
 from jaxtide.numerics.arrays import Scalar, StatusCode, Values
 from jaxtide.numerics.harmonics import wigner_d, wigner_polynomial
-from jaxtide.radial.entry import worst_of
-from jaxtide.radial.options import Status
 
 SLOWEST_SOLVED = 1e-15
 """In rad/s. A slower mode lags in proportion to its frequency, which makes the torque smooth through zero."""

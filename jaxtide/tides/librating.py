@@ -16,9 +16,9 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxtide.model.node import as_float
+from jaxtide.model.status import blank_unless_ok
 from jaxtide.model.truncation import ModeTruncation
 from jaxtide.numerics.arrays import Scalar, StatusCode, Values
-from jaxtide.radial.entry import blank_unless_ok
 from jaxtide.radial.equations import Pairs, motion_of_rock
 from jaxtide.radial.functions import tide_fields
 from jaxtide.radial.heat import Term, losses_at, mean_pattern

@@ -12,11 +12,11 @@ from jaxtyping import Array, Complex, Float
 from jaxtide.model.body import Body, increments
 from jaxtide.model.node import G, Node, as_float
 from jaxtide.model.orbit import AnyOrbit
+from jaxtide.model.status import Status, blank_unless_ok
 from jaxtide.model.synchrony import blocks_of
 from jaxtide.numerics.arrays import StatusCode, Values
-from jaxtide.radial.entry import blank_unless_ok
 from jaxtide.radial.inertia import inertia_status
-from jaxtide.radial.options import Problem, Solver, Status, Tide
+from jaxtide.radial.options import Problem, Solver, Tide
 from jaxtide.radial.torques import Torques, solve_torques
 from jaxtide.tables import Report, table
 from jaxtide.tides.figure import figure_of

@@ -13,8 +13,8 @@ from jaxtide.errors import InputError
 from jaxtide.model.body import Body
 from jaxtide.model.node import Node, as_float
 from jaxtide.model.orbit import NEEDS_KEPLER, AnyOrbit, KeplerOrbit, has_rates
+from jaxtide.model.status import blank_unless_ok
 from jaxtide.numerics.arrays import MaybeNone, Plain, StatusCode
-from jaxtide.radial.entry import blank_unless_ok
 from jaxtide.radial.love import quality_factor, shown_complex
 from jaxtide.radial.options import DEFAULT_SOLVER, Solver
 from jaxtide.radial.outcome import public_solve

@@ -8,9 +8,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxtide.model.node import Node, is_real, is_traced
+from jaxtide.model.status import Status
 from jaxtide.numerics.arrays import StatusCode, Values
 from jaxtide.radial.heat import MECHANISMS
-from jaxtide.radial.options import Status
 from jaxtide.tables import LEFT_OUT, Report, Tabulated, ends_of, table
 
 

@@ -27,11 +27,12 @@ from jaxtide.model.body import with_inertia
 from jaxtide.model.layers import ADVECTIONS
 from jaxtide.model.node import Node, static
 from jaxtide.model.orbit import narrowed
+from jaxtide.model.status import Status
 from jaxtide.numerics.arrays import Scalar
 from jaxtide.radial.entry import pose
 from jaxtide.radial.heat import MECHANISMS
 from jaxtide.radial.love import LoveNumbers, love_error, love_numbers
-from jaxtide.radial.options import Solver, Status
+from jaxtide.radial.options import Solver
 from jaxtide.storage.atomic import check_output
 from jaxtide.storage.programs import Program
 from jaxtide.study.interior import Interior

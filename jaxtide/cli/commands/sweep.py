@@ -18,8 +18,8 @@ from jaxtide.files.models.model_file import find_path
 from jaxtide.files.models.quantities import check_mixed, to_si, warn_of_bare, written_unit
 from jaxtide.files.samples import read_samples
 from jaxtide.files.text import parse_number
+from jaxtide.model.status import Status
 from jaxtide.model.unit_mistakes import needs_thousands
-from jaxtide.radial.options import Status
 from jaxtide.study.model import Model
 from jaxtide.sweep.points import BYTES_PER_POINT, MAX_AXIS, Points, check_size, make_points
 from jaxtide.sweep.run import NO_OVERWRITING, Job

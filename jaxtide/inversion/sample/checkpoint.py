@@ -17,7 +17,7 @@ from jaxtide.inversion.sample.record import Record
 from jaxtide.inversion.sample.survey import Survey
 from jaxtide.inversion.sample.target import Target
 from jaxtide.model.orbit import AnyOrbit
-from jaxtide.radial.options import Status
+from jaxtide.model.status import Status
 from jaxtide.storage.atomic import DAMAGE, load_arrays, save_arrays
 from jaxtide.storage.identity import (
     UNRECORDED,

@@ -15,7 +15,7 @@ from jaxtide.inversion.sample.checkpoint import Run
 from jaxtide.inversion.sample.posterior import Posterior, data_groups, log_likelihood, replicas
 from jaxtide.inversion.sample.survey import MOST_UNSOLVED
 from jaxtide.inversion.sample.target import Target, also_predicted
-from jaxtide.radial.options import Status
+from jaxtide.model.status import Status
 from jaxtide.storage.netcdf import provenance, variable_name
 from jaxtide.study.prediction import checks_of
 from jaxtide.study.priors import is_logarithmic

@@ -28,7 +28,7 @@ from jaxtide.inversion.sample.posterior import Posterior
 from jaxtide.inversion.sample.record import BLOCK, FIRST_STEP_SIZE, Record
 from jaxtide.inversion.sample.survey import MOST_UNSOLVED, Survey, survey
 from jaxtide.inversion.sample.target import Target
-from jaxtide.radial.options import Status
+from jaxtide.model.status import Status
 from jaxtide.storage.atomic import PathLike, check_output
 from jaxtide.storage.identity import running_version
 from jaxtide.study.model import Model

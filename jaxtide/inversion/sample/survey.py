@@ -18,7 +18,7 @@ from jaxtide.inversion.failures import NoValidDraw, commonest_failure
 from jaxtide.inversion.sample.offers import Offered, Offers
 from jaxtide.inversion.sample.proposal import Proposal, fit_proposal, in_parts, of_prior
 from jaxtide.inversion.sample.target import Target
-from jaxtide.radial.options import Status, has_failed, is_impossible
+from jaxtide.model.status import Status, has_failed, is_impossible
 
 MOST_UNSOLVED = 1e-3
 """The share of the posterior that failed solves may hide."""
