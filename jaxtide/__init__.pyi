@@ -1,7 +1,10 @@
 # The public names. lazy_loader reads this list, and so do editors and type checkers.
+from .closures.conduction import Conduction as Conduction
+from .closures.conduction import ConductionBalance as ConductionBalance
+from .closures.conduction import conduction_equilibrium as conduction_equilibrium
 from .closures.equilibrium import Equilibrium as Equilibrium
-from .closures.equilibrium import melt_equilibrium as melt_equilibrium
 from .closures.melt import MeltBalance as MeltBalance
+from .closures.melt import melt_equilibrium as melt_equilibrium
 from .closures.states import MeltStates as MeltStates
 from .closures.states import melt_states as melt_states
 from .errors import InputError as InputError

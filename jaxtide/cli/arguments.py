@@ -247,6 +247,13 @@ def _convert(command: ArgumentParser) -> None:
     command.add_argument("--core-density", metavar="X", help="of a liquid core, for a mantle that lacks one")
     command.add_argument("--radius", metavar="X", help="of the surface, if depths stop short of the centre")
     command.add_argument(
+        "--rigidity",
+        action="append",
+        default=[],
+        metavar="[LAYER=]X",
+        help="for a file that has none, such as 60GPa for its rock, and core=0 for a liquid; repeatable",
+    )
+    command.add_argument(
         "--rheology",
         action="append",
         default=[],

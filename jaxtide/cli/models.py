@@ -8,8 +8,7 @@ from typing import Any
 import jax
 
 from jaxtide.cli.rotation import asked_for
-from jaxtide.closures.equilibrium import Equilibrium, warn_if_coarse
-from jaxtide.closures.melt import SECTION
+from jaxtide.closures.balance import SECTION, Settled, failure_of
 from jaxtide.errors import InputError, SolveError, located, quietly, warn
 from jaxtide.files.models.model_file import find_path, load_model
 from jaxtide.files.models.quantities import noting_doubts, reading, to_si, warn_of_doubts
@@ -18,7 +17,7 @@ from jaxtide.model.cautions import new_cautions, warn_of
 from jaxtide.model.melt import SOFTENING_ONSET
 from jaxtide.model.node import on_host
 from jaxtide.model.orbit import with_lock
-from jaxtide.model.status import Status
+from jaxtide.model.status import Status, has_no_state
 from jaxtide.numerics.arrays import Values
 from jaxtide.radial.options import LATERAL_OPTIONS
 from jaxtide.storage.caches import use_compilation_cache
@@ -34,11 +33,16 @@ from jaxtide.study.inertia import (
 )
 from jaxtide.study.interior import Interior
 from jaxtide.study.model import Model
-from jaxtide.study.quantities import OF_THE_MELT
 from jaxtide.sweep.probes import with_inertia_decided
 from jaxtide.tides.entry import response_kind
 
-_SWITCHES = (f"{SECTION}.knots", f"{SECTION}.layer", "orbit.max_degree", "orbit.leading_order")
+_SWITCHES = (
+    f"{SECTION}.knots",
+    f"{SECTION}.layer",
+    f"{SECTION}.kind",
+    "orbit.max_degree",
+    "orbit.leading_order",
+)
 
 
 def open_model(arguments: Namespace) -> Model:
@@ -138,44 +142,44 @@ def with_inertia_if_needed(work: Callable[[Model, Namespace], None], arguments: 
 
 
 def interior_of(model: Model, arguments: Namespace) -> Interior:
-    """Return the model as it stands, with its melt settled. It raises if there is no state."""
+    """Return the model as it stands, with any layer settled. It raises if there is no state."""
     if model.equilibrium is None:
-        return Interior(model.body, model.orbit, model.solved({}))
+        return model._start._replace(solved=model.solved({}))
     build = builder_of(model, [], {})
     leaves, solved = Program(_settle, build, brief=True)()
-    structure = jax.tree.structure(jax.eval_shape(lambda x: x.interior({}).melt, build))
+    structure = jax.tree.structure(jax.eval_shape(lambda x: x.interior({}).state, build))
     state = on_host(jax.tree.unflatten(structure, leaves))
+    if has_no_state(state.status):
+        raise SolveError(f"{arguments.model}: {failure_of(state)}")
     require_solved(state.status, arguments)
-    return Interior(state.body, model.orbit, solved, model.equilibrium, state)
+    return model._start._replace(body=state.body, solved=solved, state=state)
 
 
 def _settle(build: Builder) -> tuple[list[Values], dict[str, Any]]:
     """A stored program can return only lists and dicts."""
     interior = build.interior({})
-    return jax.tree.leaves(interior.melt), interior.solved
+    return jax.tree.leaves(interior.state), interior.solved
 
 
-def warn_of_melt(model: Model, interior: Interior, arguments: Namespace) -> None:
-    if interior.melt is None:
+def warn_of_state(model: Model, interior: Interior, arguments: Namespace) -> None:
+    if interior.state is None or interior.settings is None:
         return
-    warn_if_coarse(interior.melt)
+    interior.state._warn_if_coarse()
     found = new_cautions(interior_cautions(*interior[:2]), interior_cautions(model.body, model.orbit))
     # Near the base there is always some melt too scant to soften the rock, which does no harm.
-    warn_of([x for x in found if x.size > 2 * SOFTENING_ONSET], f"{arguments.model}: once the melt settles, ")
+    where = f"{arguments.model}: once the {interior.settings.subject} settles, "
+    warn_of([x for x in found if x.size > 2 * SOFTENING_ONSET], where)
 
 
-def melt_result(state: Equilibrium) -> dict[str, Any]:
-    numbers = {name: float(getattr(state, name)) for name in (*OF_THE_MELT, "power")}
-    return {"layer": state.layer, **numbers}
+def state_result(state: Settled) -> dict[str, Any]:
+    return {"layer": state.layer} | {name: float(getattr(state, name)) for name in state._reported}
 
 
-def melt_error(state: Equilibrium, finer: Equilibrium) -> float:
-    """The larger relative change in the mean and the greatest melt fraction."""
-    return max(abs(float(getattr(state, name) / getattr(finer, name)) - 1) for name in OF_THE_MELT)
-
-
-def melt_words(result: dict[str, Any]) -> str:
-    return (
-        f"{result['mean_melt_fraction']:.4g} on average and {result['greatest_melt_fraction']:.4g} at most,"
-        f" in equilibrium in {result['layer']}"
+def state_error(state: Settled, finer: Settled) -> dict[str, float]:
+    """The largest relative change in the numbers that are reported, under the name of what has settled."""
+    changes = (
+        abs(float(getattr(state, name) / getattr(finer, name)) - 1)
+        for name in state._reported
+        if getattr(finer, name)
     )
+    return {state._profile[0]: max(changes, default=0.0)}

@@ -81,11 +81,13 @@ def save_profiles(model: Model, interior: Interior, arguments: Namespace) -> Non
     }
     for name in (*MECHANISMS, "total") if heat else ():
         variables[f"heat_{name}"] = ("radius", np.asarray(getattr(heat, name)), {"units": "W/m^3"})
-    if interior.melt:
-        inside = np.repeat(body.names, len(radius) // count) == interior.melt.layer
-        melt = np.full(len(radius), np.nan)
-        melt[inside] = interior.melt.melt_fraction(np.asarray(radius)[inside])
-        variables["melt_fraction"] = ("radius", melt, {"units": "1"})
+    for name, unit in (("density", "kg/m^3"), ("gravity", "m/s^2"), ("pressure", "Pa")):
+        variables[name] = ("radius", np.asarray(getattr(body, name)(np.asarray(radius))), {"units": unit})
+    if state := interior.state:
+        (name, unit), values = state._profile, np.full(len(radius), np.nan)
+        inside = np.repeat(body.names, len(radius) // count) == state.layer
+        values[inside] = state._at(np.asarray(radius)[inside])
+        variables[name] = ("radius", values, {"units": unit})
     coordinates = {
         "radius": ("radius", np.asarray(radius), {"units": "m"}),
         "layer": ("radius", np.repeat(body.names, len(radius) // count)),

@@ -6,16 +6,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxtide.cli.models import melt_words, require_solved
+from jaxtide.cli.models import require_solved
 from jaxtide.errors import InputError
 from jaxtide.model.body import Body, varying_paths, where_it_varies
+from jaxtide.model.compression import needs_pressure
 from jaxtide.model.orbit import AnyOrbit, orbit_words
 from jaxtide.model.paths import numbers_of
 from jaxtide.model.summary import varying_table
 from jaxtide.numerics.harmonics import orders
 from jaxtide.radial.love import LoveNumbers, shown_complex
 from jaxtide.radial.options import Solver
-from jaxtide.tables import table
+from jaxtide.study.interior import Interior
+from jaxtide.study.observations import unit_of_path
+from jaxtide.tables import shown_unit, table
 from jaxtide.tides.rates import RATE_UNITS, RATE_WORDS, Rates, modes_table
 
 if TYPE_CHECKING:
@@ -35,7 +38,7 @@ _MOST_CROSS_TERMS = 8
 _MOST_OF_ONE_ORDER = 40
 
 
-def love_text(result: dict[str, Any]) -> str:
+def love_text(result: dict[str, Any], interior: Interior) -> str:
     suffix = f"{result['degree']}" + "' (load)" * result["load"]
     lines = [
         (name + suffix, shown_complex(result[name])) for name in ("kh" if "lateral" in result else "khl")
@@ -49,9 +52,7 @@ def love_text(result: dict[str, Any]) -> str:
         lines.append(("at the period of", f"the orbit, {2 * np.pi / result['frequency'] / 86400:.6g} days"))
     if "power" in result:
         lines.append(("power", f"{float(result['power']['total']) + 0.0:.5g} W"))
-    if "equilibrium" in result:
-        lines.append(("melt fraction", melt_words(result["equilibrium"])))
-        lines.append(("other states", "not sought; jaxtide states lists them all"))
+    lines += interior.state._words() if interior.state else []
     lines += [
         ("mass", f"{result['mass']:.6g} kg"),
         ("moment of inertia", f"{result['moment_of_inertia']:.5f} MR^2"),
@@ -61,18 +62,31 @@ def love_text(result: dict[str, Any]) -> str:
     if result["degree"] == 1:
         lines.append(("frame", "the body's own centre of mass"))
     for path, value in result["solved"].items():
-        lines.append((path, f"{value:.6g}{'' if path.endswith('.scale') else ' kg/m^3'}, to meet the mass"))
+        lines.append((path, f"{value:.6g} {shown_unit(unit_of_path(path))}".strip() + ", to meet the mass"))
     lines += [
         (f"relative error, {name.replace('_', ' ')}", f"{x:.1e}")
         for name, x in result.get("error", {}).items()
     ]
 
-    rows = [[x["name"], round(x["radius"] / 1e3, 3), *list(x.values())[2:]] for x in result["layers"]]
-    headers = ["layer", "radius (km)", "density (kg/m^3)"]
+    # The pressure is shown only where it matters, since the table is wide enough.
+    units = {"density": ("density (kg/m^3)", 1.0), "mass_fraction": ("mass (%)", 0.01)}
+    if needs_pressure(interior.body):
+        units["pressure"] = "P at top (GPa)", 1e9
+        lines.append(("central pressure", f"{result['central_pressure'] / 1e9:.5g} GPa"))
+    rows = [
+        [
+            x["name"],
+            round(x["radius"] / 1e3, 3),
+            *(x[name] / size for name, (_, size) in units.items()),
+            *(x[name] for name in result.get("power", ())),
+        ]
+        for x in result["layers"]
+    ]
+    headers = ["layer", "radius (km)", *(heading for heading, _ in units.values())]
     if len(rows) > _MOST_LISTED:
         rows = [*rows[:5], [f"({len(rows) - 10} more in --json)"] + [""] * (len(rows[0]) - 1), *rows[-5:]]
     if "power" in result:
-        rows.append(["all", "", "", *map(float, result["power"].values())])
+        rows.append(["all", "", *[""] * len(units), *map(float, result["power"].values())])
         headers += [f"{name} (W)" for name in result["power"]]
     tables = [table(lines), table(rows, headers)]
     if "advection" in result:

@@ -3,7 +3,7 @@
     4π r² ρl Λ q = the heat made below r          q = a² φ³ (ρs − ρl) g / (50 ηl)
 
 Places are fractions of the thickness of a partial melt, whose `melt_fraction` is a `Graded`. The
-last functions place that table's knots, and pass smooth profiles to and from it.
+last functions place that table's knots.
 """
 
 from collections.abc import Callable
@@ -13,6 +13,8 @@ from typing import cast
 import jax.numpy as jnp
 import numpy as np
 
+from jaxtide.closures.balance import MOST_KNOTS, walls_of
+from jaxtide.closures.tables import interpolate
 from jaxtide.model.body import Body, unchecked_mass
 from jaxtide.model.cells import MASS_NODES, MASS_WEIGHTS
 from jaxtide.model.graded import Graded, nodes_in
@@ -29,13 +31,12 @@ _CENTRE = 0.01
 """Within this share of a central layer the heat is uniform, and the solver's steps are too long to say so."""
 
 DEFAULT_KNOTS = 49
-FEWEST_KNOTS, MOST_KNOTS = 9, 1025
 _LEAST_GAP = 1e-12
 
 
 @dataclass(frozen=True)
 class Column(Node):
-    """The layer of a `body` through which melt rises, with the `latent_heat` in J/kg."""
+    """The layer of a `resolved` body through which melt rises, with the `latent_heat` in J/kg."""
 
     body: Body
     latent_heat: Scalar
@@ -47,7 +48,7 @@ class Column(Node):
 
     @property
     def bottom(self) -> Scalar:
-        return self.body.layers[self.index - 1].radius if self.index else 0.0
+        return walls_of(self.body, self.index)[0]
 
     def radius(self, fraction: Values) -> Values:
         return self.bottom + (self.layer.radius - self.bottom) * fraction
@@ -87,7 +88,8 @@ class Column(Node):
             fraction, read_at = jnp.maximum(fraction, _OFF_CENTRE), jnp.maximum(fraction, _CENTRE)
         # The mean heat per volume is smooth down to the bottom, and its logarithm keeps it positive.
         mean_heat = jnp.log(jnp.maximum(powers[1:] / self.volume(places), _NO_HEAT))
-        power = powers[0] + self.volume(fraction) * jnp.exp(interpolate(places, mean_heat, read_at))
+        mean_heat = interpolate(np.cbrt(places), mean_heat, jnp.cbrt(jnp.maximum(read_at, 1e-300)))
+        power = powers[0] + self.volume(fraction) * jnp.exp(mean_heat)
         return jnp.cbrt(power / self.capacity(fraction) + LEAST_MELT**3)
 
 
@@ -120,35 +122,3 @@ def _divided(knots: Values, count: int) -> Values:
     """The inner knots, with each stretch cut evenly so that there are about `count`."""
     shares = np.linspace(0, 1, -(-count // (len(knots) - 1)), endpoint=False)
     return (knots[:-1, None] + (knots[1:] - knots[:-1])[:, None] * shares).ravel()[1:]
-
-
-def with_middles(entries: Values) -> Values:
-    """A table's knots or values, and then those at the middle of each stretch."""
-    return jnp.concatenate([entries, (entries[:-1] + entries[1:]) / 2])
-
-
-def tabulate_melt(knots: Values, samples: Values) -> Values:
-    """The table for a profile that has these `samples` at `with_middles(knots)`.
-
-    Its lines keep the profile's mean and not its values at the knots, so the heat is right to fourth order.
-    """
-    at_knots, at_middles = samples[: len(knots)], samples[len(knots) :]
-    missed = jnp.pad(2 / 3 * (at_middles - (at_knots[:-1] + at_knots[1:]) / 2), 1, mode="edge")
-    widths = jnp.pad(jnp.diff(knots), 1, mode="edge")
-    # A half between like stretches, and nothing beside a sliver, across which the table must not jump.
-    weights = widths[:-1] * widths[1:] / (widths[:-1] ** 2 + widths[1:] ** 2)
-    return at_knots + weights * (missed[:-1] + missed[1:])
-
-
-def interpolate(places: np.ndarray, values: Values, fraction: Values) -> Values:
-    """By the cubic through the nearest four `places`, in the cube root of the height."""
-    nodes, wanted = np.cbrt(places), jnp.cbrt(jnp.maximum(fraction, 1e-300))
-    first = jnp.clip(jnp.searchsorted(nodes, wanted, method="compare_all") - 2, 0, len(nodes) - 4)
-    near = [jnp.asarray(nodes)[first + i] for i in range(4)]
-    total = jnp.zeros_like(wanted)
-    for i in range(4):
-        term = values[first + i]
-        for other in near[:i] + near[i + 1 :]:
-            term = term * (wanted - other) / (near[i] - other)
-        total = total + term
-    return total

@@ -14,9 +14,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxtide.closures.balance import pose_given
 from jaxtide.closures.drainage import DEFAULT_KNOTS, LEAST_MELT, outflow
-from jaxtide.closures.equilibrium import Equilibrium, given_balance, state_of, warn_if_coarse
-from jaxtide.closures.melt import MeltClosure, pose_melt
+from jaxtide.closures.equilibrium import Equilibrium
+from jaxtide.closures.melt import MeltBalance, MeltClosure
 from jaxtide.errors import InputError, SolveError
 from jaxtide.model.body import Body, with_inertia
 from jaxtide.model.closure import Update
@@ -110,7 +111,7 @@ def melt_states(
     Returns:
         Each `Equilibrium`, from the coldest, and the curves in W of heat made and heat carried away.
     """
-    return all_states(*pose_melt(body, orbit, given_balance(layer, latent_heat, basal_power, knots), solver))
+    return all_states(*pose_given(body, orbit, MeltBalance(layer, latent_heat, basal_power, knots), solver))
 
 
 def all_states(closure: MeltClosure, body: Body) -> MeltStates:
@@ -132,7 +133,7 @@ def all_states(closure: MeltClosure, body: Body) -> MeltStates:
     excess = np.array([x.excess for x in profiles])
     states = [_state(closure, body, at(x)) for x in _crossings(lambda level: at(level).excess, excess)]
     for state in states:
-        warn_if_coarse(state)
+        state._warn_if_coarse()
     made = np.array([outflow(x.update.by_products) for x in profiles])
     return MeltStates(tuple(states), _LEVELS.copy(), made, made * np.exp(-3 * excess))
 
@@ -184,6 +185,6 @@ def _state(closure: MeltClosure, body: Body, profile: _Profile) -> Equilibrium:
     values, drops = profile.values, _PROBE * profile.values
     slopes = (needed(values) - [needed(values - drop) for drop in np.diag(drops)]) / drops[:, None]
     state = on_host(
-        jax.jit(state_of)(closure, body, values, profile.update.by_products, profile.update.status)
+        jax.jit(MeltClosure.state)(closure, body, values, profile.update.by_products, profile.update.status)
     )
     return replace(state, stable=bool(np.linalg.eigvals(slopes).real.max() < 1))

@@ -14,7 +14,7 @@ from jaxtyping import PyTree
 from jaxtide.inversion.basins import merge_basins
 from jaxtide.inversion.coordinates import Coordinates
 from jaxtide.inversion.misfit import Misfit
-from jaxtide.inversion.problem import Inversion, cost_of, has_many_solves, is_costly, misfit_of, settles
+from jaxtide.inversion.problem import Inversion, balance_of, cost_of, has_many_solves, is_costly, misfit_of
 from jaxtide.numerics.arrays import Values
 from jaxtide.numerics.devices import on_accelerator
 from jaxtide.radial.options import Solver
@@ -143,7 +143,7 @@ class Objective:
         self.is_costly, is_split = is_costly(inversion), has_many_solves(inversion)
         misfit = misfit if is_split else replace(misfit, searched=misfit.reported)
         # The batch only saves the cost of a call, which such bodies hardly feel.
-        batch = 1 if settles(inversion) or self.is_costly else _BATCH
+        batch = 1 if balance_of(inversion) or self.is_costly else _BATCH
         fixed, shape = (misfit, Coordinates.of(inversion.free)), (batch, self.size)
         solves = _SOLVES_IN_GRADIENT * cost_of(inversion, misfit.searched)
         self._evaluate = in_bulk(_with_derivatives, fixed, shape, solves, _ROWS_PER_START * starts)

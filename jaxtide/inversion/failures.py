@@ -6,7 +6,8 @@ import jax
 import numpy as np
 
 from jaxtide.errors import SolveError, warn
-from jaxtide.inversion.problem import Inversion, settles
+from jaxtide.inversion.problem import Inversion, balance_of
+from jaxtide.model.body import for_solver
 from jaxtide.model.status import Status, has_failed
 from jaxtide.radial.mesh import step_limit
 from jaxtide.radial.options import MAX_STEPS, Problem, Solver
@@ -25,12 +26,12 @@ def with_more_steps(inversion: Inversion) -> Solver:
     solver, degree = inversion.solver, max(x.degree for x in inversion.observed.values())
     problem, structures = Problem(degree, False, replace(solver, max_steps=None)), []
     jax.eval_shape(
-        lambda values: structures.append(structure_of(problem, inversion.build(values))),
+        lambda values: structures.append(structure_of(problem, for_solver(inversion.build(values)))),
         dict.fromkeys(inversion.free, 1.0),
     )
     usual = step_limit(structures[0])
     steps = max(_MORE_STEPS * (solver.max_steps or usual), usual)
-    if settles(inversion):  # settling had far fewer than the usual, and its derivatives pay for each
+    if balance_of(inversion):  # settling had far fewer than the usual, and its derivatives pay for each
         steps = max(_MORE_STEPS * (solver.max_steps or 0), -(-usual // structures[0].runs))
     steps = min(steps, MAX_STEPS)
     warn(
@@ -48,12 +49,13 @@ class NoValidDraw(SolveError):
         advice = (
             f"{has_failed(status).mean():.0%} of the solves failed: {self.failure.message}"
             if self.failure
-            else "check that the priors keep the radii in order, the solved density positive and the orbit"
+            else "check that the priors keep the radii in order, the mass within reach and the orbit"
             " possible, that the body dissipates if Q is observed,"
             " and that any rheology of your own solves alone"
         )
-        if (stateless := (status == Status.NO_MELT_STATE).mean()) > 0.5:
-            advice = f"in {stateless:.0%} of them {Status.NO_MELT_STATE.message}"
+        for cause in (Status.NO_MELT_STATE, Status.SHELL_MELTS, Status.CANNOT_STAND):
+            if (share := (status == cause).mean()) > 0.5:
+                advice = f"in {share:.0%} of them {cause.message}"
         super().__init__(f"almost no draw from the priors gives a body with a finite misfit; {advice}")
 
     def __reduce__(self) -> tuple[type, tuple[str, ...]]:

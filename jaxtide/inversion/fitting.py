@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtrc
 from threadpoolctl import threadpool_limits
 
-from jaxtide.closures.melt import ONE_STATE
+from jaxtide.closures.balance import Balance
 from jaxtide.errors import check_count, warn
 from jaxtide.inversion import descent
 from jaxtide.inversion.descent import CLEARANCE, Objective
@@ -23,11 +23,11 @@ from jaxtide.inversion.problem import (
     warn_of_cautions,
     with_inertia_taken,
 )
-from jaxtide.model.status import Status, has_failed, is_impossible
+from jaxtide.model.status import Status, has_failed, has_no_state, is_impossible
 from jaxtide.study.inertia import WITH_INERTIA
 from jaxtide.study.model import Model
 from jaxtide.study.observations import Observation
-from jaxtide.study.quantities import OF_THE_MELT, beyond_limits
+from jaxtide.study.quantities import OF_STATE, QUANTITIES, balance_in, beyond_limits
 from jaxtide.study.summary import comparison
 from jaxtide.tables import Report, Resolved, Tabulated, filled_table, shown_share, shown_unit, table
 
@@ -91,7 +91,7 @@ class Fit(Optimum):
         units: The unit of each parameter.
         problems: Each reason not to rely on the fit, with advice.
         impossible_share: The share of the starting candidates that gave no valid body or orbit.
-        no_state_share: The share, counted in that, whose melt has no state of equilibrium.
+        no_state_share: The share, counted in that, whose layer has no state of equilibrium.
         dynamic: Whether the tides had inertia.
     """
 
@@ -111,9 +111,9 @@ class Fit(Optimum):
             self._interior(self.units),
             comparison(self.observed, self.predicted, 10 * CLEARANCE),
         ]
-        if all(name in self.predicted for name in OF_THE_MELT):
-            parts.append(table((name.replace("_", " "), self.predicted[name]) for name in OF_THE_MELT))
-            parts.append(ONE_STATE)
+        if balance := balance_in(self.predicted):
+            parts.append(table((_with_unit(name), self.predicted[name]) for name in OF_STATE[balance.kind]))
+            parts += filter(None, [balance.caveat])
         if self.dynamic:
             parts.append(WITH_INERTIA)
         if len(self.optima) > 1:
@@ -129,12 +129,16 @@ class Fit(Optimum):
                 " Sample to see the range."
             )
         if self.impossible_share:
-            cause = f", counting the {shown_share(self.no_state_share)} where the melt has no state below 0.3"
+            cause = f", counting the {shown_share(self.no_state_share)} where {(balance or Balance).lack}"
             parts.append(
                 f"{shown_share(self.impossible_share)} of the range searched is impossible"
                 f"{cause if self.no_state_share else ''}."
             )
         return [*parts, *(f"WARNING: {problem}" for problem in self.problems)]
+
+
+def _with_unit(name: str) -> str:
+    return f"{name.replace('_', ' ')} ({QUANTITIES[name].unit})".removesuffix(" (1)")
 
 
 _CANDIDATES_PER_START = 32
@@ -183,7 +187,7 @@ def fit(problem: Model | Inversion, *, starts: int = 64, seed: int = 0) -> Fit:
         units={name: unit_of(inversion, name) for name in (*best.parameters, *best.solved)},
         problems=problems,
         impossible_share=float(is_impossible(objective.statuses[0]).mean()),
-        no_state_share=float(np.mean(objective.statuses[0] == Status.NO_MELT_STATE)),
+        no_state_share=float(np.mean(has_no_state(objective.statuses[0]))),
         dynamic=bool(example_of(inversion).body.dynamic),
     )
 

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxtide.closures.balance import Balance
 from jaxtide.errors import InputError, located, quietly, warn
 from jaxtide.inversion.coordinates import Coordinates
 from jaxtide.inversion.misfit import Data, Misfit, OwnFunctions
@@ -36,7 +37,7 @@ from jaxtide.study.inertia import (
     effects,
     reason_for_inertia,
 )
-from jaxtide.study.interior import Interior
+from jaxtide.study.interior import MASS, Interior
 from jaxtide.study.model import Model, priors_of
 from jaxtide.study.observations import (
     Component,
@@ -124,7 +125,7 @@ class Inversion:
             warn(warning)
         if not self.model:  # which has warned of them
             warn_of(data_mistakes(self.observed))
-        if self.model and self.model.solve_for:
+        if self.model and self.model.solve_for and MASS not in self.free:
             for name in (name for name, x in meanings_of(self.observed).items() if x.quantity == "mass"):
                 warn(f"the datum {name} constrains nothing, since [mass] fixes the mass; keep one of the two")
         vars(self)["_token"] = uuid.uuid4()
@@ -161,7 +162,7 @@ class Inversion:
             Each in SI, by name, with `k2_real`, `k2_imag`, `Q`, `h2`, `power` and `mass` among them. They are
             NaN where the body is impossible. A vector of your own is there whole too.
         """
-        wanted = Wanted.of(with_standard(meanings_of(self.observed), self._example.orbit, settles(self)))
+        wanted = Wanted.of(with_standard(meanings_of(self.observed), self._example.orbit, balance_of(self)))
         values = predict(_own_functions(self), self._by_name(parameters), wanted).values
         vectors: dict[str, list[Values]] = {}
         for name in (name for name, x in self.observed.items() if isinstance(x.quantity, Component)):
@@ -175,7 +176,7 @@ class Inversion:
     def log_likelihood(self, parameters: Parameters) -> Values:
         """The normalised log likelihood.
 
-        It is −inf for an impossible body or orbit, for melt that has no state, and beyond a limit. So it is
+        It is −inf for an impossible body or orbit, for a layer that has no state, and beyond a limit. So it is
         where a solve fails, which gives a warning unless the call is traced; `status` tells them apart.
         """
         value, status = self._functions.likelihood_and_status(self._by_name(parameters))
@@ -291,7 +292,7 @@ def example_of(inversion: Inversion, check: bool = False) -> Interior:
 
     if model := _whole_model(inversion):
         orbit = with_modes(model.orbit, modes_of(model, values_of_priors(inversion.free)))
-        return example(Interior(model.body, orbit, {}, model.equilibrium))
+        return example(model._start._replace(orbit=orbit))
     try:
         # JAX would keep the trace of a function that it has seen, which may be from before an edit.
         return jax.eval_shape(traced, dict.fromkeys(inversion.free, 1.0))
@@ -340,7 +341,7 @@ def _reason_for_inertia(inversion: Inversion, body: Body) -> str | None:
 
 def misfit_of(inversion: Inversion, solver: Solver, also: Mapping[str, Meaning] | None = None) -> Misfit:
     """Pose the problem in its free parameters. It reports `predictions_of` it, its checks and `also`."""
-    checks = checks_of(example_of(inversion).orbit, settles(inversion))
+    checks = checks_of(example_of(inversion).orbit, balance_of(inversion))
     reported = Wanted.of({**(also or {}), **predictions_of(inversion), **checks})
     model = replace(_traceable(inversion), solver=solver)
     return Misfit(model, inversion._data, _searched(inversion, meanings_in(inversion)), reported)
@@ -365,9 +366,9 @@ def _own_functions(inversion: Inversion) -> OwnFunctions:
     return OwnFunctions(inversion.build, inversion.orbit, inversion.model, inversion.solver)
 
 
-def settles(inversion: Inversion) -> bool:
-    """Whether it is that of a model with an equilibrium."""
-    return bool(inversion.model and inversion.model.equilibrium)
+def balance_of(inversion: Inversion) -> Balance | None:
+    """Return the settings of its model's equilibrium, if it has one."""
+    return inversion.model.equilibrium if inversion.model else None
 
 
 def has_many_solves(inversion: Inversion) -> bool:
@@ -382,7 +383,7 @@ def cost_of(inversion: Inversion, wanted: Wanted) -> int:
     kind = response_kind(body, orbit.librating)
     of_orbit = kind.cost(orbit._modes)
     own = of_orbit if needs.modes or needs.heat else kind.cost_of_a_tide * max(len(needs.tides), 1)
-    return own + 2 * needs.libration + settles(inversion) * SOLVES_TO_SETTLE * of_orbit
+    return own + 2 * needs.libration + bool(balance_of(inversion)) * SOLVES_TO_SETTLE * of_orbit
 
 
 def is_costly(inversion: Inversion) -> bool:
@@ -392,7 +393,7 @@ def is_costly(inversion: Inversion) -> bool:
 
 def predictions_of(inversion: Inversion) -> dict[str, Meaning]:
     """List the data and the standard observables, in order."""
-    return with_standard(meanings_in(inversion), inversion._example.orbit, settles(inversion))
+    return with_standard(meanings_in(inversion), inversion._example.orbit, balance_of(inversion))
 
 
 def meanings_in(inversion: Inversion) -> dict[str, Meaning]:

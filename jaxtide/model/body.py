@@ -4,7 +4,7 @@ import copy
 import math
 import operator
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -20,6 +20,7 @@ from jaxtide.model.compression import is_resolved
 from jaxtide.model.graded import has_plain_numbers, is_graded
 from jaxtide.model.hydrostatics import Interpolated, strata_of
 from jaxtide.model.layers import VISCOSITIES, Layer, Solid, describe_layer, with_shear_law
+from jaxtide.model.melting import with_melt
 from jaxtide.model.node import (
     Node,
     check_real,
@@ -128,10 +129,26 @@ class Body(Node, Tabulated):
         Returns:
             The new body.
         """
+        return self._with_each(layer, lambda x: with_shear_law(x, rheology, numbers))
+
+    def with_melt(self, layer: str | int, **numbers: Scalar) -> "Body":
+        """Copy the body with a `Solid` that has a `melt_fraction`, as a converted one may, made a `PartialMelt`.
+
+        Args:
+            layer: An index or a name, which may stand for several layers as in `with_rheology`.
+            **numbers: The fields of `PartialMelt` in SI. The layer keeps its melt, its moduli and its bulk
+                density, so give its `grain_size`, `biot_exponent`, `rock_viscosity` and those of the fluid.
+
+        Returns:
+            The new body.
+        """
+        return self._with_each(layer, lambda x: with_melt(x, numbers))
+
+    def _with_each(self, layer: str | int, change: Callable[[Layer], Layer]) -> "Body":
         layers = list(self.layers)
         for index in find_layers(self.names, layer):
             with located(describe_layer(layers[index].name, index)):
-                layers[index] = with_shear_law(layers[index], rheology, numbers)
+                layers[index] = change(layers[index])
         return marked(replace(self, layers=layers), self._is_unsettled)
 
     def layer_at(self, layer: str | int, fraction: Reals) -> Layer:

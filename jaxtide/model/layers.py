@@ -82,7 +82,7 @@ class Layer(Node):
     phase: ClassVar[Phase]
     radius: Scalar = number("m", uniform=True)
     name: str | None = dataclasses.field(default=None, kw_only=True, metadata={"static": True})
-    temperature: Property = number("K", default=None, kw_only=True)
+    temperature: Property = dataclasses.field(default=None, kw_only=True, metadata=number("K").metadata)
 
     def material(self, frequency: Scalar) -> Material:
         """A uniform layer's properties at a positive `frequency` in rad/s."""

@@ -120,7 +120,7 @@ def _under_pressure(layers: Sequence[Layer], groups: list[Layer]) -> Iterator[La
     # The tables no longer show a fault in the laws' own numbers.
     are_valid = per_layer(lambda layer: all_hold(layer.rules()), layers).all()
     strata = replace(strata, density=strata.density * library.where(are_valid, 1, np.nan))
-    squeeze = np.ones(strata.density.shape)
+    squeeze: Values = np.ones(strata.density.shape)
     if nodes_in(layers, EquationOfState):
         closure = PressureClosure.of(layers, cells_of_groups)
         x = close(closure, strata)[0]

@@ -28,7 +28,7 @@ from jaxtide.model.node import (
     static,
 )
 from jaxtide.model.rules import Rule
-from jaxtide.numerics.arrays import Scalar, Values
+from jaxtide.numerics.arrays import Flag, Scalar, Values
 
 _UNITS = {"modulus": "Pa", "viscosity": "Pa s"}
 BAND_EXPONENT = Range(0, 1, "at least 0 and below 1", includes_low=True)
@@ -150,7 +150,8 @@ class ExtendedBurgers(Maxwell):
     maxwell_time: Property = number("s", default=None)
 
     def compliance(self, frequency: Scalar) -> Scalar:
-        locked, log_rate = False, jnp.log(frequency)
+        locked: Flag = False
+        log_rate = jnp.log(frequency)
         if self.maxwell_time is not None:
             locked, (modulus, viscosity) = _without_infinities(self.modulus, self.viscosity)
             log_rate += jnp.log(viscosity / (modulus * self.maxwell_time))

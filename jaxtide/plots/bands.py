@@ -11,8 +11,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from jaxtide.inversion.sample.posterior import Posterior
+from jaxtide.model.body import resolved
 from jaxtide.plots.bodies import label_property
-from jaxtide.plots.layers import local_numbers, unit_of_field
+from jaxtide.plots.layers import local_number, unit_of_field
 from jaxtide.plots.sources import Build, Source, builder, check_posterior, chosen_draws, first_draw
 from jaxtide.plots.style import LEVELS, POSTERIOR, SHARES, legend_above, new_axes
 from jaxtide.plots.vertical import DepthRange, Vertical
@@ -104,12 +105,12 @@ def _values_at(
     ]
 
     def of_draw(draw: Mapping[str, jax.Array], own_edges: jax.Array) -> dict[int, jax.Array]:
-        found = {}
-        for index, (layer, reach) in enumerate(zip(build(draw).layers, reaches, strict=True)):
+        found, body = {}, resolved(build(draw))
+        for index, (layer, reach) in enumerate(zip(body.layers, reaches, strict=True)):
             fraction = (places[reach] - own_edges[index]) / (own_edges[index + 1] - own_edges[index])
-            numbers = local_numbers(layer, jnp.clip(fraction, 0, 1))
-            if field in numbers or (field in _ZERO_IN_A_SOLID and layer.phase == "solid"):
-                value = numbers[field][0] if field in numbers else 0.0
+            number = local_number(body, index, jnp.clip(fraction, 0, 1), field)
+            if number or (field in _ZERO_IN_A_SOLID and layer.phase == "solid"):
+                value = number[0] if number else 0.0
                 found[index] = jnp.where((fraction >= 0) & (fraction <= 1), value, jnp.nan)
         return found
 

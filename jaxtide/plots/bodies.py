@@ -9,14 +9,14 @@ from matplotlib.patches import Patch
 
 from jaxtide.closures.states import MeltStates
 from jaxtide.errors import InputError, check_count, suggest
-from jaxtide.model.body import Body, varying_fields, varying_paths, warn_if_unsettled
+from jaxtide.model.body import Body, resolved, varying_fields, varying_paths, warn_if_unsettled
 from jaxtide.model.graded import probe_fractions
 from jaxtide.model.melt import MELT_FRACTION
 from jaxtide.model.orbit import AnyOrbit
 from jaxtide.model.paths import numbers_of
 from jaxtide.numerics.arrays import Values
 from jaxtide.plots.labels import mechanism_words, path_words
-from jaxtide.plots.layers import MOST_NAMED, LayerNames, local_numbers, profiles, unit_of_field
+from jaxtide.plots.layers import MOST_NAMED, LayerNames, local_number, profiles, unit_of_field
 from jaxtide.plots.style import (
     BLANK,
     COLOURS,
@@ -92,7 +92,8 @@ def plot_property(
 
     Args:
         body: The interior.
-        field: The number's path within a layer, such as "melt_fraction" or "shear.viscosity".
+        field: The number's path within a layer, such as "melt_fraction" or "shear.viscosity"; or
+            "pressure", "gravity" or "temperature".
         ax: The axes to draw on; by default, those of a new figure.
         depth_range: The least and the greatest depth to draw, in m. By default y is the whole radius.
 
@@ -100,10 +101,18 @@ def plot_property(
         The axes, with x in SI, whatever the unit of its ticks, and y in km.
     """
     unit, radii, values = unit_of_field(_checked_body(body), field), [], []
-    for layer, (radius, _) in zip(body.layers, profiles(body), strict=True):
-        numbers = local_numbers(layer, probe_fractions(layer))
-        radii.append(radius)
-        values.append(np.broadcast_to(numbers[field][0] if field in numbers else np.nan, radius.shape))
+    body = resolved(body)
+    for index, (layer, (radius, _)) in enumerate(zip(body.layers, profiles(body), strict=True)):
+        # The pressure and the gravity curve even where the layer is uniform.
+        fractions = (
+            probe_fractions(layer)
+            if len(body.layers) > MOST_NAMED
+            else np.union1d(probe_fractions(layer), np.linspace(0, 1, 65))
+        )
+        radii.append(radius[0] + (radius[-1] - radius[0]) * fractions)
+        values.append(
+            np.broadcast_to((local_number(body, index, fractions, field) or [np.nan])[0], fractions.shape)
+        )
     ax, vertical = new_axes(ax), Vertical.of(float(body.radius), depth_range)
     y = vertical.place(np.concatenate(radii))
     value = vertical.shown(y, np.concatenate(values))
@@ -292,7 +301,7 @@ def plot_varying(body: Body, path: str | None = None, ax: Axes | None = None, fr
         )
     index, field, varying = paths[path]
     values = np.asarray(varying.at(_LATITUDE[:, None], _LONGITUDE, fraction))
-    unit = next(x.unit for x in numbers_of(body.layers[index].at(fraction)) if ".".join(x.keys) == field)
+    unit = next(x.unit for x in numbers_of(body.layer_at(index, fraction)) if ".".join(x.keys) == field)
     ax, mesh = new_axes(ax, 6.8, 3.4), None
     if finite(values).size:
         limits = range_about(values[0, 0]) if is_constant(values) else (values.min(), values.max())

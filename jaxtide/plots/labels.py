@@ -20,7 +20,10 @@ _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _REWORDINGS = (
     (r"^orbit\.(?=period$|frequency$|eccentricity$)", "orbital."),
     (r"^orbit\.(?=obliquity$|perturber_mass$)", ""),
-    (r"^equilibrium\.(?=latent_heat$|basal_power$)", ""),
+    (r"^equilibrium\.(?=latent_heat$|basal_power$|conductivity$)", ""),
+    (r"^equilibrium\.exponent$", "conductivity.exponent"),
+    (r"\.density\.(density|bulk|shear)$", r".\1,.at.no.pressure"),
+    (r"\.density\.(?=bulk|shear)", "."),
     (r"^orbit\.spin$", "spin / mean motion"),
     (r"\.value(?=\.|$)", ""),
     (r"\.harmonics\.(\d+)\.(-?\d+)$", r",.c(\1,\2)"),

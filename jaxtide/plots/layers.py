@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
-import jax
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -14,27 +13,34 @@ from matplotlib.transforms import IdentityTransform, offset_copy
 from scipy.optimize import isotonic_regression
 
 from jaxtide.errors import InputError, suggest
-from jaxtide.model.body import Body
-from jaxtide.model.graded import Graded, probe_fractions
+from jaxtide.model.body import Body, resolved
+from jaxtide.model.graded import Graded, probe_fractions, replacing
 from jaxtide.model.layers import Layer, PartialMelt
 from jaxtide.model.melt import ROCK_OVER_REFERENCE
+from jaxtide.model.node import library_of
 from jaxtide.model.paths import numbers_of
 from jaxtide.plots.labels import literal
 from jaxtide.plots.style import LINE_HEIGHT, SMALLEST_FONT, make_room, size_in_points, small_font, text_width
 
 _MODULI = ("shear", "bulk", "drained_bulk")
+_OF_THE_BODY = {"pressure": "Pa", "gravity": "m/s^2"}
 MOST_NAMED = 100
 _LONGEST_NAME = 26
 
 
-def local_numbers(layer: Layer, fractions: Any) -> dict[str, tuple[Any, str]]:
-    """Every number that a layer has or implies, at these fractions, with its unit. It may be traced."""
+def local_number(body: Body, index: int, fractions: Any, field: str) -> tuple[Any, str] | None:
+    """A number at some fractions of a layer of a `resolved` body, and its unit, if it has that. It may be traced."""
+    if field not in _OF_THE_BODY:
+        return _numbers_in(body.layers[index], fractions).get(field)
+    bottom, top = body.layers[index - 1].radius if index else 0.0, body.layers[index].radius
+    radius = library_of((body, fractions)).minimum(bottom + (top - bottom) * fractions, top)
+    return getattr(body, field)(radius), _OF_THE_BODY[field]
+
+
+def _numbers_in(layer: Layer, fractions: Any) -> dict[str, tuple[Any, str]]:
+    """Every number that a layer has or implies, with its unit."""
     local = layer.at(fractions)
-    with_laws = jax.tree.map(
-        lambda x: x.value_at(fractions) if isinstance(x, Graded) else x,
-        layer,
-        is_leaf=lambda x: isinstance(x, Graded),
-    )
+    with_laws = replacing(layer, Graded, lambda x: x.value_at(fractions))
     views = [with_laws, local, *([local.as_porous()] if isinstance(local, PartialMelt) else [])]
     numbers = {".".join(x.keys): (x.value, x.unit) for view in views for x in numbers_of(view)}
     # A modulus has two names, by whether its layer is elastic, and neither may leave out the other's layers.
@@ -46,15 +52,18 @@ def local_numbers(layer: Layer, fractions: Any) -> dict[str, tuple[Any, str]]:
     if isinstance(local, PartialMelt):
         numbers["reference_viscosity"] = local._reference(), "Pa s"
         numbers["rock_viscosity"] = local._reference() * ROCK_OVER_REFERENCE, "Pa s"
+    # A temperature is the layer's own, or else that of a viscosity.
+    for name in [name for name in numbers if name.endswith(".temperature")][:1]:
+        numbers.setdefault("temperature", numbers[name])
     del numbers["radius"]
     return {**numbers, "density": (local.density, "kg/m^3")}
 
 
 def unit_of_field(body: Body, field: str) -> str:
     """It refuses a field that no layer has."""
-    units: dict[str, str] = {}
-    for layer in body.layers:
-        units |= {name: unit for name, (_, unit) in local_numbers(layer, np.zeros(1)).items()}
+    units = dict(_OF_THE_BODY)
+    for layer in resolved(body).layers:
+        units |= {name: unit for name, (_, unit) in _numbers_in(layer, np.zeros(1)).items()}
         if isinstance(field, str) and field in units:
             return units[field]
     raise InputError(f"no layer has a number {field!r}; {suggest(field, units)}")
@@ -72,7 +81,7 @@ def graded_spans(body: Body) -> dict[str, tuple[float, float]]:
 
 def profiles(body: Body) -> Iterator[tuple[np.ndarray, Any]]:
     """Radii in km across each layer, and the layer with its graded numbers as arrays over them."""
-    for layer, (bottom, top) in zip(body.layers, pairwise(np.r_[0, body.radii] / 1e3), strict=True):
+    for layer, (bottom, top) in zip(resolved(body).layers, pairwise(np.r_[0, body.radii] / 1e3), strict=True):
         fractions = probe_fractions(layer)
         yield bottom + (top - bottom) * fractions, layer.at(fractions)
 

@@ -42,11 +42,12 @@ from jaxtide.plots.plane import PLANE_SIZE, plot_k2_plane, plot_predictions
 from jaxtide.plots.predictions import data_axes, data_size, misfits_height, panels_of, plot_data, plot_misfits
 from jaxtide.plots.sources import builder, first_draw
 from jaxtide.plots.style import grid_shape, is_constant, legend_above, thinned
-from jaxtide.plots.sweeps import MEAN_MELT, has_settled, plot_sweep, repeats
+from jaxtide.plots.sweeps import plot_sweep, repeats
 from jaxtide.plots.units import label_axis
 from jaxtide.plots.vertical import DepthRange
 from jaxtide.radial.functions import RadialSolution
 from jaxtide.storage.atomic import PathLike, check_output, writing
+from jaxtide.study.quantities import OF_STATE, balance_in
 from jaxtide.tides.results import Heat
 
 _SUFFIXES = (".png", ".pdf", ".svg")
@@ -237,10 +238,10 @@ def sweep_page(sweep: xr.Dataset, variables: Sequence[str] | None) -> Figure:
         with_its_datum = [other for other in varying if sweep[other].attrs == sweep[name].attrs]
         if not (is_constant(sample[name]) or repeats(sweep, name, [*_SWEPT, *with_its_datum])):
             varying.append(name)
-    melt = [MEAN_MELT] if has_settled(sweep) else []
+    settled = OF_STATE[balance.kind][:1] if (balance := balance_in(sweep)) else ()
     is_observed = any("libration" in name for name in varying)
     rocking = ["libration"] if "libration" in sweep.data_vars and not is_observed else []
-    variables = list(dict.fromkeys(variables or (*_SWEPT, *melt, *rocking, *varying)))
+    variables = list(dict.fromkeys(variables or (*_SWEPT, *settled, *rocking, *varying)))
     rows, columns = grid_shape(len(variables), 3)
     page = new_page(5.4 * columns, 4.2 * rows)
     for place, variable in enumerate(variables, 1):

@@ -12,9 +12,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
-from jaxtide.closures.melt import is_start
 from jaxtide.errors import InputError, suggest
-from jaxtide.model.status import Status
+from jaxtide.model.status import has_no_state
 from jaxtide.plots.labels import (
     EXCLUDED,
     curve_of,
@@ -49,7 +48,7 @@ from jaxtide.radial.heat import MECHANISMS
 from jaxtide.storage.netcdf import path_of, with_swept_coordinates
 from jaxtide.study.interior import RATE_PATHS
 from jaxtide.study.observations import Meaning, Observation, meanings_of
-from jaxtide.study.quantities import OF_DEGREE_TWO, QUANTITIES
+from jaxtide.study.quantities import OF_DEGREE_TWO, QUANTITIES, balance_in
 
 _MOST_POINTS = 360_000
 _NO_VALUE = "0.8"
@@ -58,7 +57,6 @@ _OUTLIER = 4
 _WITHIN_SIGMA = "within observed ± σ"
 _BEYOND_LIMIT = "excluded by a limit"
 _PREDICTED = "predicted_"
-MEAN_MELT = "mean_melt_fraction"
 _SAME_RATE = 1e-3
 """The relative difference within which a point of a sweep is at a datum's frequency."""
 
@@ -119,7 +117,7 @@ def plot_sweep(sweep: xr.Dataset, variable: str = "power", ax: Axes | None = Non
         handles += [_mark_map(ax, x, y, z, mark, paths) for mark in marks if z.count()]
     if not finite(sweep[variable]).size:
         say_instead(ax, "no finite value")
-    legend_above(ax, [*handles, *map(note, [*_melt_notes(sweep), *notes])])
+    legend_above(ax, [*handles, *map(note, [*_state_notes(sweep), *notes])])
     return ax
 
 
@@ -292,19 +290,21 @@ def _variable_words(sweep: xr.Dataset, variable: str) -> tuple[str, int]:
 def axis_words(sweep: xr.Dataset, path: str) -> str:
     model = stored_model(sweep.attrs) if has_settled(sweep) else None
     return path_words(path) + (
-        " at the start" if model and is_start(model.body, model.equilibrium, path_of(path)) else ""
+        " at the start"
+        if model and model.equilibrium and model.equilibrium._is_start(model.body, path_of(path))
+        else ""
     )
 
 
 def has_settled(sweep: xr.Dataset) -> bool:
     """Whether it is that of a model with an equilibrium."""
-    return MEAN_MELT in sweep
+    return balance_in(sweep) is not None
 
 
-def _melt_notes(sweep: xr.Dataset) -> list[str]:
-    """Why some points have no value, if it is that their melt has no state."""
-    count = int(np.sum(sweep.get("status", 0) == Status.NO_MELT_STATE))
-    return [f"points with no state of the melt: {count:,}"] if count else []
+def _state_notes(sweep: xr.Dataset) -> list[str]:
+    """Why some points have no value, if it is that their layer has no state."""
+    balance, count = balance_in(sweep), int(np.sum(has_no_state(sweep.get("status", 0))))
+    return [f"points with no state of the {balance.subject}: {count:,}"] if balance and count else []
 
 
 def repeats(sweep: xr.Dataset, variable: str, others: Sequence[str]) -> bool:

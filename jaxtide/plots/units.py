@@ -29,6 +29,7 @@ _CUSTOMARY = {
     "W": [(1e12, 1e12, "TW"), (1e9, 1e9, "GW"), (1e6, 1e6, "MW")],
     "W/m^2": [(0.01, 1, "W/m^2"), (1e-4, 1e-3, "mW/m^2")],
     "rad": [(3e-5, math.pi / 180, "degrees"), (1e-8, math.pi / 648_000, "arcsec")],
+    "m^3/mol": [(1e-8, 1e-6, "cm^3/mol")],
     "J/mol": [(1e3, 1e3, "kJ/mol")],
 }
 """For each SI unit, from the largest: the least value that suits a customary unit, its size and its name."""

@@ -18,7 +18,7 @@ import numpy as np
 
 import jaxtide
 from jaxtide import _source
-from jaxtide.closures.melt import SECTION, settling_layer
+from jaxtide.closures.balance import SECTION
 from jaxtide.model.body import Body
 from jaxtide.model.graded import Graded
 from jaxtide.model.orbit import AnyOrbit
@@ -68,8 +68,9 @@ def model_facts(model: Model) -> Facts:
         "tied": sorted(map(list, model.tied.items())),
         "mass": _plain(model.mass),
         "solve_for": model.solve_for,
-        f"{SECTION}.layer": equilibrium and body.names[settling_layer(body, equilibrium)],
-        f"{SECTION}.knots": equilibrium and int(equilibrium.knots),
+        f"{SECTION}.layer": equilibrium and body.names[equilibrium._index_in(body)],
+        f"{SECTION}.knots": equilibrium and int(vars(equilibrium)["knots"]),
+        f"{SECTION}.kind": equilibrium and equilibrium.kind,
     }
 
 
@@ -116,7 +117,7 @@ def _choices(path: str, part: Any) -> Iterator[tuple[str, Any]]:
             inner = getattr(part, field.name)
             if not field.metadata.get("static"):
                 yield from _choices(f"{path}.{field.name}", inner)
-            elif field.init and field.name != "name":
+            elif field.init and field.name not in ("name", "pressure_range"):
                 yield f"{path}.{field.name}", _plain(inner)
 
 

@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from jaxtide.closures.equilibrium import settled
+from jaxtide.closures.balance import SECTION, Balance, pose_balance, settled
 from jaxtide.closures.mass import MassClosure
-from jaxtide.closures.melt import SECTION, MeltBalance, MeltClosure, pose_melt, settling_layer
 from jaxtide.errors import InputError, located, quietly
 from jaxtide.model.body import Body, assign_body
+from jaxtide.model.compression import EquationOfState
+from jaxtide.model.graded import nodes_in
 from jaxtide.model.node import Node, holds_jax, static
 from jaxtide.model.orbit import AnyOrbit, assign_orbit, check_solvable, with_modes
-from jaxtide.model.paths import HARMONICS, Address
+from jaxtide.model.paths import HARMONICS, THICKNESS, Address
 from jaxtide.model.truncation import ModeTruncation
 from jaxtide.numerics.arrays import Scalar
 from jaxtide.radial.options import Solver
-from jaxtide.study.interior import Interior
+from jaxtide.study.interior import MASS, Interior
 from jaxtide.study.setup import Setup, is_scale, modes_of
 from jaxtide.tides.entry import response_kind
 
@@ -32,7 +33,7 @@ class Builder(Node):
     body: Body
     orbit: AnyOrbit
     mass: MassClosure | None
-    equilibrium: MeltBalance | None
+    equilibrium: Balance | None
     current: dict[str, Scalar]
     """The present value of each path that has an address."""
     addresses: tuple[tuple[str, Address], ...] = static()
@@ -49,16 +50,16 @@ class Builder(Node):
         if start.settings is None:
             return start
         state = settled(*self.posed(start))
-        interior = start._replace(body=state.body, melt=state)
+        interior = start._replace(body=state.body, state=state)
         return interior._replace(solved={path: interior.value_at(path) for path in start.solved})
 
-    def posed(self, start: Interior) -> tuple[MeltClosure, Body]:
+    def posed(self, start: Interior) -> tuple[Any, Body]:
         assert start.settings is not None
-        return pose_melt(start.body, start.orbit, start.settings, self.solver, self.mass)
+        return pose_balance(start.body, start.orbit, start.settings, self.solver, self._closing(start.mass))
 
     @quietly()
     def unsettled(self, values: Mapping[str, Scalar]) -> Interior:
-        """Leave the melt as the model gives it, which takes no solve."""
+        """Leave what settles as the model gives it, which takes no solve."""
         placed = self._placed(values)
         body, orbit, solved, settings = (
             assign_body(self.body, placed),
@@ -66,23 +67,21 @@ class Builder(Node):
             {},
             self.equilibrium,
         )
-        if self.mass and self.solve_for:
-            density = solved[self.solve_for] = self.mass.density(body)
-            if not holds_jax((self, values)) and not density > 0:
-                if self.mass.is_linear and density <= 0:
-                    raise InputError(
-                        "the rest of the body alone outweighs the mass, so"
-                        f" {self.solve_for} would be {density:.4g}"
-                    )
-                raise InputError(f"no value of {self.solve_for} gives the body this mass")
-            body = self.mass.with_density(body, density)
+        if (mass := self._closing(placed.get((None, tuple(MASS.split(".")))))) and self.solve_for:
+            value = solved[self.solve_for] = mass.value(body)
+            if not holds_jax((self, values)) and not value > 0:
+                raise InputError(_why_unmet(mass, self.solve_for, value))
+            body = mass.with_value(body, value)
         check_solvable(body, orbit)
         if settings:
             own = {keys[1]: x for (layer, keys), x in placed.items() if layer is None and keys[0] == SECTION}
             settings = replace(settings, **own)  # type: ignore[arg-type]
             with located(SECTION):
-                settling_layer(body, settings)
-        return Interior(body, orbit, solved, settings)
+                settings._index_in(body)
+        return Interior(body, orbit, solved, settings, mass=mass and mass.mass)
+
+    def _closing(self, mass: Scalar | None) -> MassClosure | None:
+        return self.mass if self.mass is None or mass is None else replace(self.mass, mass=mass)
 
     @quietly()
     def orbit_at(self, values: Mapping[str, Scalar]) -> AnyOrbit:
@@ -95,14 +94,25 @@ class Builder(Node):
         return {addresses[path]: value for path, value in {**values, **followers}.items()}
 
 
+def _why_unmet(mass: MassClosure, path: str, value: Scalar) -> str:
+    if mass.unknown == "linear" and value <= 0:
+        return f"the rest of the body alone outweighs the mass, so {path} would be {value:.4g}"
+    advice = "; change the other radii, or the layers' densities" * (mass.unknown == "boundary")
+    return f"no value of {path} gives the body this mass{advice}"
+
+
 def builder_of(model: Setup, paths: Iterable[str], varied: Mapping[str, Any] | None = None) -> Builder:
     """Return the model as a pytree, in which any of `paths` can be set. `varied` is as for `modes_of`."""
     solved = [model.solve_for] if model.solve_for else []
     used = {path: model._parameters[path] for path in (*paths, *solved, *model.tied, *model.tied.values())}
     moved = [used[path] for path in used if model.tied.get(path, path) in solved]
-    mass = model.mass and MassClosure(
-        model.mass, tuple(x.address for x in moved), not any(x.is_logarithmic for x in moved)
-    )
+    mass = None
+    if model.mass and model.unit(solved[0]) == "m":
+        kept = tuple(x.layer for x in used.values() if x.keys == (THICKNESS,) and x.layer)
+        mass = MassClosure(model.mass, tuple(x.address for x in moved), "boundary", kept)
+    elif model.mass:
+        is_curved = any(x.is_logarithmic for x in moved) or nodes_in(model.body, EquationOfState)
+        mass = MassClosure(model.mass, tuple(x.address for x in moved), "density" if is_curved else "linear")
     # A scale or a law's parameter that is left at its default has no leaf until it is set.
     defaults = {
         x.address: x.value
@@ -114,7 +124,7 @@ def builder_of(model: Setup, paths: Iterable[str], varied: Mapping[str, Any] | N
     return Builder(
         body,
         model.orbit,
-        mass or None,
+        mass,
         model.equilibrium,
         {path: x.value for path, x in used.items()},
         tuple((path, x.address) for path, x in used.items()),

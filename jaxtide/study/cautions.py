@@ -10,7 +10,6 @@ from contextlib import suppress
 from itertools import combinations, islice
 from typing import Any
 
-from jaxtide.closures.melt import is_start
 from jaxtide.errors import InputError, quietly, warn
 from jaxtide.model.body import Body, cautions_of
 from jaxtide.model.cautions import Caution, new_cautions, orbit_cautions, warn_of
@@ -75,11 +74,13 @@ def mistake_in_datum(meaning: Meaning, key: str, value: float | None) -> UnitMis
     """Name the likely cause, if a datum's bare value, sigma or limit, by its `key`, is implausible."""
     first = next(meaning.parts())
     is_like_first = meaning.unit == first.unit and all(weight >= 1 for _, weight in meaning.terms)
-    if value and key != "sigma" and is_like_first and (first.path or first.unit == "m"):
+    if value and key != "sigma" and is_like_first and (first.path or first.unit in ("m", "Pa")):
         return likely_mistake(first.quantity, first.unit, value)
     if value and meaning.unit == "W" and 0 < value < _LEAST_POWER:
         cause = f"{value:g} looks like a value in TW or GW, but a bare number is in W"
         return UnitMistake(cause, f'in a file, write "{value:g} TW"')
+    if value and key != "sigma" and meaning.quantity == "mass_fraction" and value > 1:
+        return UnitMistake(f"{value:g} looks like a percentage", f'write {value / 100:g} or "{value:g} %"')
     if value and meaning.quantity in OF_GRAVITY and abs(value) > _LARGEST_GRAVITY:
         return UnitMistake(f"{value:g} looks like a value in millionths", f"write {value:g}e-6")
     if value and meaning.quantity == "libration" and key != "below" and value > _LARGEST_LIBRATION:
@@ -136,17 +137,25 @@ def _free_start(model: Setup) -> Iterator[Caution]:
 
 
 def varied_start(model: Setup, paths: Iterable[str], where: str = "") -> Iterator[Caution]:
-    for path in [path for path in paths if is_start(model.body, model.equilibrium, path)][:1]:
-        text = f"{where}{path} is only where the melt starts to settle, so it can only choose among states"
-        yield Caution(text, "start")
+    if balance := model.equilibrium:
+        for path in [path for path in paths if balance._is_start(model.body, path)][:1]:
+            text = f"is only where the {balance.subject} starts to settle, so it can only choose among states"
+            yield Caution(f"{where}{path} {text}", "start")
 
 
 def _tied_start(model: Setup) -> Iterator[Caution]:
-    for path in [
-        path for path, leader in model.tied.items() if is_start(model.body, model.equilibrium, leader)
-    ][:1]:
-        text = f"tied: {path} follows the melt that {model.tied[path]} starts from, and not the settled one"
-        yield Caution(text, "tied to the start")
+    if balance := model.equilibrium:
+        for path in [path for path, leader in model.tied.items() if balance._is_start(model.body, leader)][
+            :1
+        ]:
+            text = (
+                f"follows the {balance.subject} that {model.tied[path]} starts from, and not the settled one"
+            )
+            yield Caution(f"tied: {path} {text}", "tied to the start")
+
+
+def _of_balance(model: Setup) -> Iterator[Caution]:
+    yield from model.equilibrium._cautions(model.body) if model.equilibrium else ()
 
 
 MODEL_CHECKS = (
@@ -155,6 +164,7 @@ MODEL_CHECKS = (
     _lacking_orders,
     _free_start,
     _tied_start,
+    _of_balance,
     _prior_of_a_scale,
 )
 

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from jaxtide.closures.melt import SECTION, MeltBalance
+from jaxtide.closures.balance import SECTION, Balance
+from jaxtide.closures.melt import MeltBalance
 from jaxtide.errors import InputError
 from jaxtide.model.graded import Formula, Graded
 from jaxtide.model.layers import LAYER_KINDS
-from jaxtide.model.node import given_fields
+from jaxtide.model.node import Unstated, given_fields
 from jaxtide.model.orbit import AnyOrbit, has_rates, rotation_period
 from jaxtide.model.rheology import RHEOLOGIES, Rheology
 from jaxtide.model.unit_mistakes import likely_mistake, unclear_unit
@@ -24,7 +25,7 @@ from jaxtide.study.observations import Meaning, Observation, is_own, meanings_of
 from jaxtide.study.priors import PRIORS
 from jaxtide.tables import dump
 
-MODEL_FORMAT_VERSION = 10
+MODEL_FORMAT_VERSION = 11
 """The version that is written. docs/reference/results.md lists what each adds."""
 _LIST_WIDTH = 100
 
@@ -113,12 +114,16 @@ def _fields(node: Any, within: str = "") -> dict[str, Any]:
     entries: dict[str, Any] = {}
     for field in given_fields(node):
         value = getattr(node, field.name)
+        if isinstance(value, Unstated):
+            continue
         if isinstance(value, Rheology):
             entries[field.name] = {"rheology": _name_in(RHEOLOGIES, type(value)), **_fields(value)}
         elif isinstance(value, type):
             entries[field.name] = _name_in(RHEOLOGIES, value)
         elif isinstance(value, dict):
             entries[field.name] = {key: _fields(node.shear_law(1e21))[key] for key in value} or None
+        elif isinstance(value, tuple):
+            entries[field.name] = [_quantity(field.name, "Pa", float(x)) for x in value]
         elif "unit" in field.metadata:
             entries[field.name] = _number(within + field.name, field.metadata["unit"], value)
         elif field.init and value != field.default:
@@ -146,16 +151,16 @@ def _number(path: str, unit: str, value: Any) -> Any:
 
 
 def _mass_heading(model: Model) -> str:
-    if model.equilibrium is None:
+    if not isinstance(model.equilibrium, MeltBalance):
         return "[mass]"
-    return (
-        "# The density above meets it before the melt settles; jaxtide solve gives the settled one.\n[mass]"
-    )
+    return "# The body above meets it before the melt settles; jaxtide solve gives the settled one.\n[mass]"
 
 
-def _equilibrium(settings: MeltBalance) -> dict[str, Any]:
+def _equilibrium(settings: Balance) -> dict[str, Any]:
     layer = settings.layer if isinstance(settings.layer, str) else int(settings.layer)
-    return _fields(settings) | {"layer": layer, "knots": int(settings.knots)}
+    return (
+        {"kind": settings.kind} | _fields(settings) | {"layer": layer, "knots": int(vars(settings)["knots"])}
+    )
 
 
 def _datum(name: str, datum: Observation, meaning: Meaning) -> dict[str, Any]:

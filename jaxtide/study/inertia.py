@@ -3,17 +3,15 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtide.closures.melt import MeltBalance, settling_layer
 from jaxtide.errors import quietly, warn
-from jaxtide.model.body import with_inertia, with_layer
+from jaxtide.model.body import for_solver, known_layers, with_inertia
 from jaxtide.model.cautions import warn_of, wave_cautions
-from jaxtide.model.graded import Graded
 from jaxtide.model.node import Node, static
 from jaxtide.model.orbit import is_possible, main_frequency
 from jaxtide.numerics.arrays import Scalar, Values
@@ -29,8 +27,6 @@ WITH_INERTIA = "Inertia is included, with no Coriolis force."
 CHANGES_K, CHANGES_LIBRATION = "k by over 1%", "the libration by over 1%"
 _NEGLIGIBLE_SHIFT = 0.1
 """Of a datum, in units of its sigma."""
-_HIGH_MELT = 0.25
-"""Few states have more. Each is judged again once it has settled."""
 
 
 class _Builds(Protocol):
@@ -64,11 +60,11 @@ class Probe(Node):
 
     @classmethod
     def of(cls, build: _Builds, places: _Places, observed: Mapping[str, Observation]) -> "Probe":
-        molten = (
-            [_molten(build, build.equilibrium)] if isinstance(build, Builder) and build.equilibrium else []
-        )
+        softer = []
+        if isinstance(build, Builder) and build.equilibrium:
+            softer = [replace(build, body=x) for x in build.equilibrium._softest(build.body)]
         kinds = {part.needs for meaning in meanings_of(observed).values() for part in meaning.parts()}
-        return cls((build, *molten), places, np.array(_frequencies(observed), float), "libration" in kinds)
+        return cls((build, *softer), places, np.array(_frequencies(observed), float), "libration" in kinds)
 
 
 def effects(probe: Probe, rows: Values) -> Values:
@@ -76,6 +72,7 @@ def effects(probe: Probe, rows: Values) -> Values:
 
     def at(build: _Builds, row: Values) -> Values:
         body, orbit, *_ = build.unsettled(probe.places.parameters(row))
+        body = for_solver(body)
         frequencies = jnp.append(main_frequency(orbit), probe.frequencies)
         found = jax.vmap(inertia_effect, (None, 0))(body, frequencies)
         on_libration: Scalar = 0.0
@@ -114,19 +111,9 @@ def announce_inertia(reason: str) -> None:
 
 
 def dynamic_model(model: Model) -> Model:
-    warn_of(wave_cautions(model.body.layers))
+    warn_of(wave_cautions(known_layers(model.body)))
     with quietly():
         return replace(model, body=with_inertia(model.body))
-
-
-def _molten(build: Builder, equilibrium: MeltBalance) -> Builder:
-    index = settling_layer(build.body, equilibrium)
-    layer: Any = build.body.layers[index]
-    start = layer.melt_fraction
-    if isinstance(start, Graded):  # the paths of its entries must still be there
-        melt = replace(start, values=np.full(len(start.values), _HIGH_MELT / (start.scale or 1)))
-    layer = replace(layer, melt_fraction=melt if isinstance(start, Graded) else _HIGH_MELT)
-    return replace(build, body=with_layer(build.body, index, layer))
 
 
 def _frequencies(observed: Mapping[str, Observation]) -> list[float]:

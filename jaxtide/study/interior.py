@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import NamedTuple
 
-from jaxtide.closures.equilibrium import Equilibrium
-from jaxtide.closures.melt import NEEDS_EQUILIBRIUM, SECTION, MeltBalance
+from jaxtide.closures.balance import SECTION, Balance, Settled
+from jaxtide.closures.conduction import ConductionBalance
+from jaxtide.closures.melt import MeltBalance
 from jaxtide.errors import InputError, suggest
 from jaxtide.model.body import Body
 from jaxtide.model.layers import VISCOSITIES, describe_layer
+from jaxtide.model.node import POSITIVE
 from jaxtide.model.orbit import DAY, NEEDS_KEPLER, PERIOD, AnyOrbit, orbit_parameters
 from jaxtide.model.paths import (
     THICKNESS,
@@ -22,18 +25,22 @@ from jaxtide.numerics.arrays import Scalar
 
 RATE_PATHS = ("orbit.frequency", f"orbit.{PERIOD}")
 SPIN_PATHS = ("orbit.spin", f"orbit.{DAY}")
+MASS = "mass.value"
+BALANCES: dict[str, type[Balance]] = {kind.kind: kind for kind in (MeltBalance, ConductionBalance)}
 
 
 class Interior(NamedTuple):
     """What a set of parameters makes."""
 
     body: Body
-    """With its melt settled, if there is a `melt`."""
+    """It has settled, if there is a `state`."""
     orbit: AnyOrbit
     solved: dict[str, Scalar]
-    """The density that meets the mass, by its path; empty without a mass."""
-    settings: MeltBalance | None = None
-    melt: Equilibrium | None = None
+    """The number that meets the mass, by its path; empty without a mass."""
+    settings: Balance | None = None
+    state: Settled | None = None
+    mass: Scalar | None = None
+    """In kg, if the body must meet one."""
 
     def parameters(self) -> dict[str, Parameter]:
         """List every number by path. It refuses the layers' names if they cannot be told apart."""
@@ -63,16 +70,26 @@ class Interior(NamedTuple):
         return find_parameter(self.body.layers, self.body.names, path).value
 
     def _of_sections(self) -> dict[str, Parameter]:
-        of_melt = numbers_of(self.settings, (SECTION,)) if self.settings else ()
-        return orbit_parameters(self.orbit) | {".".join(x.keys): x for x in of_melt}
+        others = list(numbers_of(self.settings, (SECTION,))) if self.settings else []
+        others += [] if self.mass is None else [Parameter(None, ("mass", "value"), self.mass, "kg", POSITIVE)]
+        return orbit_parameters(self.orbit) | {".".join(x.keys): x for x in others}
+
+
+def needs_balance(kind: str) -> str:
+    """Say how a model comes to have this kind of equilibrium."""
+    stated = "" if kind == MeltBalance.kind else f' with kind = "{kind}"'
+    return f"an [{SECTION}] section{stated} in the model file, or a Model whose equilibrium is a {BALANCES[kind].__name__}"
 
 
 def check_absent_path(path: object) -> None:
     """Say what the model lacks, if that is why it has no such path."""
     if (spelt := str(path).strip().lower()) in (*SPIN_PATHS, "orbit.perturber_mass"):
         raise InputError(f"{path} {NEEDS_KEPLER}")
-    if spelt in (f"{SECTION}.latent_heat", f"{SECTION}.basal_power"):
-        raise InputError(f"{path} needs {NEEDS_EQUILIBRIUM}")
+    for name, kind in BALANCES.items():
+        if spelt in (f"{SECTION}.{x.name}" for x in fields(kind) if "unit" in x.metadata):
+            raise InputError(f"{path} needs {needs_balance(name)}")
+    if spelt == MASS:
+        raise InputError(f"{path} needs a [mass] section in the model file, or a Model with a mass")
     check_coefficient_path(path)
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxtide.closures.equilibrium import Equilibrium, settled
-from jaxtide.closures.melt import NEEDS_EQUILIBRIUM, SECTION, MeltBalance, MeltClosure, settling_layer
+from jaxtide.closures.balance import SECTION, Balance, settled
+from jaxtide.closures.melt import MeltBalance
 from jaxtide.closures.states import MeltStates, all_states
 from jaxtide.errors import InputError, is_quiet, located, quietly, warn
 from jaxtide.model.body import Body, marked
@@ -17,7 +17,7 @@ from jaxtide.model.graded import has_plain_numbers
 from jaxtide.model.melt import NOT_A_ROCKS, ROCK_OVER_REFERENCE, STIFFEST_REFERENCE
 from jaxtide.model.node import POSITIVE, as_float, check_real, is_traced, library_of
 from jaxtide.model.orbit import AnyOrbit, check_solvable
-from jaxtide.model.paths import SCALE, Parameter
+from jaxtide.model.paths import SCALE, THICKNESS, Parameter
 from jaxtide.model.rheology import Rheology
 from jaxtide.model.rules import Rule, enforce
 from jaxtide.model.truncation import highest
@@ -25,7 +25,7 @@ from jaxtide.numerics.arrays import Scalar
 from jaxtide.radial.options import Solver
 from jaxtide.study.builder import builder_of
 from jaxtide.study.cautions import interior_cautions, model_cautions, warn_of_mistakes
-from jaxtide.study.interior import RATE_PATHS, SPIN_PATHS, Interior, synonyms
+from jaxtide.study.interior import RATE_PATHS, SPIN_PATHS, Interior, needs_balance, synonyms
 from jaxtide.study.observations import check_data, check_offered, scalar_data
 from jaxtide.study.priors import Normal, Prior, check_prior, share_outside, values_of_priors
 from jaxtide.study.setup import Setup, allowed_range, is_scale
@@ -40,7 +40,7 @@ class Model(Setup, Tabulated):
     """A body whose numbers are addressed by dotted paths, such as `mantle.shear.viscosity`.
 
     Attributes:
-        body: The interior, with the ties and the mass applied. With an `equilibrium` its melt is only the
+        body: The interior, with the ties and the mass applied. With an `equilibrium` it is only the
             start, and `settle` and `build` give the settled body.
         orbit: The orbit. Its paths are `orbit.frequency` or `orbit.period`, `orbit.eccentricity` and
             `orbit.obliquity`, and for a `KeplerOrbit` also `orbit.perturber_mass`, and `orbit.spin` or
@@ -49,11 +49,11 @@ class Model(Setup, Tabulated):
         observed: The data, by name.
         correlations: Correlation coefficients, by pair of names.
         tied: Paths that take the value of another path.
-        mass: A mass in kg that the body meets exactly, whatever else changes.
-        solve_for: The path of the density that gives way to `mass`.
+        mass: A mass in kg that the body meets exactly, whatever else changes. Its path is `mass.value`.
+        solve_for: The path of the density, radius or thickness that gives way to `mass`.
         solver: The integration method and its resolution.
-        equilibrium: The layer whose melt follows from the heat. Its paths are `equilibrium.latent_heat` and
-            `equilibrium.basal_power`.
+        equilibrium: A `MeltBalance` or a `ConductionBalance`, for a layer whose melt or temperature follows
+            from the heat. Its numbers have paths such as `equilibrium.latent_heat`.
     """
 
     def __post_init__(self) -> None:
@@ -65,11 +65,13 @@ class Model(Setup, Tabulated):
             raise InputError(
                 "a Model takes a jaxtide.Body, an Orbit or a KeplerOrbit and, as its solver, a Solver"
             )
-        if not isinstance(self.equilibrium, MeltBalance | None):
-            raise InputError("a Model's equilibrium must be a jaxtide.MeltBalance(layer, latent_heat)")
+        if not isinstance(self.equilibrium, Balance | None):
+            raise InputError(
+                "a Model's equilibrium must be a jaxtide.MeltBalance(layer, latent_heat) or a ConductionBalance"
+            )
         if self.equilibrium:
             with located(SECTION):
-                settling_layer(self.body, self.equilibrium)
+                self.equilibrium._index_in(self.body)
         self._check_constraints()
         with located("free"):
             self.check_settable(self.free)
@@ -78,7 +80,7 @@ class Model(Setup, Tabulated):
                     _check_prior_range(prior, self._parameters[path])
         vars(self)["observed"] = scalar_data(self.observed)
         check_data(self.observed, self.correlations)
-        check_offered(self.observed, Interior(self.body, self.orbit, {}, self.equilibrium))
+        check_offered(self.observed, self._start)
         if not is_quiet():
             warn_of(model_cautions(self))
         if self.tied or self.solve_for:
@@ -108,7 +110,7 @@ class Model(Setup, Tabulated):
             vars(self)["orbit"] = fitted
 
     def build(self, values: Mapping[str, Scalar]) -> tuple[Body, AnyOrbit]:
-        """Build the body and the orbit, with the ties and the mass applied, and any melt settled.
+        """Build the body and the orbit, with the ties and the mass applied, and any layer settled.
 
         Args:
             values: New numbers in SI, by path. They may be traced.
@@ -119,17 +121,21 @@ class Model(Setup, Tabulated):
         values = settable(self, values)
         return builder_of(self, values).interior(values)[:2]
 
-    def settle(self, values: Mapping[str, Scalar] | None = None) -> Equilibrium:
-        """Return `melt_equilibrium` of the model, with new `values` in SI by path. It keeps the `mass`."""
+    def settle(self, values: Mapping[str, Scalar] | None = None) -> Any:
+        """Return the model's `Equilibrium` or `Conduction`, with new `values` in SI by path. It keeps the `mass`."""
         return settled(*self._posed(values or {}))
 
     def melt_states(self, values: Mapping[str, float] | None = None) -> MeltStates:
         """Return `melt_states` of the model, with any new `values` in SI by path. It keeps the `mass`."""
+        if not isinstance(self.equilibrium, MeltBalance):
+            raise InputError(f"melt settles only with {needs_balance(MeltBalance.kind)}")
         return all_states(*self._posed(values or {}))
 
-    def _posed(self, values: Mapping[str, Scalar]) -> tuple[MeltClosure, Body]:
+    def _posed(self, values: Mapping[str, Scalar]) -> tuple[Any, Body]:
         if self.equilibrium is None:
-            raise InputError(f"melt settles only with {NEEDS_EQUILIBRIUM}")
+            raise InputError(
+                f"a layer settles only with {needs_balance(MeltBalance.kind)} or a ConductionBalance"
+            )
         values = settable(self, values)
         if not is_quiet():
             warn_of_mistakes(self, {path: [x] for path, x in values.items() if not is_traced(x)})
@@ -142,7 +148,7 @@ class Model(Setup, Tabulated):
         return builder_of(self, values).orbit_at(values)
 
     def solved(self, values: Mapping[str, Scalar]) -> dict[str, Scalar]:
-        """Return the density in kg/m³ that meets `mass` at these `values`, by path; empty with no mass."""
+        """Return the number in SI that meets `mass` at these `values`, by path; empty with no mass."""
         return builder_of(self, values).interior(values).solved if self.solve_for else {}
 
     def at(self, values: Mapping[str, float]) -> "Model":
@@ -179,24 +185,29 @@ class Model(Setup, Tabulated):
                     )
         with located("mass"):
             if (self.mass is None) != (self.solve_for is None):
-                raise InputError("give both a mass and the density to solve_for, or neither")
-            if self.solve_for is not None and _scaled_unit(self, self.solve_for) != "kg/m^3":
+                raise InputError("give both a mass and the path to solve_for, or neither")
+            if self.solve_for is not None and not _can_give_way(self, self.solve_for):
                 raise InputError(
-                    f"solve_for must be the path of a density or of its scale, not {self.solve_for!r}"
+                    f"solve_for must be the path of a density or of its scale, or of a radius or a thickness, not {self.solve_for!r}"
                 )
             if self.mass is not None and not POSITIVE.holds(self.mass):
                 raise InputError(f"the mass must be {POSITIVE.words}, not {self.mass:g}")
 
 
 def unsettled_at(model: Model, values: Mapping[str, Scalar]) -> Interior:
-    """As `Model.build`, but with the melt that the model gives, which takes no solve."""
+    """As `Model.build`, but before any layer settles, which takes no solve."""
     values = settable(model, values)
     return builder_of(model, values).unsettled(values)
 
 
 def _fields_at(model: Model, values: Mapping[str, Scalar]) -> dict[str, Any]:
     interior = unsettled_at(model, values)
-    return {"body": interior.body, "orbit": interior.orbit, "equilibrium": interior.settings}
+    return {
+        "body": interior.body,
+        "orbit": interior.orbit,
+        "equilibrium": interior.settings,
+        "mass": interior.mass,
+    }
 
 
 def settable(model: Model, values: Mapping[str, Scalar]) -> Mapping[str, Scalar]:
@@ -205,9 +216,9 @@ def settable(model: Model, values: Mapping[str, Scalar]) -> Mapping[str, Scalar]
     return values
 
 
-def _scaled_unit(model: Model, path: str) -> str:
-    unit = model.unit(path)
-    return model.unit(f"{path.removesuffix(SCALE)}values.0") if is_scale(model, path) else unit
+def _can_give_way(model: Model, path: str) -> bool:
+    unit = model.unit(f"{path.removesuffix(SCALE)}values.0" if is_scale(model, path) else path)
+    return unit == "kg/m^3" or model._parameters[path].keys in (("radius",), (THICKNESS,))
 
 
 def priors_of(model: Model) -> dict[str, Any]:

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxtide.closures.melt import MeltBalance, is_start
 from jaxtide.errors import InputError, check_count, located, suggest
 from jaxtide.model.body import find_layers, where_it_varies
+from jaxtide.model.compression import EquationOfState
 from jaxtide.model.graded import Arrhenius
 from jaxtide.model.layers import LAYER_KINDS, describe_layer
 from jaxtide.model.node import is_real, known
@@ -23,17 +23,18 @@ from jaxtide.model.synchrony import lack_of_figure, lack_of_libration, refuse
 from jaxtide.radial.entry import MAX_DEGREE
 from jaxtide.radial.heat import MECHANISMS
 from jaxtide.radial.options import MAX_LATERAL_FORCING
-from jaxtide.study.interior import Interior
+from jaxtide.study.interior import BALANCES, MASS, Interior
 from jaxtide.study.quantities import (
+    AFTER_A_LAYER,
     OF_DEGREE_TWO,
     OF_GRAVITY,
     OF_ROTATION,
-    OF_THE_MELT,
     QUANTITIES,
     STANDARD,
     Need,
     Quantity,
     lacking,
+    of_state,
 )
 from jaxtide.tides.response import Harmonics, ObservedTide
 
@@ -44,7 +45,15 @@ MOST_COMPONENTS = 1000
 _TAKEN_IN_RESULTS = ("chi2", "chain", "draw", "datum", "melt_error")
 _ALWAYS_PREDICTED = (*STANDARD, *(f"power_{name}" for name in MECHANISMS))
 _OF_CROSS_TERMS = ("k_real", "k_imag", "h_real", "h_imag")
-_POWER_OF_LAYER = ".power"
+_FREE_NAMES = (
+    *OF_ROTATION,
+    "mass_fraction",
+    "pressure",
+    "central_pressure",
+    "basal_power",
+    "conducted_power",
+)
+"""People name a datum after how it was measured, so `libration` may be that of a solid moment."""
 _NUMBERS = ("value", "sigma", "above", "below")
 _LARGEST_SIGMA = 1e150
 """The covariance holds its square."""
@@ -58,11 +67,13 @@ class Observation:
 
     Attributes:
         quantity: `k_real`, `k_imag`, the same of `h` and `l`, `Q`, `inverse_Q`, `k_over_Q`, `power`,
-            `moment_of_inertia`, `solid_moment_of_inertia`, `mass`, `radius` or `thickness`; of a
-            synchronous body, `J2`, `C22`, `polar_moment_of_inertia`, `libration` (rad) or
+            `moment_of_inertia`, `solid_moment_of_inertia`, `mass`, `radius`, `thickness`,
+            `mass_fraction`, `pressure` (at a layer's top) or `central_pressure`; of a synchronous body,
+            `J2`, `C22`, `polar_moment_of_inertia`, `libration` (rad) or
             `libration_displacement` (m); on a `KeplerOrbit`, `torque`, `semi_major_axis_rate`,
-            `eccentricity_rate` or `mean_motion_rate`; with an equilibrium, `mean_melt_fraction` or
-            `greatest_melt_fraction`; or any path, such as `ocean.thickness`. A datum that is named after one
+            `eccentricity_rate` or `mean_motion_rate`; with a melt equilibrium, `mean_melt_fraction` or
+            `greatest_melt_fraction`; with a conducting shell, `basal_power` or `conducted_power`;
+            or any path, such as `ocean.thickness`. A datum that is named after one
             of these, or `k2_real`, `k2_imag`, `k2_over_Q` or `h2`, needs none. It may also be a function of a
             traced `Body`, or of that and the orbit. If that returns a vector, give a vector of values or
             limits; they become the data `name[0]`, `name[1]`, and so on.
@@ -73,7 +84,7 @@ class Observation:
         below: The quantity is at most this.
         order: The order of the tide, for a body that varies laterally; a negative one is the sine.
         response: The degree and order in which k or h is read, for a cross term. By default, the tide's own.
-        layer: The name or index of the layer whose power, radius, thickness or libration is meant.
+        layer: The name or index of the layer that is meant, for a quantity that each layer has.
         mechanism: "shear", "compaction" or "darcy", if a power is of only that.
         sum: In place of a quantity, a weight for each of some paths, quantities and other data, by name.
         reference_radius: The radius in m to which the source refers its J2 or C22. Those two need it.
@@ -246,8 +257,9 @@ class Meaning(NamedTuple):
     @classmethod
     def named(cls, name: str) -> "Meaning":
         """Return that of a quantity or a path, or of a name such as `k2_real` or `mantle.power`."""
-        if name.endswith(_POWER_OF_LAYER):
-            return cls("power", layer=name.removesuffix(_POWER_OF_LAYER))
+        layer, _, quantity = name.rpartition(".")
+        if layer and quantity in AFTER_A_LAYER:
+            return cls(quantity, layer=layer)
         return cls(OF_DEGREE_TWO.get(name, name))
 
     @property
@@ -299,7 +311,16 @@ def unit_of_path(path: str) -> str:
     """Return the SI unit that the end of a path implies, or nothing for a field of a user's own class."""
     if re.search(r"\.(scale|at\.\d+|harmonics\.\d+\.-?\d+)$", path):
         return "1"
-    kinds = (*LAYER_KINDS.values(), *RHEOLOGIES.values(), Arrhenius, KeplerOrbit, MeltBalance)
+    if path == MASS:
+        return "kg"
+    kinds = (
+        *LAYER_KINDS.values(),
+        *RHEOLOGIES.values(),
+        Arrhenius,
+        EquationOfState,
+        KeplerOrbit,
+        *BALANCES.values(),
+    )
     units = {
         x.name: x.metadata["unit"] for kind in kinds for x in dataclasses.fields(kind) if "unit" in x.metadata
     }
@@ -326,13 +347,12 @@ def meaning_of(name: str, datum: Observation) -> Meaning:
     frequency = datum.frequency if datum.period is None else 2 * math.pi / datum.period
     tide = int(datum.degree), None if frequency is None else float(frequency), harmonics_of(datum)
     layer = datum.layer
-    if layer is None and isinstance(quantity, str) and quantity.endswith(_POWER_OF_LAYER):
-        quantity, layer = "power", Meaning.named(quantity).layer
+    if layer is None and isinstance(quantity, str) and (named := Meaning.named(quantity)).layer:
+        quantity, layer = named.quantity, named.layer
     meaning = Meaning(quantity, *tide, layer, datum.mechanism, reference_radius=datum.reference_radius)
     if not (meaning.row or meaning.path or is_own(quantity) or datum.sum):
         raise InputError(f"no quantity {quantity!r:.60}; {suggest(quantity, QUANTITIES)}")
-    # People name a datum after how it was measured, so `libration` may be that of a solid moment.
-    is_misnamed = implied not in (None, quantity, *OF_ROTATION) and (meaning.row or name in _ALWAYS_PREDICTED)
+    is_misnamed = implied not in (None, quantity, *_FREE_NAMES) and (meaning.row or name in _ALWAYS_PREDICTED)
     is_narrowed = name in _ALWAYS_PREDICTED and (layer is not None or datum.mechanism)
     if is_misnamed or (name in OF_DEGREE_TWO and datum.degree != 2) or (is_narrowed and "power" in name):
         whole = " of degree 2" if name in OF_DEGREE_TWO else " of the whole body" if is_narrowed else ""
@@ -343,7 +363,9 @@ def meaning_of(name: str, datum: Observation) -> Meaning:
             f"{what} takes no period, frequency{', degree or order' if tide[2] else ' or degree'}"
         )
     if datum.layer is not None and not (meaning.row and meaning.row.by_layer):
-        raise InputError(f"{what} takes no layer; a power, a radius, a thickness or a libration does")
+        raise InputError(
+            f"{what} takes no layer; a power, a radius, a thickness, a mass_fraction, a pressure or a libration does"
+        )
     if datum.reference_radius and quantity not in OF_GRAVITY:
         raise InputError(f"{what} takes no reference_radius; J2 and C22 do")
     if datum.mechanism and quantity != "power":
@@ -433,27 +455,29 @@ def check_offered(observed: Mapping[str, Observation], interior: Interior) -> No
     """Refuse a datum that this interior cannot predict. Only its structure is read, so it may be traced."""
     for name, meaning in meanings_of(observed).items():
         with located(f"observed: {name}"):
-            if name in OF_THE_MELT and interior.settings and meaning.quantity != name:
-                raise InputError("results use this name for the melt; give the datum another")
+            if name in of_state(interior.settings) and meaning.quantity != name:
+                raise InputError("results use this name for the layer that settles; give the datum another")
             for part in meaning.parts():
                 _check_part(part, interior)
 
 
 def _check_part(meaning: Meaning, interior: Interior) -> None:
     body, orbit, quantity = interior.body, interior.orbit, meaning.quantity
-    if meaning.row and (lack := lacking(meaning.row, orbit, interior.settings is not None)):
+    if meaning.row and (lack := lacking(meaning.row, orbit, interior.settings)):
         raise InputError(f"{quantity} {lack}")
     if quantity == "torque" and orbit.locked:
         raise InputError("the net torque on a locked body is zero, whatever its interior")
     if meaning.layer is not None:
         find_layers(body.names, meaning.layer)
+    elif quantity in ("pressure", "mass_fraction"):
+        raise InputError(f"{quantity} needs a layer{', at whose top it is' * (quantity == 'pressure')}")
     if quantity in OF_ROTATION:
         _check_rotation(meaning, interior)
     if meaning.path:
         interior.value_at(meaning.path)
-        if is_start(body, interior.settings, meaning.path):
+        if (balance := interior.settings) and balance._replaces(body, meaning.path):
             raise InputError(
-                f"{quantity} is only where the melt starts to settle; observe its mean_melt_fraction"
+                f"{quantity} is only where the {balance.subject} starts to settle; observe its {of_state(balance)[0]}"
             )
     is_of_l = quantity in ("l_real", "l_imag")
     if is_of_l and body.layers[-1].phase == "liquid" and not body.dynamic:

@@ -13,8 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxtide.closures.balance import Balance
 from jaxtide.errors import InputError
-from jaxtide.model.body import Body, find_layers
+from jaxtide.model.body import Body, find_layers, resolved, unless_collapsed
 from jaxtide.model.node import Node, is_real, static
 from jaxtide.model.orbit import AnyOrbit, is_possible
 from jaxtide.model.status import Status, blank_unless_ok, worst_of
@@ -27,10 +28,10 @@ from jaxtide.study.quantities import (
     OF_EACH_LAYER,
     OF_GRAVITY,
     OF_ROTATION,
-    OF_THE_MELT,
     QUANTITIES,
     STANDARD,
     Reading,
+    of_state,
     offered,
 )
 from jaxtide.tides.entry import respond
@@ -110,7 +111,7 @@ class Prediction(NamedTuple):
 def predict(model: Predictable, values: Mapping[str, Scalar], wanted: Wanted) -> Prediction:
     """Solve for what is wanted, and no more. The `values` are by path, and may be traced."""
     interior = model.interior(values)
-    body, orbit, melt = interior.body, interior.orbit, interior.melt
+    body, orbit, state = resolved(interior.body), interior.orbit, interior.state
     response = respond(body, orbit, model.solver)
     solved = with_rotation(response, wanted.needs, response.solve(wanted.needs, wanted.frequencies))
     rates = rates_from(response.body, response.orbit, solved.modes) if solved.modes else None
@@ -124,10 +125,10 @@ def predict(model: Predictable, values: Mapping[str, Scalar], wanted: Wanted) ->
         if not x.row:
             own, index = x.quantity
             if own not in results:
-                results[own] = _call(name, own, body, orbit)
+                results[own] = _call(name, own, interior.body, orbit)
             return results[own][index]
         layers = [*range(len(body.layers))] if x.layer is None else find_layers(body.names, x.layer)
-        parts: dict[str, Any] = {"modes": solved.modes, "rates": rates, "heat": solved.heat, "melt": melt}
+        parts: dict[str, Any] = {"modes": solved.modes, "rates": rates, "heat": solved.heat, "state": state}
         parts |= {"love": solved.loves.get(x.observed_tide), "figure": solved.figure}
         parts |= {"libration": solved.libration, "reference_radius": x.reference_radius}
         return x.row.read(Reading(body, orbit, layers=layers, mechanism=x.mechanism, **parts))
@@ -140,8 +141,9 @@ def predict(model: Predictable, values: Mapping[str, Scalar], wanted: Wanted) ->
     status = worst_of(jnp.stack(statuses))
     if defined := [found[name] for name, x in wanted.meanings if x.quantity not in _MAY_BE_UNDEFINED]:
         status = jnp.where(status, status, jnp.isnan(jnp.stack(defined)).any() * Status.NOT_FINITE.value)
-    if melt:  # melt that has not settled is NaN, which the solves take for invalid input
-        status = jnp.where(melt.status, melt.status, status)
+    status = unless_collapsed(interior.body, body, status)
+    if state:  # a layer that has not settled is NaN, which the solves take for invalid input
+        status = jnp.where(state.status, state.status, status)
     status = fusion_barrier(status.astype(jnp.int32))
     return Prediction(blank_unless_ok(status, found), status, interior, solved, rates)
 
@@ -167,9 +169,11 @@ def _call(name: str, own: _OwnFunction, body: Body, orbit: AnyOrbit) -> Values:
     return jnp.asarray(value, float)
 
 
-def with_standard(data: Mapping[str, Meaning], orbit: AnyOrbit, settles: bool) -> dict[str, Meaning]:
+def with_standard(
+    data: Mapping[str, Meaning], orbit: AnyOrbit, balance: Balance | None
+) -> dict[str, Meaning]:
     """Add what every fit and posterior holds. A datum of another tide may take one of those names."""
-    standard = {name: Meaning.named(name) for name in (*STANDARD, *OF_THE_MELT * settles)}
+    standard = {name: Meaning.named(name) for name in (*STANDARD, *of_state(balance))}
     displaced = {name_for_orbit(name): x for name, x in standard.items() if data.get(name, x) != x}
     return standard | of_rotation(orbit, data.values()) | dict(data) | displaced
 
@@ -192,9 +196,9 @@ def name_for_orbit(name: str) -> str:
     return f"orbit_{name}"
 
 
-def checks_of(orbit: AnyOrbit, settles: bool) -> dict[str, Meaning]:
+def checks_of(orbit: AnyOrbit, balance: Balance | None) -> dict[str, Meaning]:
     """List the quantities that have a limit."""
-    return {x.name: Meaning(x.name) for x in offered(orbit, settles) if x.limit is not None}
+    return {x.name: Meaning(x.name) for x in offered(orbit, balance) if x.limit is not None}
 
 
 def of_each_layer(body: Body) -> dict[str, Meaning]:

@@ -4,26 +4,29 @@ A row is all that a new observable needs: it can then be a datum in Python and i
 posteriors, sweeps and plots hold it. A row with a `limit` is a check, which they all make and warn of.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from jaxtide.closures.equilibrium import WIDEST_GAP, Equilibrium, too_coarse
-from jaxtide.closures.melt import NEEDS_EQUILIBRIUM
+from jaxtide.closures.balance import Balance
+from jaxtide.closures.equilibrium import WIDEST_GAP, too_coarse
 from jaxtide.model.body import Body, increments
 from jaxtide.model.orbit import NEEDS_KEPLER, AnyOrbit, has_rates
 from jaxtide.model.synchrony import blocks_of
 from jaxtide.numerics.arrays import Scalar, Values
 from jaxtide.radial.heat import MECHANISMS
 from jaxtide.radial.love import LoveNumbers
+from jaxtide.study.interior import BALANCES, needs_balance
 from jaxtide.tides.figure import Figure
 from jaxtide.tides.libration import Libration
 from jaxtide.tides.rates import RATE_UNITS, Rates
 from jaxtide.tides.response import ModeResponse
 from jaxtide.tides.results import Heat
 
-Need: TypeAlias = Literal["body", "love", "modes", "rates", "heat", "melt", "figure", "libration"]
+Need: TypeAlias = Literal[
+    "body", "love", "modes", "rates", "heat", "melt", "conduction", "figure", "libration"
+]
 _UNSOLVED: Any = None
 
 
@@ -37,7 +40,8 @@ class Reading(NamedTuple):
     modes: ModeResponse = _UNSOLVED
     rates: Rates = _UNSOLVED
     heat: Heat = _UNSOLVED
-    melt: Equilibrium = _UNSOLVED
+    state: Any = _UNSOLVED
+    """Of the layer that settles."""
     figure: Figure = _UNSOLVED
     libration: Libration = _UNSOLVED
     layers: Sequence[int] = ()
@@ -98,7 +102,7 @@ def _rate(name: str, label: str, field: str) -> Quantity:
 
 
 def _of_melt(name: str) -> Quantity:
-    return Quantity(name, "1", name.replace("_", " "), "melt", lambda x: getattr(x.melt, name), swept=True)
+    return Quantity(name, "1", name.replace("_", " "), "melt", lambda x: getattr(x.state, name), swept=True)
 
 
 def _of_gravity(name: str, label: str) -> Quantity:
@@ -148,6 +152,27 @@ _ROWS = (
         lambda x: x.over_layers(increments(x.body.radii)),
         by_layer=True,
     ),
+    Quantity(
+        "mass_fraction",
+        "1",
+        "share of the mass",
+        "body",
+        lambda x: x.over_layers(x.body.mass_fractions),
+        by_layer=True,
+        is_positive=True,
+    ),
+    Quantity(
+        "pressure",
+        "Pa",
+        "pressure at the top",
+        "body",
+        lambda x: x.body.pressure(x.body.radii[x.layers[-1]]),
+        by_layer=True,
+        is_positive=True,
+    ),
+    Quantity(
+        "central_pressure", "Pa", "central pressure", "body", lambda x: x.body.pressure(0.0), is_positive=True
+    ),
     _of_gravity("J2", "J₂"),
     _of_gravity("C22", "C₂₂"),
     Quantity(
@@ -163,10 +188,14 @@ _ROWS = (
     _rate("semi_major_axis_rate", "da/dt", "semi_major_axis"),
     _rate("eccentricity_rate", "de/dt", "eccentricity"),
     _rate("mean_motion_rate", "dn/dt", "frequency"),
+    Quantity("basal_power", "W", "power from below", "conduction", lambda x: x.state.basal_power, swept=True),
+    Quantity(
+        "conducted_power", "W", "power conducted out", "conduction", lambda x: x.state.power, swept=True
+    ),
     _of_melt("mean_melt_fraction"),
     _of_melt("greatest_melt_fraction"),
     Quantity(
-        "melt_error", "1", "melt error", "melt", lambda x: x.melt.error, limit=WIDEST_GAP, caution=too_coarse
+        "melt_error", "1", "melt error", "melt", lambda x: x.state.error, limit=WIDEST_GAP, caution=too_coarse
     ),
 )
 QUANTITIES = {row.name: row for row in _ROWS}
@@ -175,24 +204,38 @@ OF_DEGREE_TWO = {"k2_real": "k_real", "k2_imag": "k_imag", "k2_over_Q": "k_over_
 """Names that settle both the quantity and the degree."""
 STANDARD = ("k2_real", "k2_imag", "Q", "k2_over_Q", "h2", "power", "moment_of_inertia", "mass")
 """What every fit and posterior holds, for the orbit's own tide."""
-OF_THE_MELT = ("mean_melt_fraction", "greatest_melt_fraction")
-"""What they hold too, if melt settles."""
+OF_STATE = {kind: tuple(x.name for x in _ROWS if x.needs == kind and x.swept) for kind in BALANCES}
+"""What they hold too if a layer settles, by the kind of its balance."""
 OF_ROTATION = tuple(row.name for row in _ROWS if row.needs in ("figure", "libration"))
 """What they and sweeps hold too, if the orbit is librating or a datum is of the same kind."""
 OF_GRAVITY = ("J2", "C22")
-OF_EACH_LAYER = ("radius", "thickness", "power")
+AFTER_A_LAYER = ("power", "mass_fraction", "pressure")
+"""What a name such as `mantle.power` may end in, though it is no path."""
+OF_EACH_LAYER = ("radius", "thickness", "power", "mass_fraction")
 """What posteriors and sweeps hold for each layer, as `mantle.power`."""
 
 
-def lacking(quantity: Quantity, orbit: AnyOrbit, settles: bool) -> str | None:
-    """Say what a model with this orbit, and perhaps a melt that `settles`, lacks to predict the quantity."""
+def lacking(quantity: Quantity, orbit: AnyOrbit, balance: Balance | None) -> str | None:
+    """Say what a model with this orbit, and perhaps a `balance`, lacks to predict the quantity."""
     if quantity.needs == "rates" and not has_rates(orbit):
         return NEEDS_KEPLER
-    return f"needs {NEEDS_EQUILIBRIUM}" if quantity.needs == "melt" and not settles else None
+    is_lacking = quantity.needs in BALANCES and quantity.needs != (balance and balance.kind)
+    return f"needs {needs_balance(quantity.needs)}" if is_lacking else None
 
 
-def offered(orbit: AnyOrbit, settles: bool) -> list[Quantity]:
-    return [row for row in QUANTITIES.values() if not lacking(row, orbit, settles)]
+def balance_in(results: Container[Any]) -> type[Balance] | None:
+    """Return the kind of balance whose quantities are among the names of some results."""
+    return next(
+        (BALANCES[kind] for kind, names in OF_STATE.items() if all(x in results for x in names)), None
+    )
+
+
+def of_state(balance: Balance | None) -> tuple[str, ...]:
+    return OF_STATE[balance.kind] if balance else ()
+
+
+def offered(orbit: AnyOrbit, balance: Balance | None) -> list[Quantity]:
+    return [row for row in QUANTITIES.values() if not lacking(row, orbit, balance)]
 
 
 def beyond_limits(values: Mapping[str, Any]) -> Iterator[tuple[Quantity, np.ndarray]]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxtide.closures.melt import MeltBalance
+from jaxtide.closures.balance import Balance
 from jaxtide.errors import InputError, suggest
 from jaxtide.model.body import Body
 from jaxtide.model.node import Range
@@ -17,7 +17,7 @@ from jaxtide.model.paths import SCALE, Parameter, check_apart
 from jaxtide.model.truncation import USUAL_HALF_TURNS, ModeTruncation
 from jaxtide.numerics.arrays import Plain
 from jaxtide.radial.options import DEFAULT_SOLVER, Solver
-from jaxtide.study.interior import RATE_PATHS, SPIN_PATHS, Interior, check_absent_path, synonyms
+from jaxtide.study.interior import MASS, RATE_PATHS, SPIN_PATHS, Interior, check_absent_path, synonyms
 from jaxtide.study.observations import Observation
 
 
@@ -34,13 +34,18 @@ class Setup:
     mass: float | None = None
     solve_for: str | None = None
     solver: Solver = DEFAULT_SOLVER
-    equilibrium: MeltBalance | None = None
+    equilibrium: Balance | None = None
     _source: str | None = field(default=None, init=False, compare=False, repr=False)
     """The text of the file that this was read from. Any change drops it."""
 
     @cached_property
     def _parameters(self) -> dict[str, Parameter]:
-        return Interior(self.body, self.orbit, {}, self.equilibrium).parameters()
+        return self._start.parameters()
+
+    @property
+    def _start(self) -> Interior:
+        """As it stands, before it settles."""
+        return Interior(self.body, self.orbit, {}, self.equilibrium, mass=self.mass)
 
     @property
     def values(self) -> dict[str, float]:
@@ -67,7 +72,12 @@ class Setup:
             if {*pair} <= {*paths, *self.tied}:
                 tie = "".join(f", and {x} is tied to {self.tied[x]}" for x in pair if x in self.tied)
                 raise InputError(f"{' and '.join(pair)} are one number{tie}; keep one")
-        check_apart({self._parameters[path].address: path for path in (*paths, *self.tied)})
+        check_apart(
+            {
+                self._parameters[path].address: path
+                for path in (*paths, *self.tied, *filter(None, [self.solve_for]))
+            }
+        )
 
 
 def allowed_range(model: Setup, path: str) -> Range:
@@ -106,7 +116,9 @@ def modes_of(model: Setup, varied: Mapping[str, Any]) -> ModeTruncation:
     radius, gravity = size_of(model.body)
     if (radii := varied.get(f"{model.body.names[-1]}.radius")) is not None:
         radius = np.max(radii, where=np.isfinite(radii), initial=radius)
-    if model.mass is None and any(re.search(r"density|radius|thickness", path) for path in varied):
+    if MASS in varied or (
+        model.mass is None and any(re.search(r"density|radius|thickness", x) for x in varied)
+    ):
         # A lighter body is nearer to its perturber, and degrees that it does not need are masked.
         gravity /= 2
     return modes_for(orbit, (radius, gravity), numbers)

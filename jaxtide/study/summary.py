@@ -5,8 +5,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from jaxtide.closures.melt import settling_layer
 from jaxtide.model.orbit import orbit_words
+from jaxtide.model.paths import numbers_of
 from jaxtide.study.observations import Meaning, Observation, meaning_of, meanings_of
 from jaxtide.study.priors import PRIORS
 from jaxtide.study.quantities import STANDARD
@@ -19,12 +19,13 @@ _PRIOR_NAMES = {kind: name for name, kind in PRIORS.items()}
 
 def study_report(model: Setup) -> Report:
     parts, values = [orbit_words(model.orbit)], model.values
-    if melt := model.equilibrium:
-        layer = model.body.names[settling_layer(model.body, melt)]
-        parts.append(
-            f"Equilibrium: the melt in {layer} settles; latent heat"
-            f" {float(melt.latent_heat):g} J/kg, basal power {float(melt.basal_power):g} W"
+    if balance := model.equilibrium:
+        numbers = (
+            f"{x.keys[0].replace('_', ' ')} {float(x.value):g} {shown_unit(x.unit)}".strip()
+            for x in numbers_of(balance)
         )
+        layer = model.body.names[balance._index_in(model.body)]
+        parts.append(f"Equilibrium: the {balance.subject} in {layer} settles; {', '.join(numbers)}")
     roles = {path: _shown_prior(prior) for path, prior in model.free.items()}
     roles |= {path: f"follows {leader}" for path, leader in model.tied.items()}
     if model.solve_for:

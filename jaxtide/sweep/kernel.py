@@ -18,6 +18,7 @@ from jaxtide.numerics.devices import even_share, on_accelerator
 from jaxtide.storage.bulk import in_batches
 from jaxtide.storage.netcdf import variable_name
 from jaxtide.study.builder import Builder, builder_of, solver_of
+from jaxtide.study.interior import BALANCES
 from jaxtide.study.model import Model
 from jaxtide.study.observations import Meaning, meanings_of
 from jaxtide.study.prediction import Wanted, of_each_layer, of_rotation, predict
@@ -31,7 +32,7 @@ _SPLIT = PartitionSpec("points")
 _WORTH_VECTORISING = 300_000
 """So many points on each core repay the longer compilation."""
 _DIFFERENTIATED = ("k_real", "k_imag", "Q", "power", *OF_ROTATION)
-"""The variables that may get derivatives. Those of the orbit's rates and of the melt do too."""
+"""The variables that may get derivatives. Those of the orbit's rates and of a settled layer do too."""
 
 
 def derivative_name(name: str, path: str) -> str:
@@ -49,7 +50,7 @@ def _predicted_name(name: str) -> str:
 
 def _meanings(model: Model, paths: Sequence[str], derivatives: Sequence[str]) -> dict[str, Meaning]:
     """List the variables of the result, apart from the derivatives and the status."""
-    rows = offered(model.orbit, model.equilibrium is not None)
+    rows = offered(model.orbit, model.equilibrium)
     meanings = {x.name: Meaning(x.name) for x in rows if x.swept or x.limit is not None}
     data = data_of(model, [*paths, *derivatives])
     meanings |= of_rotation(model.orbit, data.values())
@@ -61,7 +62,7 @@ def _meanings(model: Model, paths: Sequence[str], derivatives: Sequence[str]) ->
 
 
 def _differentiated(meanings: Mapping[str, Meaning]) -> dict[str, Meaning]:
-    others = [x.name for x in QUANTITIES.values() if x.swept and x.needs in ("rates", "melt")]
+    others = [x.name for x in QUANTITIES.values() if x.swept and x.needs in ("rates", *BALANCES)]
     return {name: x for name, x in meanings.items() if name in (*_DIFFERENTIATED, *others)}
 
 

@@ -6,7 +6,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from jaxtide.closures.melt import SECTION, settling_layer
+from jaxtide.closures.balance import SECTION
 from jaxtide.model.graded import Graded, nodes_in
 from jaxtide.model.orbit import has_rates
 from jaxtide.model.varying import Varying
@@ -19,8 +19,8 @@ from jaxtide.sweep.kernel import data_of
 from jaxtide.sweep.points import Points, axis_bytes
 from jaxtide.tides.entry import response_kind
 
-_LEFT_OUT = ("orbit.period", "orbit.rotation_period", "rock_viscosity")
-"""The ends of the paths that restate others, and that those versions did not record."""
+_LEFT_OUT = ("orbit.period", "orbit.rotation_period", "rock_viscosity", "activation_volume", "mass.value")
+"""The ends of the paths that those versions did not record."""
 
 
 def further_data(model: Model, paths: Sequence[str]) -> dict[str, Meaning]:
@@ -46,7 +46,9 @@ def old_digest(model: Model, points: Points, derivatives: Sequence[str]) -> str:
     if has_rates(model.orbit):
         kinds.append(["kepler", f"locked {model.orbit.locked}", f"{model.orbit.tolerance:.12g}"])
     if model.equilibrium:
-        kinds.append([SECTION, settling_layer(model.body, model.equilibrium), int(model.equilibrium.knots)])
+        kinds.append(
+            [SECTION, model.equilibrium._index_in(model.body), int(vars(model.equilibrium)["knots"])]
+        )
     # Twelve digits, since a solved density may differ in its last bit between machines.
     values = {
         path: f"{value:.12g}"

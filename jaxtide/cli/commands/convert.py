@@ -2,7 +2,7 @@
 
 import textwrap
 from argparse import Namespace
-from itertools import product
+from itertools import chain, product
 from pathlib import Path
 
 from jaxtide.cli.report import report
@@ -22,6 +22,17 @@ _HINT = [
     "To make a solid layer dissipate, add a line such as this to its [[layer]]:",
     '  rheology = { kind = "andrade", viscosity = "1e21 Pa s" }',
 ]
+_HINTS_OF_RECORDS = {
+    "temperature": [
+        "For a viscosity that follows the layer's temperature, write it as",
+        '  { kind = "arrhenius", reference_viscosity = 1e21, reference_temperature = 1600, activation_energy = 3e5 }',
+    ],
+    "melt_fraction": [
+        "To make a solid with its melt_fraction a two-phase layer, add a line such as this:",
+        "  melt = { grain_size = 0.01, biot_exponent = 0.1, rock_viscosity = 1e19, fluid_density = 3000,"
+        " fluid_bulk = 1e10, fluid_viscosity = 1 }",
+    ],
+}
 
 
 def run(arguments: Namespace) -> None:
@@ -35,7 +46,10 @@ def run(arguments: Namespace) -> None:
     lines = [f"Converted from {Path(arguments.profile).name}:", *(f"- {note}" for note in notes)]
     printable = ["".join(x if x.isprintable() else "?" for x in line) for line in lines]
     comments = [part for line in printable for part in textwrap.wrap(line, 100, subsequent_indent="  ")]
-    heading = "".join(f"# {line}\n" for line in [*comments, *_HINT])
+    hints = [
+        x for name, x in _HINTS_OF_RECORDS.items() if any(vars(y).get(name) is not None for y in body.layers)
+    ]
+    heading = "".join(f"# {line}\n" for line in chain(comments, _HINT, *hints))
     write_text(output, heading + model_text(Model(body, orbit, tied=tied)), arguments.force)
     layers = f"\n{body}\n" if _is_named(body) else "For a few named layers instead, pass --graded"
     plural = "" if len(body.layers) == 1 else "s"
@@ -49,9 +63,12 @@ def _choices(arguments: Namespace) -> Choices:
         if (text := getattr(arguments, name)) is not None:
             with located(f"--{name.replace('_', '-')}"):
                 numbers[name] = to_si(text, unit, name)
+    with located("--rigidity"):
+        settings = (setting.rpartition("=") for setting in arguments.rigidity)
+        rigidity = {layer.strip(): to_si(text, "Pa", "rigidity") for layer, _, text in settings}
     # A rheology finds its layers by their names.
     graded = arguments.graded or bool(arguments.rheology)
-    return Choices(graded, drop_ocean=arguments.drop_ocean, **numbers)
+    return Choices(graded, drop_ocean=arguments.drop_ocean, rigidity=rigidity or None, **numbers)
 
 
 def _is_named(body: Body) -> bool:

@@ -9,14 +9,12 @@ import xarray as xr
 
 from jaxtide.cli.models import (
     interior_of,
-    melt_result,
-    melt_words,
     require_solved,
-    warn_of_melt,
+    state_result,
+    warn_of_state,
     with_inertia_if_needed,
 )
 from jaxtide.cli.report import report
-from jaxtide.closures.melt import ONE_STATE
 from jaxtide.errors import InputError, located
 from jaxtide.plots.pages import check_picture, map_page, save_figure
 from jaxtide.radial.heat import MECHANISMS
@@ -24,7 +22,7 @@ from jaxtide.storage import netcdf
 from jaxtide.storage.atomic import check_output
 from jaxtide.study.description import describe
 from jaxtide.study.model import Model
-from jaxtide.study.quantities import OF_THE_MELT
+from jaxtide.study.quantities import of_state
 from jaxtide.tables import table
 from jaxtide.tides.entry import respond
 
@@ -44,8 +42,8 @@ def _map(model: Model, arguments: Namespace) -> None:
     rows = round(180 / arguments.step)
     latitude, longitude = np.linspace(-90, 90, rows + 1), np.linspace(-180, 180, 2 * rows + 1)
     interior = interior_of(model, arguments)
-    warn_of_melt(model, interior, arguments)
-    melt = melt_result(interior.melt) if interior.melt else {}
+    warn_of_state(model, interior, arguments)
+    settled = state_result(interior.state) if interior.state else {}
     with located(arguments.model):
         flux = respond(interior.body, model.orbit, model.solver).flux((latitude[:, None], longitude))
     require_solved(flux.status, arguments)
@@ -56,7 +54,9 @@ def _map(model: Model, arguments: Namespace) -> None:
             "latitude": ("latitude", latitude, {"units": "degrees_north"}),
             "longitude": ("longitude", longitude, {"units": "degrees_east"}),
         }
-        attributes = netcdf.provenance("map", describe(model)) | {x: melt[x] for x in OF_THE_MELT if melt}
+        attributes = netcdf.provenance("map", describe(model)) | {
+            x: settled[x] for x in of_state(model.equilibrium) if x in settled
+        }
         attributes |= {"relative_error": float(flux.error)} if flux.error is not None else {}
         netcdf.save(xr.Dataset(variables, coordinates, attributes), output, arguments.force)
     else:
@@ -74,7 +74,9 @@ def _map(model: Model, arguments: Namespace) -> None:
     if flux.error is not None:
         result["error"] = {"flux": float(flux.error)}
         parts.append(f"The estimated error is {float(flux.error):.1e} of each mechanism's peak.")
-    if melt:
-        result["equilibrium"] = melt
-        parts.append(f"The melt fraction is {melt_words(melt)}.\n{ONE_STATE}")
+    if interior.state and model.equilibrium:
+        result["equilibrium"] = settled
+        parts.append(
+            "The {} is {}.\n{}".format(*interior.state._words()[0], model.equilibrium.caveat).strip()
+        )
     report(arguments, "\n\n".join([*parts, f"Wrote {output}"]), result)

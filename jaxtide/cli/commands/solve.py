@@ -11,17 +11,17 @@ import numpy as np
 from jaxtide.cli.models import (
     advections,
     interior_of,
-    melt_error,
-    melt_result,
     require_solved,
-    warn_of_melt,
+    state_error,
+    state_result,
+    warn_of_state,
     with_advection,
     with_inertia_if_needed,
 )
 from jaxtide.cli.report import report
 from jaxtide.cli.rotation import asked_for, libration_error, rotation_result, rotation_text, to_solve
 from jaxtide.cli.solution import lateral_text, love_text, orbit_result, orbit_text, spectra_result
-from jaxtide.closures.drainage import MOST_KNOTS
+from jaxtide.closures.balance import MOST_KNOTS
 from jaxtide.errors import InputError, SolveError, located, warn
 from jaxtide.model.body import with_inertia
 from jaxtide.model.layers import ADVECTIONS
@@ -62,7 +62,7 @@ def _report(model: Model, arguments: Namespace) -> None:
     for path in filter(None, (arguments.profiles, arguments.plot)):
         check_output(path, arguments.force)
     interior = interior_of(model, arguments)
-    warn_of_melt(model, interior, arguments)
+    warn_of_state(model, interior, arguments)
     asked = asked_for(model)
     is_tide = (arguments.degree, arguments.load) == (2, False)
     answer = _solve(model, interior, arguments, to_solve(*interior[:2], asked) if is_tide else asked)
@@ -84,8 +84,8 @@ def _report(model: Model, arguments: Namespace) -> None:
 
         save_profiles(model, interior, arguments)
     result = _result(interior, arguments, love, heat)
-    if interior.melt and refined and refined.melt:
-        result["error"]["melt_fraction"] = melt_error(interior.melt, refined.melt)
+    if interior.state and refined and refined.state:
+        result["error"] |= state_error(interior.state, refined.state)
     if answer.libration and finer and finer.libration:
         result["error"]["libration"] = libration_error(answer.libration, finer.libration)
     if arguments.error and heat and advections(model.body):
@@ -99,7 +99,10 @@ def _report(model: Model, arguments: Namespace) -> None:
     result |= rotation_result(
         answer.figure, answer.libration, model.orbit, float(heat.total) if heat else None
     )
-    parts = [love_text(result), *rotation_text(result, answer.figure, answer.libration, interior.body.names)]
+    parts = [
+        love_text(result, interior),
+        *rotation_text(result, answer.figure, answer.libration, interior.body.names),
+    ]
     parts += [lateral_text(interior.body, answer.lateral, arguments)] if answer.lateral else []
     parts += [orbit_text(model.orbit, result)] if answer.modes else []
     if answer.status:
@@ -148,8 +151,8 @@ def _solve(model: Model, interior: Interior, arguments: Namespace, rotation: Nee
     tide, lateral = (arguments.degree, arguments.load), None
     is_of_orbit = tide == (2, False)
     needs = Needs((OWN_TIDE,), not orbit._modes.leading_order, True) if is_of_orbit else Needs()
-    # The melt's own check has been made as it settled.
-    wanted = Wanted.of(meanings_of(model.observed, orbit.frequency) | checks_of(orbit, False), needs)
+    # A settled layer's own check has been made as it settled.
+    wanted = Wanted.of(meanings_of(model.observed, orbit.frequency) | checks_of(orbit, None), needs)
     other_tide = None if is_of_orbit or not kind.has_radial_functions else tide
     question = _Question(
         interior._replace(orbit=orbit, solved={}), wanted, model.solver, is_of_orbit, other_tide, rotation
@@ -211,10 +214,10 @@ def _both_theories(model: Model, arguments: Namespace, heat: Heat) -> dict[str, 
 
 
 def _refined(model: Model) -> Model:
-    """With half the step, and half the spacing of any melt's knots."""
-    melt = model.equilibrium
-    melt = melt and replace(melt, knots=min(2 * melt.knots - 1, MOST_KNOTS))
-    return replace(model, solver=model.solver.refined(2), equilibrium=melt)
+    """With half the step, and half the spacing of any equilibrium's knots."""
+    balance: Any = model.equilibrium
+    balance = balance and replace(balance, knots=min(2 * balance.knots - 1, MOST_KNOTS))
+    return replace(model, solver=model.solver.refined(2), equilibrium=balance)
 
 
 def _powers(heat: Heat) -> dict[str, float]:
@@ -234,9 +237,11 @@ def _result(interior: Interior, arguments: Namespace, love: LoveNumbers, heat: H
         result["Q"] = float(love.Q)
     result |= {"radius": body.radius, "mass": body.mass, "moment_of_inertia": body.moment_of_inertia}
     result["solved"] = interior.solved
-    if interior.melt:
-        result["equilibrium"] = melt_result(interior.melt)
+    if interior.state:
+        result["equilibrium"] = state_result(interior.state)
     columns = {"name": body.names, "radius": body.radii, "density": body.densities}
+    columns |= {"mass_fraction": body.mass_fractions, "pressure": body.pressure(body.radii)}
+    result["central_pressure"] = float(body.pressure(0.0))
     if heat is not None:
         powers = {name: getattr(heat, name) for name in MECHANISMS}
         result["power"] = _powers(heat)

@@ -12,7 +12,6 @@ import numpy as np
 from jaxtide.cli.cluster import set_up_devices
 from jaxtide.cli.models import open_model, split_setting
 from jaxtide.cli.report import report
-from jaxtide.closures.melt import ONE_STATE
 from jaxtide.errors import InputError, SolveError, check_count, located
 from jaxtide.files.models.model_file import find_path
 from jaxtide.files.models.quantities import check_mixed, to_si, warn_of_bare, written_unit
@@ -44,7 +43,7 @@ def run(arguments: Namespace) -> None:
     if job.counts.any():  # only the process that wrote the file has counted
         counts = {status.name.lower(): job.counts[status] for status in Status}
         result = {"points": points.size, "status": counts, "written": [arguments.output]}
-        lines = [job.summary(), ONE_STATE] if model.equilibrium else [job.summary()]
+        lines = [job.summary(), model.equilibrium.caveat if model.equilibrium else ""]
         report(arguments, "\n".join([*lines, f"Wrote {arguments.output}"]), result)
         if not job.counts[Status.OK]:
             raise SolveError(f"{arguments.model}: no point of the sweep could be solved")

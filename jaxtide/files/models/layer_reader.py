@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from typing import Any
 
 from jaxtide.errors import InputError, check_count
@@ -9,8 +10,20 @@ from jaxtide.files.models.quantities import doubt, reading, to_si, written_unit
 from jaxtide.files.toml_tables import as_table, choose, entries, lookup, spelt_as
 from jaxtide.model.body import MAX_LAYERS, Body
 from jaxtide.model.cautions import warn_of
+from jaxtide.model.compression import Compressed, EquationOfState
 from jaxtide.model.graded import Graded
-from jaxtide.model.layers import ADVECTIONS, LAYER_KINDS, Layer, Liquid, describe_layer, with_shear_law
+from jaxtide.model.layers import (
+    ADVECTIONS,
+    LAYER_KINDS,
+    Layer,
+    Liquid,
+    PartialMelt,
+    Solid,
+    describe_layer,
+    with_shear_law,
+)
+from jaxtide.model.materials import material
+from jaxtide.model.melting import with_melt
 from jaxtide.model.node import POSITIVE, required_fields
 from jaxtide.model.orbit import AnyOrbit, KeplerOrbit, Orbit, unstated_lock
 from jaxtide.model.rheology import RHEOLOGIES, Rheology
@@ -100,7 +113,8 @@ def _layer(table: object) -> Layer:
                 ' make the layer kind = "solid"'
             )
     # The message for an unknown key offers the others, so only a kind that takes a rheology lists it.
-    others = ("kind", "rheology") if "shear" in _fields(kind) else ("kind",)
+    others: tuple[str, ...] = ("kind", "rheology") if "shear" in _fields(kind) else ("kind",)
+    others += ("melt",) if kind is Solid else ()
     own = {
         key: x
         for key, x in as_table(table).items()
@@ -115,16 +129,26 @@ def _layer(table: object) -> Layer:
     elif "shear_parameters" in arguments:
         raise InputError('shear_parameters needs a shear_rheology, such as "andrade"')
     layer = kind(**arguments)
+    if (melt := lookup(table, "melt")) is not None:
+        with reading("melt"):
+            layer = with_melt(layer, _arguments(_fields(PartialMelt), melt, all_optional=True))
     if (rheology := lookup(table, "rheology")) is None:
         return layer
     with reading("rheology"):
         return with_shear_law(layer, *read_rheology(rheology))
 
 
+def _law_in(table: object, key: str) -> Any:
+    law = _kind_in(RHEOLOGIES, table, key)
+    if law is RHEOLOGIES["andrade"] and lookup(table, "beta") is not None:
+        raise InputError(f'Andrade\'s law by its beta is {key} = "andrade-beta"')
+    return law
+
+
 def read_rheology(written: object) -> tuple[type[Rheology], dict[str, Any]]:
     """A law, and those of its numbers that are given."""
     table = {"kind": written} if isinstance(written, str) else written
-    law = _kind_in(RHEOLOGIES, table, "kind" if lookup(table, "rheology") is None else "rheology")
+    law = _law_in(table, "kind" if lookup(table, "rheology") is None else "rheology")
     return law, _arguments(_fields(law), table, "kind", "rheology", all_optional=True)
 
 
@@ -146,10 +170,12 @@ def _arguments(
 
 def _value(field: dataclasses.Field[Any], value: Any, path: str) -> Any:
     if field.metadata.get("rheology") and isinstance(value, dict) and not _is_formula(value):
-        law = _kind_in(RHEOLOGIES, value, "rheology")
+        law = _law_in(value, "rheology")
         return law(**_arguments(_fields(law), value, "rheology"))
     if "unit" in field.metadata:
         return _number(field, value, path)
+    if field.name == "pressure_range":
+        return tuple(_numbers(value, "the range", "Pa", "pressure"))
     if isinstance(field.default, type):
         return RHEOLOGIES[choose(value, RHEOLOGIES, "rheology")]
     if field.name == "advection":
@@ -167,6 +193,10 @@ def _is_formula(table: dict[str, Any]) -> bool:
 
 def _number(field: dataclasses.Field[Any], value: Any, path: str) -> Any:
     unit = field.metadata["unit"]
+    if isinstance(value, str) and spelt_as(value, ["compressed"]):
+        return Compressed()
+    if path == "density" and _names_material(value):
+        return _material(value)
     if not isinstance(value, dict | list):
         return to_si(value, unit, path)
     if field.metadata["uniform"]:
@@ -199,6 +229,20 @@ def _number(field: dataclasses.Field[Any], value: Any, path: str) -> Any:
                 doubt(mistake)
     at = _numbers(given["at"], "at", "1") if "at" in given else None
     return Graded(values, at, given.get("log", False), scale)
+
+
+def _names_material(value: object) -> bool:
+    if isinstance(value, str):
+        return bool(re.match(r"(?i)\s*(?!inf|nan)[a-z]", value))
+    return isinstance(value, dict) and lookup(value, "material") is not None
+
+
+def _material(written: Any) -> EquationOfState:
+    """A name, or a table with a name and the numbers that replace that material's."""
+    table = {"material": written} if isinstance(written, str) else written
+    law = material(lookup(table, "material"))
+    changes = _arguments(_fields(type(law)), table, "material", within="density.", all_optional=True)
+    return dataclasses.replace(law, **changes)
 
 
 def _harmonics(rows: object) -> dict[tuple[int, int], Scalar]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from jaxtide.closures.melt import SECTION, MeltBalance
+from jaxtide.closures.balance import SECTION, Balance
 from jaxtide.errors import InputError, is_quiet, located, quietly, suggest, warn
 from jaxtide.files.models.layer_reader import read_body, read_orbit
 from jaxtide.files.models.quantities import (
@@ -23,12 +23,13 @@ from jaxtide.files.text import read_text
 from jaxtide.files.toml_tables import as_table, as_tables, choose, entries, lookup, parse_toml, spelt_as
 from jaxtide.model.body import Body
 from jaxtide.model.cautions import warn_of
+from jaxtide.model.node import required_fields
 from jaxtide.presets import PRESETS
 from jaxtide.radial.options import METHODS, Solver
 from jaxtide.storage.atomic import PathLike, write_text
 from jaxtide.study.cautions import interior_cautions, model_cautions
 from jaxtide.study.description import MODEL_FORMAT_VERSION, model_text
-from jaxtide.study.interior import SPIN_PATHS, check_absent_path
+from jaxtide.study.interior import BALANCES, SPIN_PATHS, check_absent_path
 from jaxtide.study.model import Model
 from jaxtide.study.priors import PRIORS
 
@@ -88,12 +89,19 @@ def parse_model(text: str, notes: list[str] | None = None) -> Model:
 
 
 def _model(document: dict[str, Any]) -> Model:
+    if lookup(document, "conduction") is not None:
+        raise InputError(f'a conducting shell goes under [{SECTION}], with kind = "conduction"')
     sections = entries(document, _SECTIONS, ["orbit", "layer"], "section")
     _check_place_of_dynamic(sections)
     body = read_body(as_tables(sections["layer"], "layer"), sections.get("dynamic"))
     equilibrium = _equilibrium(sections[SECTION], body) if SECTION in sections else None
     plain = Model(body, read_orbit(sections["orbit"], _spin_varies(sections)), equilibrium=equilibrium)
-    readers = {"mass": _mass, "tied": _tied, "free": _free, "solver": _solver}
+    if "mass" in sections:
+        # The mass has a path, which the rest may name. It is met only once the ties are read.
+        with reading("mass"):
+            vars(plain).update(_mass(sections["mass"], plain))
+        del vars(plain)["_parameters"]
+    readers = {"tied": _tied, "free": _free, "solver": _solver}
     with reading("observed"):
         observed = read_observed(sections.get("observed", {}), plain)
     correlations = read_correlations(sections.get("correlation", []), observed)
@@ -172,18 +180,27 @@ def _by_path(table: object, model: Model) -> dict[str, Any]:
     return entries(dict(pairs), paths, what="parameter")
 
 
-def _equilibrium(table: object, body: Body) -> MeltBalance:
+def _equilibrium(table: object, body: Body) -> Balance:
     with located(SECTION):
         if isinstance(table, list):
             raise InputError(f"only one layer settles, so head it with [{SECTION}], in single brackets")
-        given = entries(table, MeltBalance.__match_args__, ["layer", "latent_heat"])
+        implied = "melt" if lookup(table, "conductivity") is None else "conduction"
+        kind = BALANCES[choose(lookup(table, "kind") or implied, BALANCES, "kind")]
+        fields = dataclasses.fields(kind)
+        given = entries(table, ["kind", *(x.name for x in fields)], required_fields(fields))
+        given.pop("kind", None)
         if isinstance(given["layer"], str):
             given["layer"] = spelt_as(given["layer"], body.names) or given["layer"]
-        for field in dataclasses.fields(MeltBalance):
-            if field.name in given and "unit" in field.metadata:
-                with located(field.name):
-                    given[field.name] = to_si(given[field.name], field.metadata["unit"], field.name)
-    return MeltBalance(**given)
+        for field in (x for x in fields if x.name in given and "unit" in x.metadata):
+            # The c of c/T is usually written in W/m.
+            unit = (
+                "W/m"
+                if given.get("exponent") == 1 and str(given[field.name]).endswith("W/m")
+                else field.metadata["unit"]
+            )
+            with located(field.name):
+                given[field.name] = to_si(given[field.name], unit, field.name)
+    return kind(**given)
 
 
 def _mass(table: object, model: Model) -> dict[str, Any]:

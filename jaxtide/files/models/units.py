@@ -25,6 +25,7 @@ _IN_SI: dict[str, dict[str, float]] = {
         "um µm μm micron micrometer micrometre": 1e-6,
         "nm nanometer nanometre": 1e-9,
         "au": 149_597_870_700,
+        "Rearth": 6_378_100,  # the IAU's nominal equatorial radius, which exoplanets' are given in
     },
     "m^2": {
         "darcy darcies": _DARCY,
@@ -110,6 +111,8 @@ _WHERE_WANTED = {
     "m^2": {"d": "darcy"},
     "N m": {"nm": "N m"},
     "Pa": {"mpa": "MPa"},
+    "m": dict.fromkeys(("earth", "earths"), "Rearth"),
+    "kg": {x + plural: f"M{x}" for x in ("earth", "jupiter", "sun") for plural in ("", "s")},
 }
 """Spellings, in lower case, whose meaning follows from the SI unit that is wanted."""
 _MILLI_OR_MEGA = ("mm", "mg", "mpa", "mbar", "mj", "mw", "mrad")
@@ -117,7 +120,6 @@ _MILLI_OR_MEGA = ("mm", "mg", "mpa", "mbar", "mj", "mw", "mrad")
 _TWO_MEANINGS = {
     "tons?": "a tonne of 1000 kg, or a ton of 907 or 1016 kg; write tonne or kg",
     "months?|mo": "a calendar, sidereal, synodic or other month; write it in days",
-    "re|rearth": "the Earth's mean radius or its equatorial one; write it in km",
     "mb": "a millibar or a megabar; write Mbar or GPa",
 }
 _RAISED = re.compile("[⁻⁺]?[⁰¹²³⁴-⁹]+")
@@ -125,7 +127,11 @@ _SUPERSCRIPTS = str.maketrans("⁻⁺⁰¹²³⁴⁵⁶⁷⁸⁹", "-+0123456789
 _RESPELLINGS = {
     r"\b([MR])_(sun|earth|jup)": r"\1\2",
     r"\bM_?[☉⊙]": "Msun",
-    r"\bM_?⊕": "Mearth",
+    r"\b([MR])_?(⊕|e\b)": r"\1earth",
+    r"\bM_j\b": "Mjup",
+    r"\b(earth|jupiter|sun)[ _-]?mass(es)?\b": r"M\1",
+    r"\b(solar[ _-]?mass(es)?|M_?sol)\b": "Msun",
+    r"\bearth[ _-]?radi(i|us)\b": "Rearth",
     r"\b(k?g)(c?m)(?=\^?[({]?-3)": r"\1 \2",
     r"\b(k?m)(s)(?=\^?[({]?-1)": r"\1 \2",
     r"\b([kmgt]?Pa)(s|sec)\b": r"\1 \2",

@@ -14,8 +14,11 @@ from jaxtide.files.delimited import Table
 from jaxtide.files.models.units import factor_to_si
 from jaxtide.files.profiles.materials import GEOMETRIC
 from jaxtide.files.profiles.profile import Profile
+from jaxtide.files.profiles.records import with_columns
+from jaxtide.files.profiles.rigidity import STAND_IN
 
 _SPEED = "(?:wave)?(?:velocity|speed|vel)"
+_BULK = "bulkmodulus(?:reuss)?"
 QUANTITIES = {
     "radius": ("(?:outer|top)?(?:radius|radii|rad|r)(?:top|outer)?", "m"),
     "inner_radius": ("(?:inner|bottom)(?:radius|r)|(?:radius|r)(?:inner|bottom|bot)", "m"),
@@ -27,8 +30,12 @@ QUANTITIES = {
     "vsh": ("vsh", "m/s"),
     "vp": (f"vp|(?:p|compressional){_SPEED}|{_SPEED}p", "m/s"),
     "vs": (f"vs|(?:s|shear){_SPEED}|{_SPEED}s", "m/s"),
-    "shear": ("shearmodulus|shearmod|rigidity|shear|mu|gs|g(?=.*pa)", "Pa"),
-    "bulk": ("bulkmodulus|bulkmod|incompressibility|bulk|kappa|ks|k", "Pa"),
+    "shear": ("(?:effective)?shearmodulus|shearmod|rigidity|shear|mu|gs|geff|g(?=.*pa)", "Pa"),
+    "bulk": (
+        f"(?:effective)?(?:isentropic|adiabatic)?{_BULK}|bulkmod|incompressibility|bulk|kappa|ks|keff|k",
+        "Pa",
+    ),
+    "isothermal_bulk": (f"isothermal{_BULK}|kt", "Pa"),
     "lambda": ("(?:lame)?(?:lambda|lam)", "Pa"),
     "viscosity": ("(?:shear|dynamic)?(?:viscosity|visco|visc)|etashear|sheareta|eta", "Pa s"),
     "anisotropy": ("anisotropy|eta", "1"),
@@ -38,7 +45,8 @@ QUANTITIES = {
 """Each one's names, in lower case and without punctuation, and its SI unit."""
 _EARTH_RADIUS = 6371e3
 _UNITS = {
-    "m": {"m": 1.0, "km": 1e3} | dict.fromkeys(("earth", "earthradii", "rearth", "re"), _EARTH_RADIUS),
+    "m": {"m": 1.0, "km": 1e3}
+    | dict.fromkeys(("earth", "earths", "earthradii", "rearth", "re"), _EARTH_RADIUS),
     "m/s": {"ms": 1.0, "ms1": 1.0, "mps": 1.0, "kms": 1e3, "kms1": 1e3, "kmps": 1e3},
     "kg/m^3": {"kgm3": 1.0, "gcm3": 1e3, "gcc": 1e3},
     "Pa": {"pa": 1.0, "mpa": 1e6, "gpa": 1e9, "kbar": 1e8},
@@ -63,6 +71,7 @@ _LOGARITHM = re.compile(r"(?:^|(?<![a-z]))(log\s*10|log|lg|ln)")
 _SKIPPED = ("", "-", "_", "skip")
 _PLAIN_NAMES = ("radius", "depth", "density", "viscosity", "rigidity", "shear", "bulk")
 _LARGEST_ANISOTROPY = 2.0
+_STRONGEST_GRAVITY = 1e4
 _NEEDED = {
     "position": ("radius", "depth"),
     "density": ("density",),
@@ -139,12 +148,26 @@ def read_columns(table: Table, titles: Sequence[str], has_nodes: bool) -> Profil
         if column := identify(title):
             column = _settle_eta(table, len(titles), place, column) if _is_bare_eta(title) else column
             found.setdefault(column.quantity, (place, column))
-    for what, needed in _NEEDED.items():
-        if not found.keys() & needed:
-            raise InputError(
-                f"gives no {what}, which a tide needs: no column is named {' or '.join(needed[:2])}, in a"
-                f" known unit, among {list(titles)!s:.200}; add one, rename it, or state the columns"
-            )
+    # BurnMan's G is the shear modulus, and other people's is the gravity.
+    may_be_rigidity = "G" in titles and not found.keys() & _NEEDED["rigidity"]
+    if may_be_rigidity and table.numbers(len(titles), [titles.index("G")]).max() > _STRONGEST_GRAVITY:
+        found["shear"] = titles.index("G"), Column("shear", 1.0, "")
+    if (isothermal := found.pop("isothermal_bulk", None)) and not found.keys() & {
+        "lambda",
+        "vp",
+        "vpv",
+        "vph",
+    }:
+        found.setdefault("bulk", isothermal)
+    lacks = {
+        what: f"gives no {what}, which a tide needs: no column is named {' or '.join(needed[:2])}, in a known"
+        f" unit, among {list(titles)!s:.200}; add one, rename it, or state the columns"
+        for what, needed in _NEEDED.items()
+        if not found.keys() & needed
+    }
+    lacks_rigidity = lacks.pop("rigidity", "")
+    for lack in lacks.values():
+        raise InputError(lack)
     for name in _spare(set(found)) | (found.keys() & {"inner_radius"} if has_nodes else set()):
         del found[name]
     optional = [place for name, (place, _) in found.items() if name in GEOMETRIC]
@@ -167,7 +190,11 @@ def read_columns(table: Table, titles: Sequence[str], has_nodes: bool) -> Profil
         if place not in used
     ]
     own_titles = {name: titles[place] for place, name in used.items()}
-    return Profile(columns, has_nodes, tuple(notes), own_titles, tuple(dropped))
+    columns |= {"shear": np.full(len(table.rows), STAND_IN)} if lacks_rigidity else {}
+    profile = Profile(
+        columns, has_nodes, tuple(notes), own_titles, tuple(dropped), lacks_rigidity=lacks_rigidity
+    )
+    return with_columns(profile, table, titles)
 
 
 def _is_bare_eta(title: str) -> bool:

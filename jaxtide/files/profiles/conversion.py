@@ -11,6 +11,7 @@ import numpy as np
 
 from jaxtide.errors import InputError
 from jaxtide.files.profiles import layering as stretches
+from jaxtide.files.profiles import rigidity
 from jaxtide.files.profiles.extent import (
     CORE_OPTION,
     doubts_of_size,
@@ -32,6 +33,7 @@ from jaxtide.files.profiles.materials import (
     uniform_layers,
 )
 from jaxtide.files.profiles.profile import INVISCID, Choices, Columns, Conversion, Profile, rows_of
+from jaxtide.files.profiles.records import with_records
 from jaxtide.model.body import MAX_LAYERS, Body
 from jaxtide.model.layers import Layer, Liquid, Solid
 from jaxtide.model.summary import typical
@@ -72,6 +74,9 @@ def checked(profile: Profile, radius: float | None = None) -> Profile:
 
 def convert(profile: Profile, choices: Choices) -> Conversion:
     ends_unknown = "depth" in profile.columns and choices.radius is None
+    if profile.lacks_rigidity and choices.rigidity is None:
+        raise InputError(f"{profile.lacks_rigidity}. Or give the {rigidity.OPTION}")
+    choices = choices._replace(graded=choices.graded or bool(profile.lacks_rigidity))
     profile, choices = _with_one_source_of_loss(profile, choices)
     profile = checked(profile, choices.radius)
     columns, notes = settle_losses(profile.columns)
@@ -85,7 +90,8 @@ def convert(profile: Profile, choices: Choices) -> Conversion:
     notes = [*profile.notes, *of_rows, *notes, *assumptions(columns, choices)]
     if profile.dropped:
         notes.append(f"dropped: {', '.join(profile.dropped)}")
-    return assemble(layers, labels, floor, choices, notes)
+    bulk_share = rigidity.bulk_per_rigidity(columns) if profile.lacks_rigidity else None
+    return assemble(with_records(layers, profile, floor), labels, floor, choices, notes, bulk_share)
 
 
 def _with_one_source_of_loss(profile: Profile, choices: Choices) -> tuple[Profile, Choices]:
@@ -165,9 +171,17 @@ def _labelled(found: list[stretches.Stretch], regions: Sequence[str]) -> tuple[l
 
 
 def assemble(
-    layers: list[Layer], labels: list[str], floor: float, choices: Choices, notes: list[str]
+    layers: list[Layer],
+    labels: list[str],
+    floor: float,
+    choices: Choices,
+    notes: list[str],
+    bulk_share: float | None = None,
 ) -> Conversion:
-    """The body, with a core below `floor`, with or without its ocean, and with names if it is graded."""
+    """The body, with a core below `floor`, with or without its ocean, and with names if it is graded.
+
+    A `bulk_share` is that of a profile which lacks a rigidity; see `rigidity.bulk_per_rigidity`.
+    """
     if floor > 0 and choices.core_density is None:
         raise InputError(lacks_core(floor))
     if choices.core_density is not None:
@@ -178,6 +192,12 @@ def assemble(
             )
         notes = [*notes, f"the core is a uniform liquid of {choices.core_density:g} kg/m^3, as given"]
         layers, labels = [Liquid(float(floor), float(choices.core_density)), *layers], ["core", *labels]
+    if choices.rigidity is not None:
+        if bulk_share is None:
+            raise InputError(f"has a rigidity of its own, so it takes no {rigidity.OPTION}")
+        given = rigidity.by_layer(choices.rigidity)
+        layers = rigidity.with_rigidity(named(layers, labels), _guesses(layers), given, bulk_share)
+        notes = [*notes, "the file has no rigidity, so each layer has the one that was given"]
     count, of_ocean = settle_ocean(layers, choices.drop_ocean)
     layers, labels = layers[:count], labels[:count]
     if len(layers) > MAX_LAYERS:
@@ -186,7 +206,7 @@ def assemble(
     if choices.graded:
         if not all(labels):
             notes = [*notes, "the names that the file does not give are guessed from the densities"]
-        layers = named(layers, labels)
+        layers = layers if layers[0].name else named(layers, labels)
     return Conversion(Body(layers), [*of_ocean, *notes])
 
 

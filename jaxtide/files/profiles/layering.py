@@ -224,17 +224,20 @@ def _graded(node: Any, radius: np.ndarray) -> Any:
         if isinstance(value, Rheology):
             numbers[name] = _graded(value, radius)
         elif isinstance(value, np.ndarray):
-            numbers[name] = _table(value, (radius - radius[0]) / np.ptp(radius), name in _LOGARITHMIC)
+            numbers[name] = table_of(value, (radius - radius[0]) / np.ptp(radius), name in _LOGARITHMIC)
     return dataclasses.replace(node, **numbers)
 
 
-def _table(values: np.ndarray, fractions: np.ndarray, log: bool) -> Graded | float:
+def table_of(values: np.ndarray, fractions: np.ndarray, log: bool) -> Graded | float:
+    """A table with only the knots that it needs, or one number if the `values` are all alike."""
     if change(values.min(), values.max()) < 1e-9:
         return _rounded(values[0], 12)
     # Short numbers keep a model file readable.
     fractions, distinct = np.unique(fractions.round(9), return_index=True)
     values = values[distinct]
-    kept = _needed_knots(fractions, np.log(values) if log else values, TOLERANCE * (1 if log else values))
+    kept = _needed_knots(
+        fractions, np.log(values) if log else values, TOLERANCE * (1 if log else values + 1e-300)
+    )
     if kept.sum() > _LONG_TABLE and _is_even(fractions):  # even tables share their knots in the solver
         kept[:] = True
     at = fractions[kept]

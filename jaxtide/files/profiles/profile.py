@@ -1,5 +1,6 @@
 """What a file says of a body, in SI, before it becomes layers."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -29,6 +30,8 @@ class Profile:
         floor: The radius in m at which the innermost of uniform layers begins.
         seismic_period: In s, if the file says where its moduli and Q hold.
         doubt_of_q: Why the columns of Q cannot be trusted, which matters only if they are used.
+        records: The temperature and the melt fraction, if it has them, each by `line`.
+        lacks_rigidity: Why the column `shear` only stands in for the user's, if it does.
     """
 
     columns: Columns
@@ -40,6 +43,8 @@ class Profile:
     floor: float = 0.0
     seismic_period: float | None = None
     doubt_of_q: str = ""
+    records: dict[str, dict[float, float]] = field(default_factory=dict)
+    lacks_rigidity: str = ""
 
 
 class Choices(NamedTuple):
@@ -51,6 +56,7 @@ class Choices(NamedTuple):
     q_exponent: float | None = None
     q_period: float | None = None
     drop_ocean: bool = False
+    rigidity: float | Mapping[str, float] | None = None
 
 
 class Conversion(NamedTuple):

@@ -1,7 +1,7 @@
 """Read another tool's interior profile, and tell its format where the content settles it."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -53,6 +53,7 @@ def read_profile(
     q_exponent: float | None = None,
     q_period: float | None = None,
     drop_ocean: bool = False,
+    rigidity: float | Mapping[str, float] | None = None,
 ) -> Body:
     """Read the body in a profile. One `JaxtideWarning` says what the conversion assumed or dropped.
 
@@ -73,11 +74,13 @@ def read_profile(
         q_exponent: Turns the seismic Q into an `AbsorptionBand`, with Q ∝ frequency^q_exponent.
         q_period: The period in s at which the file's speeds and Q hold; by default its own, or 1.
         drop_ocean: Whether to remove the liquid at the surface, so that the body ends at the sea floor.
+        rigidity: The shear modulus in Pa, for a file that has none, as in {"core": 0, "mantle": 60e9}, where
+            0 makes a liquid. One number will do for a body that is all rock.
 
     Returns:
         The body in SI, with its layers from the centre outward.
     """
-    choices = Choices(graded, core_density, radius, q_exponent, q_period, drop_ocean)
+    choices = Choices(graded, core_density, radius, q_exponent, q_period, drop_ocean, rigidity)
     body, notes = convert_profile(path, format, columns, choices)
     warn(f"{path}: " + "; ".join(notes))
     return body

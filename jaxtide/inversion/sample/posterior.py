@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.sparse.csgraph import connected_components
 
-from jaxtide.closures.melt import ONE_STATE
+from jaxtide.closures.balance import Balance
 from jaxtide.errors import InputError
 from jaxtide.inversion.misfit import Data
 from jaxtide.inversion.problem import Inversion, meanings_in
@@ -17,7 +17,7 @@ from jaxtide.storage.atomic import PathLike
 from jaxtide.storage.netcdf import path_of, variable_name
 from jaxtide.study.inertia import WITH_INERTIA
 from jaxtide.study.observations import Observation, constraints, covariance, is_own, measurements
-from jaxtide.study.quantities import OF_DEGREE_TWO
+from jaxtide.study.quantities import OF_DEGREE_TWO, balance_in
 from jaxtide.study.summary import shown_datum
 from jaxtide.tables import Report, Resolved, Tabulated, shown_share, shown_unit, table
 
@@ -177,7 +177,7 @@ class Posterior(Tabulated):
 
     @property
     def no_state_share(self) -> float:
-        """The share of the prior, counted in `impossible_share`, whose melt has no state of equilibrium."""
+        """The share of the prior, counted in `impossible_share`, whose layer has no state of equilibrium."""
         return float(self.data.attrs.get("no_state_share", 0.0))
 
     @property
@@ -247,10 +247,11 @@ class Posterior(Tabulated):
             parts.append(table(modes, [f"{count} modes, with medians", *map(str, range(count))], 3))
         else:
             parts.append("One mode, of weight 1.")
+        balance = balance_in(data["predictions"].data_vars) or Balance
         if self.no_state_share > 0:
             parts.append(
                 f"{shown_share(self.impossible_share)} of the prior is impossible, counting the"
-                f" {shown_share(self.no_state_share)} where the melt has no state below 0.3, and the rest is"
+                f" {shown_share(self.no_state_share)} where {balance.lack}, and the rest is"
                 " renormalised."
             )
         elif self.impossible_share > 0:
@@ -258,8 +259,7 @@ class Posterior(Tabulated):
                 f"{shown_share(self.impossible_share)} of the prior gives no valid body or orbit, and the"
                 " rest is renormalised."
             )
-        if "no_state_share" in data.attrs:
-            parts.append(ONE_STATE)
+        parts += filter(None, [balance.caveat])
         if data.attrs.get("dynamic"):
             parts.append(WITH_INERTIA)
         parts.append(f"Log evidence: {self.log_evidence:.3f} +/- {self.log_evidence_error:.3f}")

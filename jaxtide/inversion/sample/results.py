@@ -10,7 +10,7 @@ from arviz_stats.base import array_stats
 from jaxtyping import PyTree
 from scipy.special import chdtrc
 
-from jaxtide.inversion.problem import example_of, predictions_of, settles, text_of, unit_of
+from jaxtide.inversion.problem import balance_of, example_of, predictions_of, text_of, unit_of
 from jaxtide.inversion.sample.checkpoint import Run
 from jaxtide.inversion.sample.posterior import Posterior, data_groups, log_likelihood, replicas
 from jaxtide.inversion.sample.survey import MOST_UNSOLVED
@@ -128,9 +128,9 @@ def gather(target: Target, run: Run, settings: Mapping[str, int]) -> Posterior:
         "dynamic": int(bool(example.body.dynamic)),
         "problems": "\n".join(found),
     }
-    if settles(inversion):
+    if balance_of(inversion):
         attributes["no_state_share"] = survey.no_state_share
-    for name, meaning in checks_of(example.orbit, settles(inversion)).items():
+    for name, meaning in checks_of(example.orbit, balance_of(inversion)).items():
         sampler[name] = result["predicted"][name], {"units": meaning.unit}
     if run.more_steps:
         attributes["max_steps"] = run.more_steps

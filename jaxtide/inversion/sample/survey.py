@@ -18,7 +18,7 @@ from jaxtide.inversion.failures import NoValidDraw, commonest_failure
 from jaxtide.inversion.sample.offers import Offered, Offers
 from jaxtide.inversion.sample.proposal import Proposal, fit_proposal, in_parts, of_prior
 from jaxtide.inversion.sample.target import Target
-from jaxtide.model.status import Status, has_failed, is_impossible
+from jaxtide.model.status import has_failed, has_no_state, is_impossible
 
 MOST_UNSOLVED = 1e-3
 """The share of the posterior that failed solves may hide."""
@@ -86,7 +86,7 @@ def survey(target: Target, chains: int, seed: int, report: Callable[[float], Any
     share = prior_weights @ possible
     share_error = np.linalg.norm(prior_weights * (possible - share)) / share
     prior_draws = points[_resample(prior_weights * possible, effort.prior_draws, random)]
-    kinds = has_failed(result["status"]), ~possible, result["status"] == Status.NO_MELT_STATE
+    kinds = has_failed(result["status"]), ~possible, has_no_state(result["status"])
     unsolved, impossible, stateless = (prior_weights @ x for x in kinds)
 
     proposal, reached, pool = _temper(target, points, result, softened, random, report)

@@ -13,12 +13,12 @@ from jaxtide.inversion.coordinates import Coordinates
 from jaxtide.inversion.misfit import Misfit
 from jaxtide.inversion.problem import (
     Inversion,
+    balance_of,
     cost_of,
     example_of,
     has_many_solves,
     is_costly,
     misfit_of,
-    settles,
 )
 from jaxtide.model.node import Node
 from jaxtide.numerics.arrays import Values
@@ -71,7 +71,7 @@ FRUGAL = Effort(
     most_doublings=2,
     acceptance=0.97,
 )
-"""For a model whose melt settles, or that varies laterally, where a draw costs far more."""
+"""For a model that settles, or that varies laterally, where a draw costs far more."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class Target:
         misfit = misfit_of(inversion, self.solver, also_predicted(inversion))
         self.data, self.density = misfit.data, Density(misfit, Coordinates.of(inversion.free))
         self.flat = np.array([is_flat(prior) for prior in inversion.free.values()])
-        self.effort = FRUGAL if settles(inversion) or is_costly(inversion) else USUAL
+        self.effort = FRUGAL if balance_of(inversion) or is_costly(inversion) else USUAL
         effort, is_split = self.effort, has_many_solves(inversion)
         rows = 2 * effort.sweep + effort.final_rounds * effort.round + effort.jump_candidates * iterations
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from jaxtide.files.delimited import Row, Table, numbers_in, too_many_rows
 from jaxtide.files.profiles.columns import identify
 from jaxtide.files.profiles.conversion import Q_OPTION, assemble, checked, merged
 from jaxtide.files.profiles.profile import INVISCID, MAX_ROWS, Choices, Conversion, Profile
+from jaxtide.files.profiles.records import with_record
+from jaxtide.files.profiles.rigidity import STAND_IN
 from jaxtide.files.text import parse_number
 from jaxtide.files.toml_tables import choose
 from jaxtide.model.layers import Layer, Liquid, Solid
@@ -20,6 +23,7 @@ from jaxtide.model.rules import enforce
 _PLAIN = dict.fromkeys(("fluid", "elastic", "maxwell", "newton", "kelvin"), (0, 0))
 
 _KEYS = {"density": "density", "visc": "viscosity", "shear": "shear", "bulk": "bulk"}
+_RECORDS = {"phi": "melt_fraction", "temp": "temperature", "temperature": "temperature"}
 
 
 class Dialect(NamedTuple):
@@ -136,16 +140,19 @@ def obliqua(text: str) -> Profile:
             raise InputError(
                 f"{key} has {len(columns[name])} values, but needs one fewer than the {len(edges)} radii"
             )
-    if "shear" not in columns:
-        if not (columns.get("viscosity", np.full(1, np.inf)) <= INVISCID).all():
-            raise InputError("shear must be given, unless every shell is liquid")
-        columns["shear"] = np.zeros(len(edges) - 1)
+    lacks = "shear" not in columns and not (columns.get("viscosity", np.full(1, np.inf)) <= INVISCID).all()
+    columns.setdefault("shear", np.full(len(edges) - 1, lacks * STAND_IN))
     steps = np.diff(edges)
     if not ((steps >= 0).all() or (steps <= 0).all()) or not edges.min() >= 0:
         raise InputError("radius must rise or fall steadily, and cannot be negative")
     columns |= {"radius": np.maximum(edges[:-1], edges[1:]), "line": np.arange(1.0, len(edges))}
     dropped = tuple(key[:60] for key in document if key.lower() not in ("radius", *_KEYS))
-    return Profile(columns, False, dropped=dropped, floor=float(edges.min()))
+    lack = "shear must be given, unless every shell is liquid" * lacks
+    profile = Profile(columns, False, dropped=dropped, floor=float(edges.min()), lacks_rigidity=lack)
+    for key in (key for key in document if key.lower() in _RECORDS):
+        with suppress(InputError):
+            profile = with_record(profile, _RECORDS[key.lower()], key, _numbers(given, key.lower()))
+    return profile
 
 
 def _numbers(given: dict[str, Any], key: str) -> np.ndarray:
