@@ -118,3 +118,34 @@ def three_blocks(viscosity=1e15, thickness=100e3, dynamic=False):
         ],
         dynamic,
     )
+
+
+IRON, ROCK = jt.Vinet(7000.0, 140e9, 5.5), jt.BirchMurnaghan(3900.0, 200e9, 4.2, 125e9, 1.6)
+
+
+def compressed_planet(core_radius=3200e3, volume=2e-6, radius=6000e3, rock=ROCK):
+    """Of the size of Venus, with every law that follows the pressure."""
+    viscosity = jt.Arrhenius(1e18, 1600.0, 300e3, jt.Graded([2600.0, 1700.0]), volume)
+    return jt.Body(
+        [
+            jt.Liquid(core_radius, IRON, name="core"),
+            jt.Solid(radius, rock, jt.Andrade(jt.Compressed(), viscosity), jt.Compressed(), name="mantle"),
+        ],
+        dynamic=False,
+    )
+
+
+EUROPA = jt.Orbit(2.048e-5, 0.0094)
+
+
+def conducting_moon(viscosity=1e14, thickness=20e3, density=920.0):
+    """Of the size of Europa. Its ice has a temperature at its two walls."""
+    ice = jt.Maxwell(3.3e9, jt.Arrhenius(viscosity, 273.0, 59.4e3))
+    return jt.Body(
+        [
+            jt.Solid(1430e3, 3600.0, jt.Maxwell(40e9, 1e19), 100e9, name="rock"),
+            jt.Liquid(1561e3 - thickness, 1000.0, name="ocean"),
+            jt.Solid(1561e3, density, ice, 10e9, name="ice", temperature=jt.Graded([273.0, 100.0])),
+        ],
+        dynamic=False,
+    )

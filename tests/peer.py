@@ -119,3 +119,33 @@ def tides(peer_world, body, orbit):
     return peer_world.calc_tides(
         orbit.frequency, spin, orbit.eccentricity, orbit.obliquity, axis, orbit.perturber_mass
     )
+
+
+def compressed_world(body):
+    """TidalPy's own structure, for laws of density under which the solids are Maxwell with plain numbers."""
+    from TidalPy.Structures import build_world
+
+    def table(index, layer):
+        law = layer.density
+        phase = {
+            "eos": {
+                "model": "vinet" if isinstance(law, jt.Vinet) else "birch_murnaghan",
+                "reference_density_kg_m3": law.density,
+                "reference_bulk_modulus_pa": law.bulk,
+                "bulk_modulus_derivative": law.bulk_derivative,
+            }
+        }
+        entries = {"layer_index": index, "radius_outer_m": layer.radius, "is_static": True}
+        if isinstance(layer, jt.Liquid):
+            return entries | {"use_tides": False, "material": {"liquid": phase}}
+        phase["shear_modulus"] = {"model": "constant", "shear_modulus_pa": layer.shear.modulus}
+        phase["shear_viscosity"] = {"model": "constant", "reference_viscosity_pas": layer.shear.viscosity}
+        return entries | {"material": {"solid": phase}, "shear_rheology": {"model": "maxwell"}}
+
+    layers = {name: table(*pair) for name, pair in zip(body.names, enumerate(body.layers), strict=True)}
+    size = {"radius_m": float(body.radius), "mass_kg": float(body.mass)}
+    result = build_world(
+        {"schema_version": "0.2.0", "name": "peer", "type": "terrestrial", **size, "layers": layers}
+        | {"eos_solver": {"solve_temperature": False}}
+    )
+    return result, result.solve_eos()

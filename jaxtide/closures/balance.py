@@ -1,4 +1,4 @@
-"""A layer in balance with its own tidal heat. A new kind subclasses `Balance`, `HeatClosure` and `Settled`."""
+"""A layer in balance with its tidal heat. A new kind subclasses `Balance`, `HeatClosure` and `Settled`."""
 
 import numbers
 from dataclasses import dataclass, fields
@@ -189,7 +189,7 @@ class HeatClosure(Closure):
     def heat_below(
         self, body: Body, knots: np.ndarray, linearised: bool
     ) -> tuple[Scalar, Values, StatusCode]:
-        """Solve a `resolved` body for the heat in W under the layer, and in it below each knot but the first."""
+        """Solve a `resolved` body for the heat in W under the layer, and in it below each later knot."""
         body = with_inertia(body, bool(body.dynamic))
         kind: Any = response_kind(body, self.orbit.librating)
         heat = kind(body, self.orbit, self.solver, TERMS, self.index, linearised).heat_by_part()

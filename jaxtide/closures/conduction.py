@@ -98,8 +98,8 @@ class ConductionBalance(Balance):
             conductivity = float(self.conductivity) * hot ** -float(self.exponent)
             if not _LIKELY_CONDUCTIVITY[0] < conductivity < _LIKELY_CONDUCTIVITY[1]:
                 yield Caution(
-                    f"{SECTION}: the conductivity would be {conductivity:.3g} W/(m K) at {hot:g} K, where ice's and"
-                    " rock's are near 3; for 651 / T, give a conductivity of 651 and an exponent of 1",
+                    f"{SECTION}: the conductivity would be {conductivity:.3g} W/(m K) at {hot:g} K, where"
+                    " that of ice or rock is near 3; for 651 / T, give it as 651 with an exponent of 1",
                     "conductivity",
                 )
 
@@ -212,7 +212,7 @@ class Conduction(Settled):
 
 @dataclass(frozen=True)
 class ConductionClosure(HeatClosure):
-    """Its unknowns are T over the hotter wall's at the inner knots, and its by-products the heat below each."""
+    """Its unknowns are T over the hotter wall's at the inner knots, and its by-products `made`."""
 
     floor, ceiling, scant, no_state = 1e-6, 1.0, 1e-3, Status.SHELL_MELTS
     stride = 0.1  # the viscosity of ice falls tenfold over it
@@ -295,7 +295,7 @@ def _ends(temperature: Graded) -> Float[Array, " 2"]:
 
 
 def _with_temperature(body: Body, index: int, inner: Values) -> Body:
-    """With the temperature at the `inner` knots as shares of the hotter wall's, wherever the layer has one."""
+    """With the temperature at the `inner` knots as shares of the hotter wall's, in all its tables."""
     layer = body.layers[index]
     walls = _ends(_temperatures(layer)[0])
     values = library_of((walls, inner)).concatenate([walls[:1], walls.max() * inner, walls[1:]])

@@ -101,7 +101,7 @@ class _Search(NamedTuple):
 
 
 def _root(excess: Callable[[Scalar], Scalar], start: Scalar, low: Scalar, high: Scalar) -> Scalar:
-    """By secants within a shrinking bracket, or NaN if there is none. An `excess` of NaN counts as too much."""
+    """By secants within a shrinking bracket, or NaN if there is none. An `excess` of NaN is too much."""
     library, narrowest = library_of(start), 1e-12 * (high - low)
 
     def step(function: Callable[[Scalar], Scalar], old: _Search) -> _Search:

@@ -246,6 +246,10 @@ def numbers_in(row: Row, cells: list[str]) -> list[float]:
     return numbers
 
 
+class NoRows(InputError):
+    pass
+
+
 def too_many_rows(limit: int) -> InputError:
     return InputError(f"has more than the limit of {limit:,} rows")
 
@@ -294,7 +298,7 @@ def read_table(text: str, leading_numbers: int, most_rows: int, spare: int = 0) 
         if len(table.rows) > most_rows + spare:
             raise too_many_rows(most_rows)
     if not table.rows:
-        raise InputError("holds no rows of numbers")
+        raise NoRows("holds no rows of numbers")
     for row in table.rows if len(marks) > 1 else ():
         if any(map(EITHER_WAY.fullmatch, row.cells)):
             raise InputError(

@@ -176,7 +176,7 @@ class Inversion:
     def log_likelihood(self, parameters: Parameters) -> Values:
         """The normalised log likelihood.
 
-        It is −inf for an impossible body or orbit, for a layer that has no state, and beyond a limit. So it is
+        It is −inf for an impossible body or orbit, for a layer with no state, and beyond a limit. So it is
         where a solve fails, which gives a warning unless the call is traced; `status` tells them apart.
         """
         value, status = self._functions.likelihood_and_status(self._by_name(parameters))

@@ -132,7 +132,7 @@ class Body(Node, Tabulated):
         return self._with_each(layer, lambda x: with_shear_law(x, rheology, numbers))
 
     def with_melt(self, layer: str | int, **numbers: Scalar) -> "Body":
-        """Copy the body with a `Solid` that has a `melt_fraction`, as a converted one may, made a `PartialMelt`.
+        """Copy the body with a `PartialMelt` in place of a converted `Solid` that has a `melt_fraction`.
 
         Args:
             layer: An index or a name, which may stand for several layers as in `with_rheology`.
@@ -311,7 +311,7 @@ def unchecked_mass(body: Body, counted: np.ndarray | None = None) -> Scalar:
 def resolved(body: Body) -> Body:
     """Return the body with a table in place of all that follows from the pressure. It is NaN if it collapses.
 
-    The result is for solves and plots. It is never given to a user, since its tables would not follow an edit.
+    The result is for solves and plots. No user gets it, since its tables would not follow an edit.
     """
     if body._is_resolved:
         return body

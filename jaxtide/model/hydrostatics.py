@@ -36,7 +36,7 @@ class Weighed(NamedTuple):
     mass_below: Float[Array, " cells"]
     """Each cell's bottom, over 4π."""
     excess_weight: Float[Array, " cells"]
-    """The A in ρg = A / r² + the rest. In a uniform cell the rest is linear, however small a core it wraps."""
+    """The A in ρg = A / r² + the rest. In a uniform cell the rest is linear, even around a tiny core."""
     weight: Float[Array, "nodes cells"]
     """That rest."""
     pressure: Float[Array, "nodes cells"]

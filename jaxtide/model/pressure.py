@@ -33,7 +33,7 @@ _MOST_SWEEPS = 2000
 """The Earth takes about 25. Only a body within a hair of collapse takes them all."""
 _TOLERANCE = 1e-12
 _DAMPING = 4
-"""With it, Newton's step toward the pressure falls short, and so never leaps past the lightest equilibrium."""
+"""With it Newton's step falls short, and so never leaps past the lightest equilibrium."""
 _SLACK = 0.1
 """The share by which a pressure may pass the ends of a law's range."""
 _FRACTIONS = CURVE_KNOTS[:-1] + np.diff(CURVE_KNOTS) * CURVE_NODES[:, None]
@@ -176,13 +176,14 @@ def cause_of_collapse(layers: Sequence[Layer]) -> str:
         pressure, bulk = laws[index]._pressure_and_bulk(np.geomspace(1, closure.ceiling, 4000))
         where, smaller = describe_layer(layers[index].name, index), "make the body smaller or lighter"
         if (bulk <= 0).any():
+            most_borne = pressure[np.argmax(bulk <= 0)]
             return (
-                f"{where}: density: the bulk modulus reaches zero at {pressure[np.argmax(bulk <= 0)] / 1e9:.3g} GPa,"
-                f" so the layer cannot bear its load; raise the bulk_derivative to 4 or more, or {smaller}"
+                f"{where}: density: the bulk modulus reaches zero at {most_borne / 1e9:.3g} GPa, so the layer"
+                f" cannot bear its load; raise the bulk_derivative to 4 or more, or {smaller}"
             )
         return (
-            f"{where}: density: the body is too large to stand, since its weight compresses this layer without"
-            f" limit; {smaller}, or raise the law's bulk or bulk_derivative, and check that its bulk is in Pa"
+            f"{where}: density: the body is too large to stand, since its weight compresses this layer"
+            f" without limit; {smaller}, or raise the law's bulk or bulk_derivative"
         )
     weak = [i for i in most if nodes_in(getattr(layers[i], "shear", None), Compressed)]
     index = min(weak, key=lambda i: laws[i]._shear(squeeze[:, cells[i]]).min())
@@ -203,15 +204,15 @@ def pressure_cautions(layers: Sequence[Layer], tabulated: Sequence[Layer]) -> It
             low, high = law.pressure_range or (0, np.inf)
             if least < low * (1 - _SLACK) or most > high * (1 + _SLACK):
                 yield Caution(
-                    f"{where}: density: the pressure runs from {least / 1e9:.3g} to {most / 1e9:.3g} GPa, but this"
-                    f" law holds from {low / 1e9:.3g} to {high / 1e9:.3g}; move the layer's boundaries, or widen"
-                    " its pressure_range if you mean to extrapolate",
+                    f"{where}: density: the pressure runs from {least / 1e9:.3g} to {most / 1e9:.3g} GPa,"
+                    f" but this law holds from {low / 1e9:.3g} to {high / 1e9:.3g}; move the layer's"
+                    " boundaries, or widen its pressure_range if you mean to extrapolate",
                     f"range {index}",
                     max(most / high, 2 - least / low if low else 0),
                 )
             if getattr(layer, "bulk", None) is INCOMPRESSIBLE:
                 yield Caution(
-                    f"{where}: its density follows a law, but it has no bulk, so the tide cannot compress it; give"
-                    ' bulk=Compressed(), which is bulk = "compressed" in a file, or inf if you mean that',
+                    f"{where}: its density follows a law, but it has no bulk, so the tide cannot compress"
+                    ' it; give bulk=Compressed(), or bulk = "compressed" in a file, or inf if you mean that',
                     f"incompressible {index}",
                 )

@@ -29,7 +29,7 @@ _LONGEST_NAME = 26
 
 
 def local_number(body: Body, index: int, fractions: Any, field: str) -> tuple[Any, str] | None:
-    """A number at some fractions of a layer of a `resolved` body, and its unit, if it has that. It may be traced."""
+    """A number across a layer of a `resolved` body, which may be traced, and its unit, if it has one."""
     if field not in _OF_THE_BODY:
         return _numbers_in(body.layers[index], fractions).get(field)
     bottom, top = body.layers[index - 1].radius if index else 0.0, body.layers[index].radius

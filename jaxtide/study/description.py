@@ -122,7 +122,7 @@ def _fields(node: Any, within: str = "") -> dict[str, Any]:
             entries[field.name] = _name_in(RHEOLOGIES, value)
         elif isinstance(value, dict):
             entries[field.name] = {key: _fields(node.shear_law(1e21))[key] for key in value} or None
-        elif isinstance(value, tuple):
+        elif field.name == "pressure_range" and value:
             entries[field.name] = [_quantity(field.name, "Pa", float(x)) for x in value]
         elif "unit" in field.metadata:
             entries[field.name] = _number(within + field.name, field.metadata["unit"], value)

@@ -78,7 +78,8 @@ class Interior(NamedTuple):
 def needs_balance(kind: str) -> str:
     """Say how a model comes to have this kind of equilibrium."""
     stated = "" if kind == MeltBalance.kind else f' with kind = "{kind}"'
-    return f"an [{SECTION}] section{stated} in the model file, or a Model whose equilibrium is a {BALANCES[kind].__name__}"
+    name = BALANCES[kind].__name__
+    return f"an [{SECTION}] section{stated} in the model file, or a Model whose equilibrium is a {name}"
 
 
 def check_absent_path(path: object) -> None:

@@ -66,9 +66,7 @@ class Model(Setup, Tabulated):
                 "a Model takes a jaxtide.Body, an Orbit or a KeplerOrbit and, as its solver, a Solver"
             )
         if not isinstance(self.equilibrium, Balance | None):
-            raise InputError(
-                "a Model's equilibrium must be a jaxtide.MeltBalance(layer, latent_heat) or a ConductionBalance"
-            )
+            raise InputError("a Model's equilibrium must be a jaxtide.MeltBalance or ConductionBalance")
         if self.equilibrium:
             with located(SECTION):
                 self.equilibrium._index_in(self.body)
@@ -122,7 +120,7 @@ class Model(Setup, Tabulated):
         return builder_of(self, values).interior(values)[:2]
 
     def settle(self, values: Mapping[str, Scalar] | None = None) -> Any:
-        """Return the model's `Equilibrium` or `Conduction`, with new `values` in SI by path. It keeps the `mass`."""
+        """Return its `Equilibrium` or `Conduction`, with new `values` in SI by path. It keeps the `mass`."""
         return settled(*self._posed(values or {}))
 
     def melt_states(self, values: Mapping[str, float] | None = None) -> MeltStates:
@@ -188,7 +186,8 @@ class Model(Setup, Tabulated):
                 raise InputError("give both a mass and the path to solve_for, or neither")
             if self.solve_for is not None and not _can_give_way(self, self.solve_for):
                 raise InputError(
-                    f"solve_for must be the path of a density or of its scale, or of a radius or a thickness, not {self.solve_for!r}"
+                    "solve_for must be the path of a density or of its scale, or of a radius or a thickness,"
+                    f" not {self.solve_for!r}"
                 )
             if self.mass is not None and not POSITIVE.holds(self.mass):
                 raise InputError(f"the mass must be {POSITIVE.words}, not {self.mass:g}")

@@ -364,7 +364,8 @@ def meaning_of(name: str, datum: Observation) -> Meaning:
         )
     if datum.layer is not None and not (meaning.row and meaning.row.by_layer):
         raise InputError(
-            f"{what} takes no layer; a power, a radius, a thickness, a mass_fraction, a pressure or a libration does"
+            f"{what} takes no layer; a power, a radius, a thickness, a libration, a mass_fraction or a"
+            " pressure does"
         )
     if datum.reference_radius and quantity not in OF_GRAVITY:
         raise InputError(f"{what} takes no reference_radius; J2 and C22 do")
@@ -477,7 +478,8 @@ def _check_part(meaning: Meaning, interior: Interior) -> None:
         interior.value_at(meaning.path)
         if (balance := interior.settings) and balance._replaces(body, meaning.path):
             raise InputError(
-                f"{quantity} is only where the {balance.subject} starts to settle; observe its {of_state(balance)[0]}"
+                f"{quantity} is only where the {balance.subject} starts to settle; observe its"
+                f" {of_state(balance)[0]}"
             )
     is_of_l = quantity in ("l_real", "l_imag")
     if is_of_l and body.layers[-1].phase == "liquid" and not body.dynamic:

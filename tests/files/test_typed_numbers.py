@@ -21,7 +21,7 @@ from tests.comparisons import assert_allclose
 from tests.paths import ROOT
 
 YEAR, DEGREE = 31_557_600, math.pi / 180
-NEWEST = "format_version = 10\n"
+NEWEST = "format_version = 11\n"
 
 
 def sphere(orbit="", shear="6e10", rest="", kind="solid"):
@@ -44,7 +44,12 @@ def load(text):
         ("s", 1e9 * YEAR, "gyr, Ga, Gy"),
         ("s", YEAR, "a, yr, Years"),
         ("kg", 1e3, "tonne, tonnes"),
-        ("kg", 5.97217e24, "M_earth, Mearth, M⊕"),
+        ("kg", 5.97217e24, "M_earth, Mearth, M⊕, Earths, earth, Earth masses, M_E"),
+        ("kg", 1.89812e27, "Jupiters, Jupiter mass, M_J"),
+        ("kg", 1.98841e30, "suns, solar masses, Msol"),
+        ("m", 6378.1e3, "R_earth, R⊕, Earths, Earth radii, R_E"),
+        ("m^3/mol", 1e-6, "cm^3/mol, cc/mol"),
+        ("W/m/K", 1, "W/(m K), W m^-1 K^-1"),
         ("kg", 1.89812e27, "M_jup"),
         ("kg", 1.98841e30, "M_sun, M☉"),
         ("m", 1e-6, "µm, μm, um, microns"),
@@ -76,7 +81,6 @@ def test_units_of_the_field(unit, size, spellings):
         ("ton", "kg", "907"),
         ("tons/m^3", "kg/m^3", "907"),
         ("months", "s", "synodic"),
-        ("R_earth", "m", "equatorial"),
         ("mPa", "Pa", "millipascal"),
         ("mpa s", "Pa s", "milli or mega"),
         ("MM", "m", "milli or mega"),

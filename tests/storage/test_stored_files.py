@@ -95,6 +95,20 @@ def test_model_of_version_8():
     assert_allclose(model.observed["k2_real"].sigma, 0.02)
 
 
+def test_model_of_version_11():
+    model = jt.load_model(FIXTURES / "model-11.toml")
+    core, mantle, deep, ocean, ice = model.body.layers
+    assert core.density == jt.Vinet(5400, 80e9, 5) and mantle.bulk == ice.shear.modulus == jt.Compressed()
+    assert mantle.density == jt.BirchMurnaghan(3300, 105.7e9, 4.419, 59.04e9, 1.451, pressure_range=(0, 14e9))
+    assert (
+        mantle.shear.viscosity == jt.Arrhenius(1e20, 1600, 3e5, None, 5e-6) and mantle.melt_fraction == 0.01
+    )
+    assert deep.shear == jt.AndradeBeta(6e9, 1e16, 1e-12, 0.33) and mantle.shear.maxwell_time == 3e7
+    assert ocean.density == jt.Vinet(996.8, 2.136e9, 7.283, pressure_range=(0, 1e9))
+    assert model.equilibrium == jt.ConductionBalance("ice", 651, 1, 17) and "mass.value" in model.free
+    assert_allclose(model.body.mass, 0.0248 * 5.97217e24, 1e-6)
+
+
 def test_model_of_version_10():
     model = jt.load_model(FIXTURES / "model-10.toml")
     assert model.orbit.librating and model.observed["C22"].reference_radius == 254.2e3

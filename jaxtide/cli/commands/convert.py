@@ -25,7 +25,8 @@ _HINT = [
 _HINTS_OF_RECORDS = {
     "temperature": [
         "For a viscosity that follows the layer's temperature, write it as",
-        '  { kind = "arrhenius", reference_viscosity = 1e21, reference_temperature = 1600, activation_energy = 3e5 }',
+        '  { kind = "arrhenius", reference_viscosity = 1e21, reference_temperature = 1600,'
+        " activation_energy = 3e5 }",
     ],
     "melt_fraction": [
         "To make a solid with its melt_fraction a two-phase layer, add a line such as this:",

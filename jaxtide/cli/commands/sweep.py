@@ -44,7 +44,7 @@ def run(arguments: Namespace) -> None:
         counts = {status.name.lower(): job.counts[status] for status in Status}
         result = {"points": points.size, "status": counts, "written": [arguments.output]}
         lines = [job.summary(), model.equilibrium.caveat if model.equilibrium else ""]
-        report(arguments, "\n".join([*lines, f"Wrote {arguments.output}"]), result)
+        report(arguments, "\n".join([*filter(None, lines), f"Wrote {arguments.output}"]), result)
         if not job.counts[Status.OK]:
             raise SolveError(f"{arguments.model}: no point of the sweep could be solved")
 

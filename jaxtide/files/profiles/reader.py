@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxtide.errors import InputError, located, quietly, warn
-from jaxtide.files.delimited import Table, read_table, too_many_rows
+from jaxtide.files.delimited import NoRows, Table, read_table, too_many_rows
 from jaxtide.files.profiles.columns import has_position, identify, stated_titles
 from jaxtide.files.profiles.conversion import Q_OPTION, checked, convert
 from jaxtide.files.profiles.extent import is_top_heavy
@@ -126,7 +126,10 @@ def _convert_text(
         except InputError as error:
             raise InputError(re.sub(r"^line (?=\d+:)", "shell ", str(error))) from None
     keywords = seismic.axisem_keywords(text) if name in (None, "axisem") and titles is None else {}
-    table = read_table(mineos.with_fields_apart(text), 3, MAX_ROWS, spare=2)
+    try:
+        table = read_table(mineos.with_fields_apart(text), 3, MAX_ROWS, spare=2)
+    except NoRows:  # it may be of radius and density alone
+        table = read_table(text, 2, MAX_ROWS)
     if len(table.rows) > MAX_ROWS and not mineos.is_deck(table):  # whose header has two rows of numbers
         raise too_many_rows(MAX_ROWS)
     _refuse_lost_row(text, table)

@@ -1,4 +1,4 @@
-"""A profile's temperature and melt fraction, which its layers keep although they change no tide by themselves.
+"""A profile's temperature and melt fraction, which its layers keep although alone they change no tide.
 
 They are added last, so they move no boundary. A column that cannot be read is dropped, with a note.
 """
@@ -24,7 +24,7 @@ _TITLES = {
 _PLAUSIBLE = {"temperature": (1, 1e5), "melt_fraction": (0, 1)}
 _USES = {
     "temperature": "for any Arrhenius viscosity that has none of its own",
-    "melt_fraction": "in the solids, but it changes nothing until a melt line, or with_melt, makes them two-phase",
+    "melt_fraction": "in the solids, but it changes nothing until a melt line or with_melt takes it",
 }
 
 
@@ -62,7 +62,7 @@ def with_record(profile: Profile, name: str, title: str, values: np.ndarray) -> 
 
 
 def with_records(layers: Sequence[Layer], profile: Profile, floor: float) -> list[Layer]:
-    """Return the layers, which begin at the `floor`, with the records of a profile that has been `checked`."""
+    """Return the layers, which begin at the `floor`, with the records of a `checked` profile."""
     layers, radius = list(layers), profile.columns["radius"]
     edges, inner = np.r_[floor, [layer.radius for layer in layers]], np.r_[floor, radius[:-1]]
     for name, by_line in profile.records.items():

@@ -39,15 +39,15 @@ def bulk_per_rigidity(columns: Columns) -> float:
 def with_rigidity(
     layers: Sequence[Any], guesses: Sequence[str], given: Mapping[str, float], bulk_share: float
 ) -> list[Layer]:
-    """Return named layers with the user's rigidities. One that names no layer is for what is guessed to be rock."""
+    """Return named layers with the user's rigidities. One that names no layer is for what seems rock."""
     names = [layer.name for layer in layers]
     chosen = {i: given[ROCK] for i, x in enumerate(guesses) if ROCK in given and x in ("mantle", "crust")}
     with located(OPTION):
         chosen |= {i: x for name, x in given.items() if name != ROCK for i in find_layers(names, name)}
     if missing := [x.name for i, x in enumerate(layers) if i not in chosen and x.phase == "solid"]:
         raise InputError(
-            f"nothing says whether {', '.join(missing[:8])} is solid or liquid; give the {OPTION} by layer, as in"
-            f" --rigidity {missing[0]}=0 for a liquid, or --rigidity {missing[0]}=80GPa"
+            f"nothing says whether {', '.join(missing[:8])} is solid or liquid; give the {OPTION} by"
+            f" layer, as in --rigidity {missing[0]}=0 for a liquid, or --rigidity {missing[0]}=80GPa"
         )
     return [_changed(x, chosen[i], bulk_share) if i in chosen else x for i, x in enumerate(layers)]
 
