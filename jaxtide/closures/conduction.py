@@ -31,7 +31,7 @@ from jaxtide.numerics.arrays import Reals, Scalar, StatusCode, Values
 from jaxtide.radial.options import DEFAULT_SOLVER, Solver
 from jaxtide.tables import Report, table
 
-DEFAULT_KNOTS = 33
+DEFAULT_KNOTS = 65
 _EXPONENT = Range(-3, 3, "from -3 to 3", includes_low=True, includes_high=True)
 _LIKELY_CONDUCTIVITY = (0.05, 150)
 """In W/(m K), from snow to iron. Ice's 651 without its exponent is above this, and 2.3 with it is below."""
@@ -125,10 +125,8 @@ class Shell(NamedTuple):
 
     def log_temperature(self, made: Values, fraction: Values) -> Values:
         """Of T over the hotter wall's. It stays at 0 where the shell would melt."""
-        library, knots = library_of((self, made, fraction)), _knots(len(made))
-        drop = self.basal_power(made) * self._resistance(fraction) + interpolate(
-            knots, self._drop(made), fraction
-        )
+        library = library_of((self, made, fraction))
+        drop = self.basal_power(made) * self._resistance(fraction) + self._drop_at(made, fraction)
         potential = (self._potentials[0] - drop) / self._conductance
         potential = library.where(potential > 0, 0, potential)
         return _scaled(library.log1p, 1 - self.exponent, potential, -1 / 2, 1 / 3)
@@ -149,17 +147,27 @@ class Shell(NamedTuple):
         height = (self.top - self.bottom) * fraction
         return height / (4 * np.pi * self.bottom * (self.bottom + height))
 
+    def _slope(self, made: Values, fraction: Values) -> Values:
+        """That of `_drop`, by the fraction."""
+        thickness = self.top - self.bottom
+        return made * thickness / (4 * np.pi * (self.bottom + thickness * fraction) ** 2)
+
     def _drop(self, made: Values) -> Values:
         """∫ made dr / 4πr² from the bottom to each knot, by Simpson's rule."""
-        library, knots, thickness = library_of((self, made)), _knots(len(made)), self.top - self.bottom
+        library, knots = library_of((self, made)), _knots(len(made))
         places = with_middles(knots)
-        flux = interpolate(knots, made, places) / (4 * np.pi * (self.bottom + thickness * places) ** 2)
-        ends, middles = flux[: len(knots)], flux[len(knots) :]
-        return (
-            library.pad(library.cumsum((ends[:-1] + 4 * middles + ends[1:]) * np.diff(knots)), (1, 0))
-            * thickness
-            / 6
-        )
+        ends, middles = library.split(self._slope(interpolate(knots, made, places), places), [len(knots)])
+        return library.pad(library.cumsum((ends[:-1] + 4 * middles + ends[1:]) * np.diff(knots) / 6), (1, 0))
+
+    def _drop_at(self, made: Values, fraction: Values) -> Values:
+        """By Hermite's cubics, so that the flux of heat is continuous, and is right at every knot."""
+        knots = _knots(len(made))
+        drop, slope = self._drop(made), self._slope(made, knots)
+        low = (fraction[:, None] > knots[1:-1]).sum(1)
+        bottom, width = (library_of(fraction).asarray(x)[low] for x in (knots, np.diff(knots)))
+        share, rise = (fraction - bottom) / width, drop[low + 1] - drop[low]
+        bulge = (1 - share) * (width * slope[low] - rise) + share * (rise - width * slope[low + 1])
+        return drop[low] + share * (rise + (1 - share) * bulge)
 
 
 @dataclass(frozen=True, repr=False)

@@ -12,7 +12,7 @@ from jaxtide.storage.atomic import PathLike, writing
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSIONS = {"posterior": 4, "sweep": 1, "map": 1, "profiles": 1}
+FORMAT_VERSIONS = {"posterior": 5, "sweep": 1, "map": 1, "profiles": 1}
 _SLASH = "\N{DIVISION SLASH}"
 _DOT = "\N{ONE DOT LEADER}"
 

@@ -14,6 +14,7 @@ from tabulate import tabulate
 
 from tests.benchmarks import parts
 from tests.benchmarks.inertia import inertia
+from tests.benchmarks.interiors import conduction, interiors
 from tests.benchmarks.lateral import lateral, truncation
 from tests.benchmarks.profiles import profiles
 from tests.benchmarks.rotation import rotation
@@ -28,6 +29,8 @@ PARTS = {
     "lateral": lateral,
     "truncation": truncation,
     "rotation": rotation,
+    "interiors": interiors,
+    "conduction": conduction,
     **{
         name: getattr(parts, name)
         for name in ("orbits", "equilibrium", "compilation", "shells", "sweep", "accuracy", "settling")

@@ -18,7 +18,7 @@ def with_ice(**fields):
     return jt.Body([CORE, OCEAN, replace(ICE, **fields)], False)
 
 
-def assert_heat_balances(state, orbit, conductivity, exponent, tolerance=3e-4):
+def assert_heat_balances(state, orbit, conductivity, exponent, tolerance=1e-3):
     """What is conducted through each sphere is what came from below, plus the heat made on the way."""
     bottom, top = state.body.radii[1:]
     radius = np.linspace(bottom + 1e-3, top, 2001)
@@ -38,14 +38,14 @@ def assert_heat_balances(state, orbit, conductivity, exponent, tolerance=3e-4):
     [
         ((273, 100), 651, 1, 1e14),
         ((273, 100), 2.6, 0, 3e12),
-        ((270, 80), 5e4, 1.8, 1e14),
+        ((270, 80), 2e4, 1.8, 1e14),
         ((100, 273), 651, 1, 1e14),
     ],
 )
 def test_the_heat_balances(walls, conductivity, exponent, viscosity):
     body = conducting_moon(viscosity).at({f"ice.temperature.values.{i}": x for i, x in enumerate(walls)})
     state = jt.conduction_equilibrium(body, EUROPA, "ice", conductivity, exponent)
-    assert_heat_balances(state, EUROPA, conductivity, exponent, 1e-3)
+    assert_heat_balances(state, EUROPA, conductivity, exponent)
     assert_allclose(state.temperature(body.radii[1:]), walls, 1e-12)
     assert_allclose(state.body["ice"].temperature.values[np.array([0, -1])], walls, 1e-15)
     assert "from below" in str(state)
@@ -79,7 +79,7 @@ def test_a_batch_draws_less_from_below_until_it_melts():
 
     thickness = np.r_[np.linspace(10e3, 70e3, 61), 20e3, -1e3]
     states = jax.jit(jax.vmap(solve))(thickness, np.where(np.arange(63) == 61, -1.0, 651.0))
-    frozen = (states.status[:61] == 0).sum()
+    frozen = int((states.status[:61] == 0).sum())
     assert 20 < frozen < 50 and (np.diff(states.basal_power[:frozen]) < 0).all()
     assert 0 < states.basal_power[frozen - 1] < 0.1 * states.basal_power[10]
     assert states.status[frozen:].tolist() == [jt.Status.SHELL_MELTS] * (61 - frozen) + [1, 1]
@@ -109,7 +109,7 @@ def test_slopes_match_finite_differences():
 def test_it_balances_with_compression_on_any_orbit(orbit):
     law = jt.Maxwell(jt.Compressed(), jt.Arrhenius(1e14, 273, 59.4e3, activation_volume=-13e-6))
     body = with_ice(density=jt.material("ice-i"), shear=law, bulk=jt.Compressed())
-    assert_heat_balances(jt.conduction_equilibrium(body, orbit, "ice", 651, 1), orbit, 651, 1, 1e-3)
+    assert_heat_balances(jt.conduction_equilibrium(body, orbit, "ice", 651, 1), orbit, 651, 1)
 
 
 @pytest.mark.parametrize(

@@ -102,7 +102,7 @@ def test_the_start_is_not_taken_for_the_answer():
                 use(IO.body.with_rheology("crust", jt.Maxwell, viscosity=1e23))
         with pytest.raises(jt.JaxtideWarning, match="400 looks like a value in kJ/kg"):
             IO.settle({"equilibrium.latent_heat": 400})
-        assert "BEFORE its melt settles" in str(IO)
+        assert "BEFORE it settles" in str(IO)
         assert replace(IO, equilibrium=None).body.moment_of_inertia < 0.4
 
 

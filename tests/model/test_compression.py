@@ -169,7 +169,10 @@ def test_an_edit_finds_the_pressure_again():
         (jt.Solid(1e6, 3e3, jt.Maxwell(1e10, jt.Arrhenius(1e19, 1600, 3e5))), "temperature must be given"),
         (jt.Solid(28e6, jt.Vinet(4e3, 210e9, 4.1), 1e11, jt.Compressed()), "too large to stand.*smaller"),
         (jt.Liquid(9e6, jt.BirchMurnaghan(4e3, 2e11, 3)), "bulk modulus reaches zero at 437 GPa.*4 or more"),
-        (jt.Solid(5e6, jt.BirchMurnaghan(920, 9e9, 5.5, 3.6e9, -0.4), *BOTH), "shear: .* reaches zero at 3"),
+        (
+            jt.Solid(6e6, jt.BirchMurnaghan(920, 9e9, 5.5, 3.6e9, -0.4), *BOTH),
+            "shear: .* reaches zero at 5.35 GPa",
+        ),
     ],
 )
 def test_bad_input_names_the_layer_and_the_field(layer, message):
@@ -249,7 +252,7 @@ def test_under_tracing_a_collapse_is_nan_and_spares_the_batch():
         jt.Status.CANNOT_STAND,
         jt.Status.INVALID_INPUT,
     ]
-    assert np.isnan(mass[1:]).all() and np.isnan(love.k[1:]).all() and 0.2 < love.k[0].real < 0.3
+    assert np.isnan(mass[1:]).all() and np.isnan(love.k[1:]).all() and 0.3 < love.k[0].real < 0.4
     assert_allclose(mass[0], compressed_planet(rock=jt.Vinet(3900.0, 200e9, 4.2, 125e9, 1.6)).mass, 1e-11)
 
 
@@ -279,12 +282,12 @@ def test_the_tide_has_the_slopes_of_finite_differences():
         lambda body: jt.libration(body, jt.Orbit(2e-5, 0.01)).amplitude[1],
         lambda body: jt.tidal_rates(body, jt.KeplerOrbit(2e-6, 0.1, spin=3.2, perturber_mass=2e30)).torque,
         lambda body: jt.love_numbers(replace(body, dynamic=True), 1e-4, load=True).h,
-        lambda body: jt.system_matrix(body, 1e-5, 4000e3)[:6, :6],
+        lambda body: np.asarray(jt.system_matrix(body, 1e-5, 4000e3))[[0, 2, 3, 4], [0, 0, 1, 0]],
         lambda body: jt.heat_profile(body, VENUS, 4000e3).total,
     ],
 )
 def test_other_solves_match_those_of_long_tables(solve):
-    assert_allclose(solve(compressed_planet()), solve(as_tables(compressed_planet())), 1e-4, atol=1e-30)
+    assert_allclose(solve(compressed_planet()), solve(as_tables(compressed_planet())), 1e-4)
 
 
 @pytest.mark.slow

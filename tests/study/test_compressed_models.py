@@ -44,8 +44,8 @@ def test_any_boundary_or_density_meets_the_mass_of_a_compressed_body(path):
 
 
 def test_the_search_passes_over_bodies_that_collapse():
-    body = jt.Body([jt.Liquid(15e6, jt.Vinet(4000.0, 210e9, 4.1), name="all")])
-    assert_allclose(jt.Model(body, ORBIT, mass=6e26, solve_for="all.radius").body.mass, 6e26, 1e-9)
+    body = jt.Body([jt.Liquid(12e6, jt.Vinet(4000.0, 210e9, 4.1), name="all")])
+    assert_allclose(jt.Model(body, ORBIT, mass=2.2e26, solve_for="all.radius").body.mass, 2.2e26, 1e-9)
 
 
 def test_a_thickness_that_is_set_stays_as_a_boundary_moves():
