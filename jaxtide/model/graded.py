@@ -42,7 +42,7 @@ NEEDS_ITS_BODY = "depends on the rest of its body; for its local value, use body
 
 CURVE_KNOTS = np.r_[np.arange(8) / 8, 31 / 32, 127 / 128, 1]
 """Closer toward the top, where a deep layer's pressure falls to the size of its bulk modulus."""
-CURVE_NODES = (np.r_[-1, np.polynomial.Legendre.basis(5).deriv().roots(), 1] + 1) / 2
+CURVE_NODES = (np.r_[-1, np.polynomial.Legendre.basis(5).deriv().roots().real, 1] + 1) / 2
 """Lobatto's six, as shares of a stretch."""
 _inner = CURVE_NODES[1:-1, None]
 _TO_BULGES = (
