@@ -17,7 +17,7 @@ from jaxtide.errors import InputError, is_quiet, located, suggest, warn
 from jaxtide.model.cautions import Caution, body_cautions, layer_mistakes, warn_of
 from jaxtide.model.cells import density_moments
 from jaxtide.model.compression import is_resolved
-from jaxtide.model.graded import has_plain_numbers, is_graded
+from jaxtide.model.graded import Graded, has_plain_numbers, is_graded
 from jaxtide.model.hydrostatics import Interpolated, strata_of
 from jaxtide.model.layers import VISCOSITIES, Layer, Solid, describe_layer, with_shear_law
 from jaxtide.model.melting import with_melt
@@ -35,7 +35,7 @@ from jaxtide.model.paths import Address, changed_layers, check_apart, find_param
 from jaxtide.model.pressure import cause_of_collapse, pressure_cautions, resolve
 from jaxtide.model.rheology import Rheology
 from jaxtide.model.rules import Rule, all_hold, enforce
-from jaxtide.model.shells import Shells, per_layer
+from jaxtide.model.shells import Shells, groups_of, per_layer
 from jaxtide.model.status import Status
 from jaxtide.model.summary import gravity_over_radius, is_printable, layer_table, varying_table
 from jaxtide.model.varying import Varying, varies
@@ -176,7 +176,7 @@ class Body(Node, Tabulated):
         return self._at_radii(radius).gravity
 
     def _at_radii(self, radius: Reals) -> Interpolated:
-        if np.ndim(self.radius):
+        if _is_batch(self):
             return jax.vmap(lambda body: body._at_radii(radius))(self)
         check_radius(self, radius)
         body = resolved(self)
@@ -315,16 +315,31 @@ def resolved(body: Body) -> Body:
     """
     if body._is_resolved:
         return body
-    return with_unchecked_layers(body, body._resolved_layers if body._is_resolved_on_host else _resolve(body))
+    if body._is_resolved_on_host:
+        return with_unchecked_layers(body, body._resolved_layers)
+    layers = _resolve(body)
+    # Plain radii and densities still say how many modes an orbit needs, although all now comes back traced.
+    if not isinstance(layers, Shells):
+        layers = tuple(replace(new, radius=old.radius) for new, old in zip(layers, body.layers, strict=True))
+    result = with_unchecked_layers(body, layers)
+    if has_plain_numbers([layer.radius for layer, _ in groups_of(body.layers)]):
+        vars(result)["_gravity_over_radius"] = body._gravity_over_radius
+    return result
 
 
 @jax.jit
 def _resolve(body: Body) -> Sequence[Layer]:
-    if np.ndim(body.radius):
-        return jax.vmap(_resolve)(body)
-    if not all(np.ndim(x) == 1 for x in (body.radii, body._obeys_rules()[None])):
-        raise InputError("a compressed body's fields must be scalars; use jax.vmap for many bodies")
-    return resolve(body.layers)
+    return jax.vmap(_resolve)(body) if _is_batch(body) else resolve(body.layers)
+
+
+def _is_batch(body: Body) -> bool:
+    """Whether it is one from `vmap`. It refuses one in which only some numbers are arrays."""
+    packed = isinstance(body.layers, Shells)
+    parts = jax.tree.leaves(body.layers, is_leaf=lambda x: isinstance(x, Graded))
+    axes = {max(map(np.ndim, jax.tree.leaves(x))) - isinstance(x, Graded) - packed for x in parts}
+    if len(axes) > 1:
+        raise InputError("the pressure needs a body whose fields are scalars; use jax.vmap for many bodies")
+    return axes != {0}
 
 
 def unless_collapsed(body: Body, tabulated: Body, status: StatusCode) -> StatusCode:

@@ -27,7 +27,7 @@ from jaxtide.model.rheology import Maxwell, Rheology, compliance_of, with_law
 from jaxtide.model.rules import Rule
 from jaxtide.model.synonyms import Synonym, keep_the_changed
 from jaxtide.model.validation import field_rules
-from jaxtide.model.varying import unvaried
+from jaxtide.model.varying import Varying, unvaried
 from jaxtide.numerics.arrays import Scalar
 
 Phase: TypeAlias = Literal["liquid", "solid", "porous"]
@@ -106,8 +106,13 @@ class Layer(Node):
     def rules(self) -> Iterator[Rule]:
         """What the fields must satisfy."""
         yield from field_rules(self)
+        if isinstance(self.temperature, Varying):
+            is_used = any(x.temperature is None for x in nodes_in(self, Arrhenius))
+            yield Rule(
+                "temperature", self.temperature, is_used, "the same all around, unless a viscosity takes it"
+            )
         law = vars(self).get("density")
-        for name, value in vars(self).items():
+        for name, value in ((name, x) for name, x in vars(self).items() if isinstance(x, Node | dict)):
             for compressed in nodes_in(value, Compressed)[:1]:
                 wanted = "a modulus of its own, unless the layer's density is a BirchMurnaghan or a Vinet"
                 yield Rule(name, compressed, isinstance(law, EquationOfState), wanted)

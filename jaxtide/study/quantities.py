@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxtide.closures.balance import Balance
 from jaxtide.closures.equilibrium import WIDEST_GAP, too_coarse
-from jaxtide.model.body import Body, increments
+from jaxtide.model.body import Body, increments, unchecked_mass
 from jaxtide.model.orbit import NEEDS_KEPLER, AnyOrbit, has_rates
 from jaxtide.model.synchrony import blocks_of
 from jaxtide.numerics.arrays import Scalar, Values
@@ -105,6 +105,10 @@ def _of_melt(name: str) -> Quantity:
     return Quantity(name, "1", name.replace("_", " "), "melt", lambda x: getattr(x.state, name), swept=True)
 
 
+def _mass_fraction(x: Reading) -> Scalar:
+    return unchecked_mass(x.body, np.isin(np.arange(len(x.body.layers)), x.layers)) / unchecked_mass(x.body)
+
+
 def _of_gravity(name: str, label: str) -> Quantity:
     def read(x: Reading) -> Scalar:
         return getattr(x.figure, name) * (x.body.radius / (x.reference_radius or x.body.radius)) ** 2
@@ -157,7 +161,7 @@ _ROWS = (
         "1",
         "share of the mass",
         "body",
-        lambda x: x.over_layers(x.body.mass_fractions),
+        _mass_fraction,
         by_layer=True,
         is_positive=True,
     ),

@@ -143,6 +143,11 @@ def test_a_body_without_these_laws_reaches_the_solver_as_it_is():
     assert for_solver(recorded) == plain
 
 
+def test_a_batch_must_come_from_vmap():
+    with pytest.raises(jt.InputError, match=r"use jax\.vmap"):
+        compressed_planet(np.array([3e6, 3.2e6])).pressure(0.0)
+
+
 def test_an_edit_finds_the_pressure_again():
     body = compressed_planet()
     assert body.at({"core.radius": 3000e3}).mass == compressed_planet(3000e3).mass < body.mass
@@ -167,6 +172,7 @@ def test_an_edit_finds_the_pressure_again():
         (jt.Liquid(1e6, jt.Vinet(7e3, 1e11, 5, 1e10)), "shear_derivative must be given beside shear"),
         (jt.Liquid(1e6, jt.Vinet(7e3, 1e11, 5, pressure_range=(2, 1))), "two pressures, the lower first"),
         (jt.Solid(1e6, 3e3, jt.Maxwell(1e10, jt.Arrhenius(1e19, 1600, 3e5))), "temperature must be given"),
+        (jt.Solid(1e6, 3e3, 1e10, temperature=jt.Varying(1e3, {(2, 0): 0.1})), "unless a viscosity takes it"),
         (jt.Solid(28e6, jt.Vinet(4e3, 210e9, 4.1), 1e11, jt.Compressed()), "too large to stand.*smaller"),
         (jt.Liquid(9e6, jt.BirchMurnaghan(4e3, 2e11, 3)), "bulk modulus reaches zero at 437 GPa.*4 or more"),
         (

@@ -125,6 +125,13 @@ def test_posterior_of_version_4():
     assert_allclose(found["libration"], found["libration_displacement"], rtol=1e-12)
 
 
+def test_posterior_of_version_5():
+    posterior = jt.Posterior.load(FIXTURES / "posterior-5.nc")
+    assert posterior.observed["core.pressure"].layer == "core" and posterior.data.attrs["format_version"] == 5
+    found, mass = posterior.data["predictions"], posterior.data["posterior"]["mass.value"]
+    assert_allclose(found["core.mass_fraction"], 4 / 3 * np.pi * 6000 * found["core.radius"] ** 3 / mass)
+
+
 def test_posterior_of_version_2():
     posterior = jt.Posterior.load(FIXTURES / "posterior-2.nc")
     assert posterior.observed["cut"] == jt.Observation(quantity="moment_of_inertia", below=0.37)

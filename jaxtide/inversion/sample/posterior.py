@@ -44,7 +44,7 @@ def data_groups(inversion: Inversion, orbit_frequency: float) -> dict[str, xr.Da
         meaning = meanings[name]
         notes: dict[str, Any] = {"units": meaning.unit}
         notes["quantity"] = OWN_QUANTITY if is_own(meaning.quantity) else meaning.quantity
-        notes |= {key: x for key in _AS_GIVEN if (x := getattr(datum, key)) is not None}
+        notes |= {key: x for key in _AS_GIVEN if (x := getattr(meaning, key)) is not None}
         if datum.sum:
             notes["sum"] = json.dumps({term: float(weight) for term, weight in datum.sum.items()})
         if meaning.is_tidal:
