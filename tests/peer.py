@@ -75,9 +75,19 @@ def love_numbers(arguments, settings):
     return np.ravel([solution.k, solution.h, solution.l])
 
 
+def _built(body, table):
+    from TidalPy.Structures import build_world
+
+    layers = {name: table(*pair) for name, pair in zip(body.names, enumerate(body.layers), strict=True)}
+    size = {"radius_m": float(body.radius), "mass_kg": float(body.mass)}
+    return build_world(
+        {"schema_version": "0.2.0", "name": "peer", "type": "terrestrial", **size, "layers": layers}
+        | {"eos_solver": {"solve_temperature": False}}
+    )
+
+
 def world(body, settings, **tide):
     """A world of TidalPy's own, whose modes are its own too. For uniform liquids and Maxwell solids."""
-    from TidalPy.Structures import build_world
 
     def table(index, layer):
         liquid, law = isinstance(layer, jt.Liquid), getattr(layer, "shear", None)
@@ -100,12 +110,7 @@ def world(body, settings, **tide):
         }
         return entries | {"material": {"solid": phase}, "shear_rheology": {"model": "maxwell"}}
 
-    layers = {name: table(*pair) for name, pair in zip(body.names, enumerate(body.layers), strict=True)}
-    size = {"radius_m": float(body.radius), "mass_kg": float(body.mass)}
-    result = build_world(
-        {"schema_version": "0.2.0", "name": "peer", "type": "terrestrial", **size, "layers": layers}
-        | {"eos_solver": {"solve_temperature": False}}
-    )
+    result = _built(body, table)
     result.set_solver_defaults(radial_solver=settings)
     result.solve_eos()
     result.set_tide_model("rheology")
@@ -123,7 +128,6 @@ def tides(peer_world, body, orbit):
 
 def compressed_world(body):
     """TidalPy's own structure, for laws of density under which the solids are Maxwell with plain numbers."""
-    from TidalPy.Structures import build_world
 
     def table(index, layer):
         law = layer.density
@@ -142,10 +146,5 @@ def compressed_world(body):
         phase["shear_viscosity"] = {"model": "constant", "reference_viscosity_pas": layer.shear.viscosity}
         return entries | {"material": {"solid": phase}, "shear_rheology": {"model": "maxwell"}}
 
-    layers = {name: table(*pair) for name, pair in zip(body.names, enumerate(body.layers), strict=True)}
-    size = {"radius_m": float(body.radius), "mass_kg": float(body.mass)}
-    result = build_world(
-        {"schema_version": "0.2.0", "name": "peer", "type": "terrestrial", **size, "layers": layers}
-        | {"eos_solver": {"solve_temperature": False}}
-    )
+    result = _built(body, table)
     return result, result.solve_eos()

@@ -258,7 +258,7 @@ def _convert(command: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="LAYER=LAW:VISCOSITY",
-        help="such as mantle=andrade:1e21; repeatable",
+        help="such as mantle=andrade:1e21 or mantle=andrade-beta:1e21,beta=1e-13; repeatable",
     )
     command.add_argument(
         "--q-exponent", metavar="A", help="dissipate by the seismic Q, times frequency^A (0 keeps Q constant)"

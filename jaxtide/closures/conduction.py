@@ -95,6 +95,12 @@ class ConductionBalance(Balance):
         walls = _ends(_temperatures(body.layers[self._index_in(body)])[0])
         if has_plain_numbers(self) and not is_traced(walls):
             hot = float(np.max(walls))
+            if walls[1] > walls[0]:
+                yield Caution(
+                    f"{SECTION}: the shell is hotter at its top, {hot:g} K, than at its bottom; a table's"
+                    " values run from a layer's bottom to its top",
+                    "hot top",
+                )
             conductivity = float(self.conductivity) * hot ** -float(self.exponent)
             if not _LIKELY_CONDUCTIVITY[0] < conductivity < _LIKELY_CONDUCTIVITY[1]:
                 yield Caution(

@@ -52,6 +52,12 @@ class MassClosure(Node):
             return library.exp(_root(lambda x: self._excess(body, library.exp(x)), start, *_LOG_DENSITIES))
         return _root(lambda x: self._excess(body, x), *self._room(body))
 
+    def reach(self, body: Body) -> list[Scalar]:
+        """Return the masses in kg with a boundary at both ends of its room. One that has no end is NaN."""
+        _, low, high = self._room(body)
+        ends = np.array([1e-6, 1 - 1e-6]) * (high - low) + low
+        return [self._mass_at(body, x) if x < _FURTHEST / 2 else math.nan for x in ends]
+
     def with_value(self, body: Body, value: Scalar) -> Body:
         with quietly():
             return assign_body(body, self._changes(body, value))

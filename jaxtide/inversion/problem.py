@@ -341,7 +341,7 @@ def _reason_for_inertia(inversion: Inversion, body: Body) -> str | None:
 
 def misfit_of(inversion: Inversion, solver: Solver, also: Mapping[str, Meaning] | None = None) -> Misfit:
     """Pose the problem in its free parameters. It reports `predictions_of` it, its checks and `also`."""
-    checks = checks_of(example_of(inversion).orbit, balance_of(inversion))
+    checks = checks_of(example_of(inversion))
     reported = Wanted.of({**(also or {}), **predictions_of(inversion), **checks})
     model = replace(_traceable(inversion), solver=solver)
     return Misfit(model, inversion._data, _searched(inversion, meanings_in(inversion)), reported)

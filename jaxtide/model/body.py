@@ -17,7 +17,7 @@ from jaxtide.errors import InputError, is_quiet, located, suggest, warn
 from jaxtide.model.cautions import Caution, body_cautions, layer_mistakes, warn_of
 from jaxtide.model.cells import density_moments
 from jaxtide.model.compression import is_resolved
-from jaxtide.model.graded import Graded, has_plain_numbers, is_graded
+from jaxtide.model.graded import Graded, has_plain_numbers, is_graded, is_inside
 from jaxtide.model.hydrostatics import Interpolated, strata_of
 from jaxtide.model.layers import VISCOSITIES, Layer, Solid, describe_layer, with_shear_law
 from jaxtide.model.melting import with_melt
@@ -161,7 +161,10 @@ class Body(Node, Tabulated):
         Returns:
             The uniform layer of that place. Each number that varies has the shape of `fraction`.
         """
-        return resolved(self)[layer].at(fraction)
+        whole = resolved(self)[layer]
+        if not holds_jax(fraction) and not is_inside(np.asarray(fraction, float)).all():
+            raise InputError(f"{layer!r}: the fraction must be from 0 at the layer's bottom to 1 at its top")
+        return whole.at(fraction)
 
     def pressure(self, radius: Reals) -> Values:
         """Return the hydrostatic pressure in Pa at radii in m, in their shape. It is zero at the surface."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxtide.errors import warn
 from jaxtide.model.compression import is_resolved
-from jaxtide.model.graded import Graded, has_plain_numbers, is_graded, probe_fractions
+from jaxtide.model.graded import Arrhenius, Graded, has_plain_numbers, is_graded, nodes_in, probe_fractions
 from jaxtide.model.layers import Layer, PartialMelt, Porous, describe_layer
 from jaxtide.model.melt import softening
 from jaxtide.model.node import Node, given_fields, is_real, is_traced, on_host
@@ -29,6 +29,8 @@ _USUAL_FREQUENCY = 1e-5
 _SOFTEST_COMPLIANCE = 1e-2
 """In 1/Pa. No solid is so soft, and a modulus or a dimensionless compliance is always greater."""
 _SLOWEST_LIKELY_SPIN = 1e-3
+_TRACE = 1e-6
+"""A porosity up to this only stands in for none."""
 
 
 class Caution(NamedTuple):
@@ -152,6 +154,7 @@ def _weakest_biot_and_porosity(layer: Porous | PartialMelt) -> tuple[float, floa
         modulus = getattr(law, "modulus", 0.0) if isinstance(law, Rheology) else law
         softness, porosity = modulus / local.grain_bulk, local.porosity
     biot, porosity = (x.ravel() for x in np.broadcast_arrays(1 - softness, porosity))
+    biot = np.where(porosity > _TRACE, biot, 1.0)
     weakest = np.argmin(biot - porosity)
     return biot[weakest], porosity[weakest]
 
@@ -207,7 +210,18 @@ def _unlikely_compliance(layers: Sequence[Layer], dynamic: bool) -> Iterator[Cau
                 return
 
 
-BODY_CHECKS = (_unlikely_compliance, _weak_biot, _overturning_liquid, wave_cautions)
+def _two_temperatures(layers: Sequence[Layer], dynamic: bool) -> Iterator[Caution]:
+    for index, layer in enumerate(layers):
+        own = layer.temperature
+        if own is None or layer._lends_temperature or not has_plain_numbers(layer):
+            continue
+        if any(x.temperature != own for x in nodes_in(layer, Arrhenius)):
+            text = "its temperature is not used, since its Arrhenius viscosity has another; keep one"
+            yield Caution(f"{describe_layer(layer.name, index)}: {text}", "two temperatures")
+            return
+
+
+BODY_CHECKS = (_two_temperatures, _unlikely_compliance, _weak_biot, _overturning_liquid, wave_cautions)
 ORBIT_CHECKS = (_unlikely_spin, _beyond_leading_order)
 
 

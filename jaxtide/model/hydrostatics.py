@@ -76,8 +76,10 @@ class Strata(Node):
         )
         rise, width, polynomial = radius - bottom, top - bottom, _product(_TO_POLYNOMIAL, density)
         share = rise / width
-        mass = below + rise * sum(
-            w * _horner(polynomial, x * share) * (bottom + x * rise) ** 2
+        # Radii go as shares of this one, so that gravity has its slope at the very centre too.
+        height = library.where(radius > 0, rise * _one_over(radius), 1)
+        own = rise * sum(
+            w * _horner(polynomial, x * share) * (1 - (1 - x) * height) ** 2
             for x, w in zip(MASS_NODES, MASS_WEIGHTS, strict=True)
         )
         primitive, inverse = _product(_TO_PRIMITIVE, weight), _one_over(radius)
@@ -85,7 +87,7 @@ class Strata(Node):
         above = _horner(primitive, library.ones_like(share)) - share * _horner(primitive, share)
         pressure = pressure[-1] + width * above + excess * (inverse - 1 / top)
         inside = library.where((radius >= 0) & (radius <= self.top[-1]), 1, np.nan)
-        gravity = 4 * np.pi * G * mass * inverse**2
+        gravity = 4 * np.pi * G * (below * inverse**2 + own)
         return Interpolated(*(inside * x for x in (_horner(polynomial, share), gravity, pressure)))
 
 

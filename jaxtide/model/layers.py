@@ -95,6 +95,10 @@ class Layer(Node):
         """
         return at_fraction(self, fraction)
 
+    @property
+    def _lends_temperature(self) -> bool:
+        return any(x.temperature is None for x in nodes_in(self, Arrhenius))
+
     def kink_count(self) -> int:
         """How many `kinks` there are."""
         return 0
@@ -107,9 +111,11 @@ class Layer(Node):
         """What the fields must satisfy."""
         yield from field_rules(self)
         if isinstance(self.temperature, Varying):
-            is_used = any(x.temperature is None for x in nodes_in(self, Arrhenius))
             yield Rule(
-                "temperature", self.temperature, is_used, "the same all around, unless a viscosity takes it"
+                "temperature",
+                self.temperature,
+                self._lends_temperature,
+                "the same all around, unless a viscosity takes it",
             )
         law = vars(self).get("density")
         for name, value in ((name, x) for name, x in vars(self).items() if isinstance(x, Node | dict)):

@@ -3,6 +3,9 @@
 docs/guides/compression.md gives each one's source, and how well its law follows that.
 """
 
+from dataclasses import replace
+from typing import Any
+
 from jaxtide.errors import InputError, suggest
 from jaxtide.model.compression import BirchMurnaghan, EquationOfState, Vinet
 
@@ -18,17 +21,20 @@ MATERIALS: dict[str, EquationOfState] = {
 }
 
 
-def material(name: str) -> EquationOfState:
+def material(name: str, **numbers: Any) -> EquationOfState:
     """Return the law of a named material, to be a layer's density. It knows the pressures at which it holds.
 
     Args:
         name: "iron", "iron-alloy", "upper-mantle", "transition-zone", "lower-mantle", "water", "ice-i" or
             "ice-vi".
+        **numbers: Any fields of the law to replace, in SI, such as its `density` or its `pressure_range`.
 
     Returns:
         A `BirchMurnaghan` or a `Vinet`. Those of the two liquids, the alloy and water, have no shear modulus.
     """
-    spelt = "-".join(str(name).lower().replace("_", " ").split())
+    spelt = "-".join(str(name).lower().replace("_", " ").split()).replace("ice-ih", "ice-i")
     if spelt not in MATERIALS:
-        raise InputError(f"no material {name!r:.60}; {suggest(name, MATERIALS)}")
-    return MATERIALS[spelt]
+        raise InputError(f"no material {name!r:.60}; there are {', '.join(MATERIALS)}")
+    for field in numbers.keys() - vars(MATERIALS[spelt]).keys():
+        raise InputError(f"a material has no {field}; {suggest(field, vars(MATERIALS[spelt]))}")
+    return replace(MATERIALS[spelt], **numbers)

@@ -34,8 +34,9 @@ _MOST_SWEEPS = 2000
 _TOLERANCE = 1e-12
 _DAMPING = 4
 """With it Newton's step falls short, and so never leaps past the lightest equilibrium."""
-_SLACK = 0.1
+MOST_EXTRAPOLATION = 0.1
 """The share by which a pressure may pass the ends of a law's range."""
+_REMEDY = "move the layer's boundaries, or widen its pressure_range if you mean to extrapolate"
 _FRACTIONS = CURVE_KNOTS[:-1] + np.diff(CURVE_KNOTS) * CURVE_NODES[:, None]
 
 
@@ -195,24 +196,42 @@ def cause_of_collapse(layers: Sequence[Layer]) -> str:
     )
 
 
+def pressure_ranges(layers: Sequence[Layer]) -> np.ndarray:
+    """The least and the greatest pressure in Pa at which each layer's law holds, shape (2, layers)."""
+    ranges = np.tile([[0.0], [np.inf]], len(layers))
+    for layer, members in groups_of(layers):
+        for law in (x for x in nodes_in(layer, EquationOfState) if x.pressure_range):
+            ranges[:, members] = np.array(law.pressure_range)[:, None]
+    return ranges
+
+
+def extrapolations(layers: Sequence[Layer], pressures: Values) -> Values:
+    """The share by which each layer passes an end of its range, given the `pressures` from the centre out."""
+    library, (low, high) = library_of(pressures), pressure_ranges(layers)
+    return library.maximum(pressures[:-1] / high - 1, (low > 0) * (1 - pressures[1:] / np.maximum(low, 1)))
+
+
 def pressure_cautions(layers: Sequence[Layer], tabulated: Sequence[Layer]) -> Iterator[Caution]:
     """Of the laws of layers of plain numbers, given what they `resolve` to."""
-    edges = strata_of(tabulated).at(np.array([0, *(x.radius for x in layers)], float)).pressure
+    pressures = strata_of(tabulated).at(np.array([0, *(x.radius for x in layers)], float)).pressure
+    shares, ranges = extrapolations(layers, pressures), pressure_ranges(layers) / 1e9
     for index, layer in enumerate(layers):
-        where, (most, least) = describe_layer(layer.name, index), edges[index : index + 2]
-        for law in nodes_in(layer, EquationOfState):
-            low, high = law.pressure_range or (0, np.inf)
-            if least < low * (1 - _SLACK) or most > high * (1 + _SLACK):
-                yield Caution(
-                    f"{where}: density: the pressure runs from {least / 1e9:.3g} to {most / 1e9:.3g} GPa,"
-                    f" but this law holds from {low / 1e9:.3g} to {high / 1e9:.3g}; move the layer's"
-                    " boundaries, or widen its pressure_range if you mean to extrapolate",
-                    f"range {index}",
-                    max(most / high, 2 - least / low if low else 0),
-                )
-            if getattr(layer, "bulk", None) is INCOMPRESSIBLE:
-                yield Caution(
-                    f"{where}: its density follows a law, but it has no bulk, so the tide cannot compress"
-                    ' it; give bulk=Compressed(), or bulk = "compressed" in a file, or inf if you mean that',
-                    f"incompressible {index}",
-                )
+        where, (most, least) = describe_layer(layer.name, index), pressures[index : index + 2] / 1e9
+        if shares[index] > MOST_EXTRAPOLATION:
+            yield Caution(
+                f"{where}: density: the pressure runs from {least:.3g} to {most:.3g} GPa, but this law holds"
+                f" from {ranges[0, index]:.3g} to {ranges[1, index]:.3g}; {_REMEDY}",
+                f"range {index}",
+                float(shares[index]),
+            )
+        if nodes_in(layer, EquationOfState) and getattr(layer, "bulk", None) is INCOMPRESSIBLE:
+            yield Caution(
+                f"{where}: its density follows a law, but it has no bulk, so the tide cannot compress it;"
+                ' give bulk=Compressed(), or bulk = "compressed" in a file, or inf if you mean that',
+                f"incompressible {index}",
+            )
+
+
+def extrapolated(where: str, share: float) -> str:
+    """The words for results in which a pressure passes its law's range by up to this `share`."""
+    return f"a pressure {where} passes the range of its layer's law by up to {share:.0%}; {_REMEDY}"

@@ -74,7 +74,8 @@ def _row(layer: Layer) -> list[object]:
         _span(modulus, 1e9),
         law,
         _span(viscosity) + " without melt" * isinstance(local, PartialMelt),
-        _span(getattr(local, "porosity", getattr(local, "melt_fraction", None))),
+        _span(getattr(local, "porosity", getattr(local, "melt_fraction", None)))
+        + " of melt, unused" * (layer.phase == "solid" and vars(layer).get("melt_fraction") is not None),
     ]
 
 

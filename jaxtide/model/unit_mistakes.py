@@ -47,6 +47,9 @@ def likely_mistake(path: str, unit: str, value: float) -> UnitMistake | None:
         return meant_in("g/cm^3")
     if unit == "m^3/mol" and abs(value) > 1e-3:
         return meant_in("cm^3/mol")
+    if unit == "1/Pa" and value > 1e-7:
+        cause = f"{value:g} is far more than the 1e-14 to 1e-9 of rock and ice, in 1/Pa"
+        return UnitMistake(cause, f'write "{value:g} 1/GPa" if that is its unit, or {if_meant}')
     if field == "bulk_derivative" and value > 100:
         return UnitMistake(f"{value:g} looks like a modulus", "give dK/dP, a pure number near 4")
     if unit == "J/mol" and value < 1e3:
@@ -61,10 +64,10 @@ def likely_mistake(path: str, unit: str, value: float) -> UnitMistake | None:
         )
     if field == "basal_power" and value < 1e4:
         return meant_in("TW")
-    if field == "perturber_mass" and value < 1e6:
+    if field in ("perturber_mass", "mass") and value < 1e6:
         return UnitMistake(
             f"{value:g} looks like a mass in suns or Earths, but it is in kg",
-            f"convert it, or write {if_meant}",
+            f'give its unit, as in "{value:g} Earths" or "{value:g} suns", or write {if_meant}',
         )
     if field in ("period", "rotation_period") and value < 1e3:
         cause = f"{value:g} looks like a value in days or hours, but a bare number is in s"

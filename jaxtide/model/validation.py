@@ -12,6 +12,8 @@ from jaxtide.model.rheology import ExtendedBurgers, Rheology
 from jaxtide.model.rules import Rule
 from jaxtide.model.varying import Varying, pattern_rules, varies
 
+_OTHER_FORMULAS = {"kg/m^3": ", or a law such as jaxtide.material(name)", "Pa": ", or jaxtide.Compressed()"}
+
 
 def field_rules(node: Any, prefix: str = "") -> Iterator[Rule]:
     """The type and range of every numeric field of a dataclass, and of the laws and tables in it."""
@@ -60,7 +62,9 @@ def _number_rules(name: str, value: Any, about: Mapping[str, Any]) -> Iterator[R
         yield Rule(name, value, about["allowed"].holds(value), about["allowed"].words)
     else:
         law = " or an instance of a jaxtide.Rheology subclass" if about["rheology"] else ""
-        table = "" if about["uniform"] else " (or a jaxtide.Graded)"
+        other = _OTHER_FORMULAS.get(about["unit"], "")
+        table = "" if about["uniform"] else f" (or a jaxtide.Graded{other})"
+        value = f"the class {value.__name__}" if isinstance(value, type) else value
         yield Rule(name, value, False, f"a real number{table}{law}")
 
 

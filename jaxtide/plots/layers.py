@@ -14,6 +14,7 @@ from scipy.optimize import isotonic_regression
 
 from jaxtide.errors import InputError, suggest
 from jaxtide.model.body import Body, resolved
+from jaxtide.model.compression import needs_pressure
 from jaxtide.model.graded import Graded, probe_fractions, replacing
 from jaxtide.model.layers import Layer, PartialMelt
 from jaxtide.model.melt import ROCK_OVER_REFERENCE
@@ -71,9 +72,10 @@ def unit_of_field(body: Body, field: str) -> str:
 
 def graded_spans(body: Body) -> dict[str, tuple[float, float]]:
     """Each number that varies within some layer, with the radii in km between which those layers lie."""
-    spans: dict[str, tuple[float, float]] = {}
+    spans = {"pressure": (0.0, float(body.radius) / 1e3)} if needs_pressure(body) else {}
     for radius, layer in profiles(body):
         for name in (".".join(x.keys) for x in numbers_of(layer) if np.ndim(x.value)):
+            name = f"{name}.modulus" if name in _MODULI else name
             spans[name] = (spans.get(name, radius)[0], radius[-1])
     spans.pop("reference_viscosity", None)  # it only restates the rock's
     return spans

@@ -70,7 +70,7 @@ class Builder(Node):
         if (mass := self._closing(placed.get((None, tuple(MASS.split(".")))))) and self.solve_for:
             value = solved[self.solve_for] = mass.value(body)
             if not holds_jax((self, values)) and not value > 0:
-                raise InputError(_why_unmet(mass, self.solve_for, value))
+                raise InputError(_why_unmet(mass, body, self.solve_for, value))
             body = mass.with_value(body, value)
         check_solvable(body, orbit)
         if settings:
@@ -94,11 +94,16 @@ class Builder(Node):
         return {addresses[path]: value for path, value in {**values, **followers}.items()}
 
 
-def _why_unmet(mass: MassClosure, path: str, value: Scalar) -> str:
+def _why_unmet(mass: MassClosure, body: Body, path: str, value: Scalar) -> str:
     if mass.unknown == "linear" and value <= 0:
         return f"the rest of the body alone outweighs the mass, so {path} would be {value:.4g}"
-    advice = "; change the other radii, or the layers' densities" * (mass.unknown == "boundary")
-    return f"no value of {path} gives the body this mass{advice}"
+    unmet = f"no value of {path} gives the body this mass, {mass.mass:.4g} kg"
+    if mass.unknown != "boundary":
+        return f"{unmet}; change the radii, or the other densities"
+    reach = sorted(x for x in mass.reach(body) if x > 0)
+    sizes = " and ".join(f"{x:.4g}" for x in reach)
+    limits = f", since at its limit{'s' * (len(reach) - 1)} the body has {sizes} kg" if reach else ""
+    return f"{unmet}{limits}; change the other radii, or the layers' densities"
 
 
 def builder_of(model: Setup, paths: Iterable[str], varied: Mapping[str, Any] | None = None) -> Builder:

@@ -11,8 +11,8 @@ from itertools import combinations, islice
 from typing import Any
 
 from jaxtide.errors import InputError, quietly, warn
-from jaxtide.model.body import Body, cautions_of
-from jaxtide.model.cautions import Caution, new_cautions, orbit_cautions, warn_of
+from jaxtide.model.body import Body, cautions_of, known_layers
+from jaxtide.model.cautions import Caution, body_cautions, new_cautions, orbit_cautions, warn_of
 from jaxtide.model.graded import has_plain_numbers
 from jaxtide.model.orbit import AnyOrbit
 from jaxtide.model.unit_mistakes import UnitMistake, likely_mistake, mistake_in_range
@@ -26,6 +26,8 @@ _MEAN_DENSITIES = (50, 5e4)
 """In kg/m³. A mass in grams puts even ice twenty times above this."""
 _LEAST_POWER = 1e4
 """In W. Any moon's power in GW or TW is under it."""
+_LEAST_PRESSURE = 1e4
+"""In Pa. A hundred metres of ice on a small moon make as much."""
 _FASTEST_RATES = {"semi_major_axis_rate": 1e-2, "eccentricity_rate": 1e-10, "mean_motion_rate": 1e-13}
 """In SI. No tide comes near them."""
 
@@ -74,12 +76,15 @@ def mistake_in_datum(meaning: Meaning, key: str, value: float | None) -> UnitMis
     """Name the likely cause, if a datum's bare value, sigma or limit, by its `key`, is implausible."""
     first = next(meaning.parts())
     is_like_first = meaning.unit == first.unit and all(weight >= 1 for _, weight in meaning.terms)
-    if value and key != "sigma" and is_like_first and (first.path or first.unit in ("m", "Pa")):
+    if value and key != "sigma" and is_like_first and (first.path or first.unit == "m"):
         return likely_mistake(first.quantity, first.unit, value)
+    if value and is_like_first and first.row and first.unit == "Pa" and value < _LEAST_PRESSURE:
+        cause = f"{value:g} looks like a value in GPa or MPa, but a bare number is in Pa"
+        return UnitMistake(cause, "in a file, give its unit")
     if value and meaning.unit == "W" and 0 < value < _LEAST_POWER:
         cause = f"{value:g} looks like a value in TW or GW, but a bare number is in W"
         return UnitMistake(cause, f'in a file, write "{value:g} TW"')
-    if value and key != "sigma" and meaning.quantity == "mass_fraction" and value > 1:
+    if value and meaning.quantity == "mass_fraction" and (value > 1 or (value, key) == (1, "sigma")):
         return UnitMistake(f"{value:g} looks like a percentage", f'write {value / 100:g} or "{value:g} %"')
     if value and meaning.quantity in OF_GRAVITY and abs(value) > _LARGEST_GRAVITY:
         return UnitMistake(f"{value:g} looks like a value in millionths", f"write {value:g}e-6")
@@ -137,10 +142,23 @@ def _free_start(model: Setup) -> Iterator[Caution]:
 
 
 def varied_start(model: Setup, paths: Iterable[str], where: str = "") -> Iterator[Caution]:
+    """Of varied paths that change no result, or only say where a layer starts to settle."""
+    paths = list(paths)
+    for path in [path for path in paths if _is_only_kept(model, path)][:1]:
+        yield Caution(f"{where}{path} changes nothing, since no law of its layer takes it", "kept")
     if balance := model.equilibrium:
         for path in [path for path in paths if balance._is_start(model.body, path)][:1]:
             text = f"is only where the {balance.subject} starts to settle, so it can only choose among states"
             yield Caution(f"{where}{path} {text}", "start")
+
+
+def _is_only_kept(model: Setup, path: str) -> bool:
+    index, keys = model._parameters[path].address
+    if index is None or path in model.tied.values():
+        return False
+    layer = model.body.layers[index]
+    is_of_solid = keys[0] == "melt_fraction" and layer.phase == "solid"
+    return is_of_solid or (keys[0] == "temperature" and not layer._lends_temperature)
 
 
 def _tied_start(model: Setup) -> Iterator[Caution]:
@@ -187,7 +205,9 @@ def warn_of_reach(
     found = []
     for point in points:
         with quietly(), suppress(InputError):
-            found += interior_cautions(*build(point)[:2])
+            body, orbit, *_ = build(point)
+            # Every result has its own check of the laws' ranges.
+            found += [*body_cautions(list(known_layers(body)), bool(body.dynamic)), *orbit_cautions(orbit)]
     warn_of(new_cautions(found, said), where)
 
 

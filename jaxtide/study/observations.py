@@ -35,6 +35,7 @@ from jaxtide.study.quantities import (
     Quantity,
     lacking,
     of_state,
+    offered,
 )
 from jaxtide.tides.response import Harmonics, ObservedTide
 
@@ -52,6 +53,7 @@ _FREE_NAMES = (
     "central_pressure",
     "basal_power",
     "conducted_power",
+    "extrapolation",
 )
 """People name a datum after how it was measured, so `libration` may be that of a solid moment."""
 _NUMBERS = ("value", "sigma", "above", "below")
@@ -454,17 +456,18 @@ def _check_datum(name: str, datum: Observation) -> None:
 
 def check_offered(observed: Mapping[str, Observation], interior: Interior) -> None:
     """Refuse a datum that this interior cannot predict. Only its structure is read, so it may be traced."""
+    taken = [*of_state(interior.settings), *(x.name for x in offered(interior) if x.limit is not None)]
     for name, meaning in meanings_of(observed).items():
         with located(f"observed: {name}"):
-            if name in of_state(interior.settings) and meaning.quantity != name:
-                raise InputError("results use this name for the layer that settles; give the datum another")
+            if name in taken and meaning.quantity != name:
+                raise InputError("results use this name for something else; give the datum another")
             for part in meaning.parts():
                 _check_part(part, interior)
 
 
 def _check_part(meaning: Meaning, interior: Interior) -> None:
     body, orbit, quantity = interior.body, interior.orbit, meaning.quantity
-    if meaning.row and (lack := lacking(meaning.row, orbit, interior.settings)):
+    if meaning.row and (lack := lacking(meaning.row, interior)):
         raise InputError(f"{quantity} {lack}")
     if quantity == "torque" and orbit.locked:
         raise InputError("the net torque on a locked body is zero, whatever its interior")

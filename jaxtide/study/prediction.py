@@ -130,7 +130,11 @@ def predict(model: Predictable, values: Mapping[str, Scalar], wanted: Wanted) ->
         layers = [*range(len(body.layers))] if x.layer is None else find_layers(body.names, x.layer)
         parts: dict[str, Any] = {"modes": solved.modes, "rates": rates, "heat": solved.heat, "state": state}
         parts |= {"love": solved.loves.get(x.observed_tide), "figure": solved.figure}
-        parts |= {"libration": solved.libration, "reference_radius": x.reference_radius}
+        parts |= {
+            "given": interior.body,
+            "libration": solved.libration,
+            "reference_radius": x.reference_radius,
+        }
         return x.row.read(Reading(body, orbit, layers=layers, mechanism=x.mechanism, **parts))
 
     found = {name: jnp.asarray(read(name, x), float) for name, x in wanted.meanings}
@@ -196,9 +200,9 @@ def name_for_orbit(name: str) -> str:
     return f"orbit_{name}"
 
 
-def checks_of(orbit: AnyOrbit, balance: Balance | None) -> dict[str, Meaning]:
+def checks_of(interior: Interior) -> dict[str, Meaning]:
     """List the quantities that have a limit."""
-    return {x.name: Meaning(x.name) for x in offered(orbit, balance) if x.limit is not None}
+    return {x.name: Meaning(x.name) for x in offered(interior) if x.limit is not None}
 
 
 def of_each_layer(body: Body) -> dict[str, Meaning]:

@@ -12,12 +12,14 @@ import numpy as np
 from jaxtide.closures.balance import Balance
 from jaxtide.closures.equilibrium import WIDEST_GAP, too_coarse
 from jaxtide.model.body import Body, increments, unchecked_mass
+from jaxtide.model.node import library_of
 from jaxtide.model.orbit import NEEDS_KEPLER, AnyOrbit, has_rates
+from jaxtide.model.pressure import MOST_EXTRAPOLATION, extrapolated, extrapolations, pressure_ranges
 from jaxtide.model.synchrony import blocks_of
 from jaxtide.numerics.arrays import Scalar, Values
 from jaxtide.radial.heat import MECHANISMS
 from jaxtide.radial.love import LoveNumbers
-from jaxtide.study.interior import BALANCES, needs_balance
+from jaxtide.study.interior import BALANCES, Interior, needs_balance
 from jaxtide.tides.figure import Figure
 from jaxtide.tides.libration import Libration
 from jaxtide.tides.rates import RATE_UNITS, Rates
@@ -25,7 +27,7 @@ from jaxtide.tides.response import ModeResponse
 from jaxtide.tides.results import Heat
 
 Need: TypeAlias = Literal[
-    "body", "love", "modes", "rates", "heat", "melt", "conduction", "figure", "libration"
+    "body", "laws", "love", "modes", "rates", "heat", "melt", "conduction", "figure", "libration"
 ]
 _UNSOLVED: Any = None
 
@@ -47,6 +49,8 @@ class Reading(NamedTuple):
     layers: Sequence[int] = ()
     """The layers that the datum names, or else all."""
     mechanism: str | None = None
+    given: Body = _UNSOLVED
+    """With its laws, where `body` has their tables."""
     reference_radius: float | None = None
     """That of a gravity coefficient in m, or else the body's own."""
 
@@ -107,6 +111,11 @@ def _of_melt(name: str) -> Quantity:
 
 def _mass_fraction(x: Reading) -> Scalar:
     return unchecked_mass(x.body, np.isin(np.arange(len(x.body.layers)), x.layers)) / unchecked_mass(x.body)
+
+
+def _extrapolation(x: Reading) -> Scalar:
+    pressures = x.body.pressure(library_of(x.body).pad(x.body.radii, (1, 0)))
+    return extrapolations(x.given.layers, pressures).max(initial=0)
 
 
 def _of_gravity(name: str, label: str) -> Quantity:
@@ -196,6 +205,15 @@ _ROWS = (
     Quantity(
         "conducted_power", "W", "power conducted out", "conduction", lambda x: x.state.power, swept=True
     ),
+    Quantity(
+        "extrapolation",
+        "1",
+        "extrapolation",
+        "laws",
+        _extrapolation,
+        limit=MOST_EXTRAPOLATION,
+        caution=extrapolated,
+    ),
     _of_melt("mean_melt_fraction"),
     _of_melt("greatest_melt_fraction"),
     Quantity(
@@ -219,11 +237,15 @@ OF_EACH_LAYER = ("radius", "thickness", "power", "mass_fraction")
 """What posteriors and sweeps hold for each layer, as `mantle.power`."""
 
 
-def lacking(quantity: Quantity, orbit: AnyOrbit, balance: Balance | None) -> str | None:
-    """Say what a model with this orbit, and perhaps a `balance`, lacks to predict the quantity."""
-    if quantity.needs == "rates" and not has_rates(orbit):
+def lacking(quantity: Quantity, interior: Interior) -> str | None:
+    """Say what an interior lacks to predict the quantity. Only its structure is read."""
+    if quantity.needs == "rates" and not has_rates(interior.orbit):
         return NEEDS_KEPLER
-    is_lacking = quantity.needs in BALANCES and quantity.needs != (balance and balance.kind)
+    if quantity.needs == "laws" and np.isinf(pressure_ranges(interior.body.layers)[1]).all():
+        return "needs a density whose law has a pressure_range"
+    is_lacking = quantity.needs in BALANCES and quantity.needs != (
+        interior.settings and interior.settings.kind
+    )
     return f"needs {needs_balance(quantity.needs)}" if is_lacking else None
 
 
@@ -238,8 +260,8 @@ def of_state(balance: Balance | None) -> tuple[str, ...]:
     return OF_STATE[balance.kind] if balance else ()
 
 
-def offered(orbit: AnyOrbit, balance: Balance | None) -> list[Quantity]:
-    return [row for row in QUANTITIES.values() if not lacking(row, orbit, balance)]
+def offered(interior: Interior) -> list[Quantity]:
+    return [row for row in QUANTITIES.values() if not lacking(row, interior)]
 
 
 def beyond_limits(values: Mapping[str, Any]) -> Iterator[tuple[Quantity, np.ndarray]]:

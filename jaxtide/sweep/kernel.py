@@ -50,7 +50,7 @@ def _predicted_name(name: str) -> str:
 
 def _meanings(model: Model, paths: Sequence[str], derivatives: Sequence[str]) -> dict[str, Meaning]:
     """List the variables of the result, apart from the derivatives and the status."""
-    rows = offered(model.orbit, model.equilibrium)
+    rows = offered(model._start)
     meanings = {x.name: Meaning(x.name) for x in rows if x.swept or x.limit is not None}
     data = data_of(model, [*paths, *derivatives])
     meanings |= of_rotation(model.orbit, data.values())

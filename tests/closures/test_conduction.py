@@ -42,6 +42,7 @@ def assert_heat_balances(state, orbit, conductivity, exponent, tolerance=1e-3):
         ((100, 273), 651, 1, 1e14),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*hotter at its top")
 def test_the_heat_balances(walls, conductivity, exponent, viscosity):
     body = conducting_moon(viscosity).at({f"ice.temperature.values.{i}": x for i, x in enumerate(walls)})
     state = jt.conduction_equilibrium(body, EUROPA, "ice", conductivity, exponent)
@@ -133,6 +134,12 @@ def test_it_balances_with_compression_on_any_orbit(orbit):
 def test_bad_input_is_named(body, arguments, message):
     with pytest.raises(jt.InputError, match=message):
         jt.conduction_equilibrium(body, EUROPA, *arguments)
+
+
+def test_temperatures_from_the_top_down_give_a_warning():
+    body = with_ice(temperature=jt.Graded([100, 273]))
+    with pytest.warns(jt.JaxtideWarning, match="hotter at its top"):
+        jt.Model(body, EUROPA, equilibrium=jt.ConductionBalance("ice", 651, 1))
 
 
 @pytest.mark.parametrize("numbers", [(651, 0), (2.3, 1)])

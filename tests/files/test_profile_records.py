@@ -63,8 +63,7 @@ def test_the_lines_that_a_converted_file_suggests_use_them(command):
     Path("warm.toml").write_text(text + f'rheology = {{ kind = "andrade", viscosity = {viscosity} }}\n')
     assert_allclose(jt.load_model("warm.toml").body.layer_at("mantle", 8 / 9).shear.viscosity, 1e21, 1e-5)
     Path("molten.toml").write_text(text + melt + "\n")
-    with pytest.warns(jt.JaxtideWarning, match="Biot"):
-        molten = jt.load_model("molten.toml").body
+    molten = jt.load_model("molten.toml").body
     assert_allclose(molten.layer_at("mantle", 8 / 9).melt_fraction, 0.1, 1e-6)
     assert_allclose(molten.mass, jt.load_model("body.toml").body.mass, 1e-4)
     with pytest.raises(jt.InputError, match=r"\('mantle'\): grain_size, .*rock_viscosity must be given"):
@@ -106,14 +105,20 @@ def test_a_rigidity_from_the_user_gives_the_whole_files_body(stiffness):
 def test_the_command_asks_whether_the_core_is_liquid(command):
     write({"radius": RADIUS, "density": DENSITY})
     arguments = "convert", "body.csv", "--period", "42 h", "--rigidity", "60 GPa"
-    assert "whether core is solid or liquid" in command(*arguments, code=2).err
-    command(*arguments, "--rigidity", "core=0")
+    assert "core, up to 900 km, of 5950 kg/m^3" in command(*arguments, code=2).err
+    command(*arguments, "--rigidity", "core=0", "--rheology", "mantle=andrade-beta:1e19, beta=1e-13")
+    assert jt.load_model("body.toml").body["mantle"].shear == jt.AndradeBeta(60e9, 1e19, 1e-13)
     assert [x.phase for x in jt.load_model("body.toml").body.layers] == ["liquid", "solid"]
 
 
 @pytest.mark.parametrize(
     ("columns", "rigidity", "message"),
     [
+        (
+            {"r": [*RADIUS[:3], 1e6, 1e6, 1.1e6], "rho": [3e3, 3e3, 1e3, 1e3, 920, 920]},
+            {"": 6e10, "ice": 3e9},
+            "ice-1, up",
+        ),
         (PLAIN, 60e9, "has a rigidity of its own"),
         ({"radius": RADIUS, "density": DENSITY}, 60, "at least 1 MPa"),
         ({"radius": RADIUS, "density": DENSITY}, {"cor": 0}, "did you mean 'core'"),

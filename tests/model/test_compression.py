@@ -139,8 +139,8 @@ def test_a_body_without_these_laws_reaches_the_solver_as_it_is():
     plain = jt.Body([jt.Solid(1e6, 3e3, jt.Maxwell(6e10, jt.Arrhenius(1e19, 1600, 3e5, 1500)))])
     assert for_solver(plain) is plain and len(jax.tree.leaves(plain)) == 8
     assert jt.Model(plain, ORBIT).values["layer0.shear.viscosity.activation_volume"] == 0
-    recorded = jt.Body([replace(plain.layers[0], temperature=jt.Graded([2e3, 1e3]), melt_fraction=0.1)])
-    assert for_solver(recorded) == plain
+    recorded = jt.Body([replace(sphere().layers[0], temperature=jt.Graded([2e3, 1e3]), melt_fraction=0.1)])
+    assert for_solver(recorded).layers == sphere().layers
 
 
 def test_a_batch_must_come_from_vmap():
@@ -191,6 +191,11 @@ def test_bad_input_names_the_layer_and_the_field(layer, message):
     [
         (jt.Solid(1e6, ROCK, jt.Compressed()), "it has no bulk, so the tide cannot compress it"),
         (jt.Liquid(3e6, jt.material("water")), r"runs from 0 to 1\.9\d GPa, but this law holds from 0 to 1;"),
+        (jt.Solid(1e6, 3e3, jt.AndradeBeta(6e10, 1e20, 0.3)), "beta: 0.3 is far more than"),
+        (
+            jt.Solid(1e6, 3e3, jt.Maxwell(1e10, jt.Arrhenius(1e19, 1600, 3e5, 1500)), temperature=900),
+            "not used",
+        ),
         (jt.Liquid(1e6, jt.material("Iron alloy")), "holds from 136 to 329"),
         (jt.Solid(1e5, 3e3, jt.Maxwell(1e10, jt.Arrhenius(1e19, 1600, 3e5, 1500, -13))), r"in cm\^3/mol"),
     ],
@@ -214,7 +219,8 @@ def test_the_named_materials_make_the_earth():
     )
     assert_allclose([earth.mass, earth.moment_of_inertia], [5.973e24, 0.3308], 2e-3)
     assert_allclose(earth.pressure(3480e3), 135.8e9, 3e-3)
-    with pytest.raises(jt.InputError, match="did you mean 'ice-vi'"):
+    assert jt.material("ice Ih", density=925.0) == replace(jt.material("ice-i"), density=925.0)
+    with pytest.raises(jt.InputError, match="there are iron, iron-alloy"):
         jt.material("icevi")
 
 
@@ -238,6 +244,7 @@ def test_the_structure_has_the_slopes_of_finite_differences_to_second_order():
     def structure(body):
         return jnp.log(jnp.stack([body.mass, body.pressure(4000e3), body.layer_at(1, 0.3).shear.viscosity]))
 
+    assert_allclose(jax.jit(jax.grad(sphere().gravity))(0.0), 4 * np.pi / 3 * G * 3500)
     function, x = scaled(structure, compressed_planet())
     assert_slopes_agree(jax.jit(jax.jacrev(function))(x), differences(function, x))
     slope = jax.grad(lambda x: jnp.log(compressed_planet(3200e3 * x[0]).mass))

@@ -58,7 +58,9 @@ def test_a_thickness_that_is_set_stays_as_a_boundary_moves():
 
 @pytest.mark.parametrize("mass", [1e22, 1e24])
 def test_a_mass_out_of_reach_is_refused(mass):
-    with pytest.raises(jt.InputError, match=r"no value of core\.radius gives the body this mass"):
+    with pytest.raises(
+        jt.InputError, match=r"no value of core\.radius gives .* has 1.005e\+23 and 2.681e\+23 kg"
+    ):
         jt.Model(two_layers(), ORBIT, mass=mass, solve_for="core.radius")
 
 
@@ -86,7 +88,7 @@ def test_a_model_from_python_is_saved_whole():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"water"', '"watter"', r"\('ocean'\): density: no material 'watter'; did you mean 'water'"),
+        ('"water"', '"watter"', r"\('ocean'\): density: no material 'watter'; there are iron"),
         ('"5 cm^3/mol"', "5", r"activation_volume: 5 looks like a value in cm\^3/mol"),
         ('bulk = "80 GPa"', "bulk = 80", r"\('core'\): density: bulk: 80 looks like a value in GPa"),
         ('density = "ice-i"', "density = 920", r"\('ice'\): shear must be a modulus of its own"),
@@ -95,6 +97,14 @@ def test_a_model_from_python_is_saved_whole():
         ("[equilibrium]", "[conduction]", r"goes under \[equilibrium\]"),
         ("exponent = 1\n", "exponent = 0\n", "'W/m' cannot be converted to W/m/K"),
         ('"210 MPa"', "210", "210 looks like a value in"),
+        ('"3 %"', "3", "sigma"),
+        (
+            '{ below = "210 MPa"',
+            '{ value = "200 MPa", sigma = 10',
+            "sigma: 10 looks like a value in GPa or MPa",
+        ),
+        ("[1.481e23, 1e20]", "[0.0248, 0.001]", "looks like a mass in suns or Earths"),
+        ("knots = 17", "basal_power = 1e11", "is a result"),
         ('"6 %"', "6", "looks like a percentage"),
         (', layer = "core"', "", "mass_fraction needs a layer"),
         ("central_pressure =", "pressure =", "pressure needs a layer, at whose top it is"),
@@ -117,6 +127,24 @@ def test_only_a_conducting_shell_has_a_basal_power():
         jt.Model(conducting_moon(), EUROPA, observed={"basal_power": jt.Observation(2e11, 1e10)})
     with pytest.raises(jt.InputError, match="melt settles only with"):
         jt.load_model("europa-steady").melt_states()
+
+
+@pytest.mark.parametrize("path", ["mantle.temperature", "mantle.melt_fraction"])
+def test_a_number_that_is_only_kept_cannot_be_freed_in_silence(path):
+    core, mantle = two_layers().layers
+    body = jt.Body([core, replace(mantle, temperature=1500.0, melt_fraction=0.1)])
+    with pytest.warns(jt.JaxtideWarning, match=f"{path} changes nothing"):
+        jt.Model(body, ORBIT, free={path: jt.Uniform(0.5, 1)})
+
+
+@pytest.mark.slow
+def test_a_sweep_counts_the_points_beyond_a_laws_range():
+    def ocean(radius, **numbers):
+        return jt.Body([jt.Liquid(radius, jt.material("water", **numbers), name="sea")], False)
+
+    with pytest.warns(jt.JaxtideWarning, match="a pressure at 1 of 2 points passes the range"):
+        sweep = jt.sweep_grid(jt.Model(ocean(1e6), ORBIT), {"sea.radius": [1e6, 3e6]}, progress=False)
+    assert_allclose(sweep["extrapolation"], [0, ocean(3e6, pressure_range=None).pressure(0.0) / 1e9 - 1])
 
 
 def test_plots_draw_what_follows_from_the_pressure():

@@ -1,5 +1,6 @@
 """jaxtide convert."""
 
+import re
 import textwrap
 from argparse import Namespace
 from itertools import chain, product
@@ -85,12 +86,16 @@ def _with_rheologies(body: Body, arguments: Namespace) -> tuple[Body, dict[str, 
             layer, equals, rest = (x.strip() for x in setting.partition("="))
             if not equals:
                 raise InputError(f"{setting!r} must be LAYER=LAW:VISCOSITY, such as mantle=andrade:1e21")
-            kind, _, viscosity = rest.partition(":")
-            law, numbers = read_rheology({"kind": kind} | ({"viscosity": viscosity} if viscosity else {}))
+            first, *others = re.split(r"[,:]\s*(?=\w+\s*=)", rest)
+            kind, _, viscosity = first.partition(":")
+            table = {key.strip(): text for key, _, text in (x.partition("=") for x in others)}
+            law, numbers = read_rheology(
+                {"kind": kind, **table} | ({"viscosity": viscosity} if viscosity else {})
+            )
             body = body.with_rheology(layer, law, **numbers)
         names = [body.names[index] for index in find_layers(body.names, layer)]
         notes.append(f"then {', '.join(names)} became {law.__name__} in shear")
-        givers |= {f"{name}.shear.viscosity": setting for name in names if viscosity}
+        givers |= {f"{name}.shear.viscosity": setting for name in names if "viscosity" in numbers}
     if _is_named(body) and arguments.q_exponent is not None:
         by_name = sorted(
             zip(body.names, body.layers, strict=True), key=lambda x: not x[0].startswith("mantle")

@@ -35,7 +35,7 @@ from jaxtide.radial.love import LoveNumbers, love_error, love_numbers
 from jaxtide.radial.options import Solver
 from jaxtide.storage.atomic import check_output
 from jaxtide.storage.programs import Program
-from jaxtide.study.interior import Interior
+from jaxtide.study.interior import BALANCES, Interior
 from jaxtide.study.model import Model
 from jaxtide.study.observations import meanings_of
 from jaxtide.study.prediction import Wanted, checks_of, predict
@@ -151,8 +151,9 @@ def _solve(model: Model, interior: Interior, arguments: Namespace, rotation: Nee
     tide, lateral = (arguments.degree, arguments.load), None
     is_of_orbit = tide == (2, False)
     needs = Needs((OWN_TIDE,), not orbit._modes.leading_order, True) if is_of_orbit else Needs()
-    # A settled layer's own check has been made as it settled.
-    wanted = Wanted.of(meanings_of(model.observed, orbit.frequency) | checks_of(orbit, None), needs)
+    # The checks of a settled layer and of the laws have been made as the body was built.
+    checks = {name: x for name, x in checks_of(interior).items() if x.needs not in ("laws", *BALANCES)}
+    wanted = Wanted.of(meanings_of(model.observed, orbit.frequency) | checks, needs)
     other_tide = None if is_of_orbit or not kind.has_radial_functions else tide
     question = _Question(
         interior._replace(orbit=orbit, solved={}), wanted, model.solver, is_of_orbit, other_tide, rotation

@@ -10,7 +10,7 @@ from jaxtide.files.models.quantities import doubt, reading, to_si, written_unit
 from jaxtide.files.toml_tables import as_table, choose, entries, lookup, spelt_as
 from jaxtide.model.body import MAX_LAYERS, Body
 from jaxtide.model.cautions import warn_of
-from jaxtide.model.compression import Compressed, EquationOfState
+from jaxtide.model.compression import EquationOfState
 from jaxtide.model.graded import Graded
 from jaxtide.model.layers import (
     ADVECTIONS,
@@ -175,7 +175,7 @@ def _value(field: dataclasses.Field[Any], value: Any, path: str) -> Any:
     if "unit" in field.metadata:
         return _number(field, value, path)
     if field.name == "pressure_range":
-        return tuple(_numbers(value, "the range", "Pa", "pressure"))
+        return tuple(to_si(x, "Pa", "pressure") for x in value) if isinstance(value, list) else value
     if isinstance(field.default, type):
         return RHEOLOGIES[choose(value, RHEOLOGIES, "rheology")]
     if field.name == "advection":
@@ -193,8 +193,8 @@ def _is_formula(table: dict[str, Any]) -> bool:
 
 def _number(field: dataclasses.Field[Any], value: Any, path: str) -> Any:
     unit = field.metadata["unit"]
-    if isinstance(value, str) and spelt_as(value, ["compressed"]):
-        return Compressed()
+    if isinstance(value, str) and value.strip().lower().startswith("comp"):
+        return FORMULAS[choose(value, ["compressed"], "modulus")]()
     if path == "density" and _names_material(value):
         return _material(value)
     if not isinstance(value, dict | list):

@@ -186,6 +186,8 @@ def _equilibrium(table: object, body: Body) -> Balance:
             raise InputError(f"only one layer settles, so head it with [{SECTION}], in single brackets")
         implied = "melt" if lookup(table, "conductivity") is None else "conduction"
         kind = BALANCES[choose(lookup(table, "kind") or implied, BALANCES, "kind")]
+        if kind is not BALANCES["melt"] and lookup(table, "basal_power") is not None:
+            raise InputError("a shell's basal_power is a result; to impose one, give it under [observed]")
         fields = dataclasses.fields(kind)
         given = entries(table, ["kind", *(x.name for x in fields)], required_fields(fields))
         given.pop("kind", None)
@@ -206,7 +208,7 @@ def _equilibrium(table: object, body: Body) -> Balance:
 def _mass(table: object, model: Model) -> dict[str, Any]:
     given = entries(table, ["value", "solve_for"], ["value", "solve_for"])
     with located("value"):
-        mass = to_si(given["value"], "kg")
+        mass = to_si(given["value"], "kg", "mass")
     return {"mass": mass, "solve_for": find_path(model, given["solve_for"])}
 
 

@@ -26,6 +26,8 @@ _IN_SI: dict[str, dict[str, float]] = {
         "nm nanometer nanometre": 1e-9,
         "au": 149_597_870_700,
         "Rearth": 6_378_100,  # the IAU's nominal equatorial radius, which exoplanets' are given in
+        "Rjup Rjupiter": 71_492_000,
+        "Rsun": 695_700_000,
     },
     "m^2": {
         "darcy darcies": _DARCY,
@@ -45,6 +47,7 @@ _IN_SI: dict[str, dict[str, float]] = {
     },
     "kg m^-3": {"gcc": 1e3},
     "s": {
+        "millisecond": 1e-3,
         "s sec secs second": 1,
         "min mins minute": 60,
         "h hr hrs hour": 3600,
@@ -111,7 +114,8 @@ _WHERE_WANTED = {
     "m^2": {"d": "darcy"},
     "N m": {"nm": "N m"},
     "Pa": {"mpa": "MPa"},
-    "m": dict.fromkeys(("earth", "earths"), "Rearth"),
+    "s": {"ms": "millisecond"},
+    "m": {x + plural: f"R{x}" for x in ("earth", "jupiter", "sun") for plural in ("", "s")},
     "kg": {x + plural: f"M{x}" for x in ("earth", "jupiter", "sun") for plural in ("", "s")},
 }
 """Spellings, in lower case, whose meaning follows from the SI unit that is wanted."""
@@ -131,7 +135,7 @@ _RESPELLINGS = {
     r"\bM_j\b": "Mjup",
     r"\b(earth|jupiter|sun)[ _-]?mass(es)?\b": r"M\1",
     r"\b(solar[ _-]?mass(es)?|M_?sol)\b": "Msun",
-    r"\bearth[ _-]?radi(i|us)\b": "Rearth",
+    r"\b(earth|jupiter)[ _-]?radi(i|us)\b": r"R\1",
     r"\b(k?g)(c?m)(?=\^?[({]?-3)": r"\1 \2",
     r"\b(k?m)(s)(?=\^?[({]?-1)": r"\1 \2",
     r"\b([kmgt]?Pa)(s|sec)\b": r"\1 \2",
@@ -159,6 +163,8 @@ def factor_to_si(written: str, unit: str) -> float:
     if unit == "K" and written.lower() not in ("k", "kelvin", "kelvins"):
         # Other scales have another zero, which a sigma must not take.
         raise InputError(f"must be in K, not in {written!r}; 0 °C is 273.15 K")
+    if unit == "1/Pa":  # Andrade's β is printed with the seconds that its exponent implies
+        written = re.sub(r"[ *·]*(/\s*s\^\(?|s\^\(?-)(0?\.\d+|[anα])\)?", "", written)
     size, powers = _measure(written, unit)
     if powers != _measure(unit, unit)[1]:
         advice = '; Hz and 1/s leave a factor of 2π open, so write "rad/s" or give a period'
@@ -196,7 +202,9 @@ def _names(word: str, wanted: str) -> list[str]:
     folded = word.lower()
     if (word, wanted) == ("mPa", "Pa"):
         raise InputError("'mPa' is a millipascal, which no modulus is in; write MPa, or convert it to Pa")
-    if meant := _WHERE_WANTED.get(wanted, {}).get(folded):
+    if word == "Ms":
+        raise InputError("the M of 'Ms' may be milli or mega; write ms, or use another unit")
+    if meant := (_WHERE_WANTED["kg"] | _WHERE_WANTED.get(wanted, {})).get(folded):
         return meant.split()
     if word in _UNITS:
         return [word]

@@ -12,12 +12,14 @@ from jaxtide.model.body import find_layers
 from jaxtide.model.graded import Graded
 from jaxtide.model.layers import Layer, Liquid
 from jaxtide.model.node import is_real
+from jaxtide.model.summary import typical
 
 OPTION = "rigidity (--rigidity)"
 STAND_IN = 1e9
 """In Pa. The profile is cut into layers with this, since the user's are by the layers' names."""
 ROCK = ""
 """The key of a number that names no layer."""
+_ROCKS = ("mantle", "crust")
 _SOFTEST = 1e6
 
 
@@ -41,13 +43,20 @@ def with_rigidity(
 ) -> list[Layer]:
     """Return named layers with the user's rigidities. One that names no layer is for what seems rock."""
     names = [layer.name for layer in layers]
-    chosen = {i: given[ROCK] for i, x in enumerate(guesses) if ROCK in given and x in ("mantle", "crust")}
+    chosen = {i: given[ROCK] for i, x in enumerate(guesses) if ROCK in given and x in _ROCKS}
     with located(OPTION):
-        chosen |= {i: x for name, x in given.items() if name != ROCK for i in find_layers(names, name)}
-    if missing := [x.name for i, x in enumerate(layers) if i not in chosen and x.phase == "solid"]:
+        for name in (name for name in given if name != ROCK):
+            found = find_layers(names, name)
+            if len(found) == 1 or all(guesses[i] in _ROCKS for i in found):  # an ocean looks like ice
+                chosen |= dict.fromkeys(found, given[name])
+    if missing := [x for i, x in enumerate(layers) if i not in chosen and x.phase == "solid"]:
+        listed = (
+            f"\n  {x.name}, up to {x.radius / 1e3:g} km, of {typical(x.density):.0f} kg/m^3"
+            for x in missing[:12]
+        )
         raise InputError(
-            f"nothing says whether {', '.join(missing[:8])} is solid or liquid; give the {OPTION} by"
-            f" layer, as in --rigidity {missing[0]}=0 for a liquid, or --rigidity {missing[0]}=80GPa"
+            f"nothing says whether these layers are solid or liquid; give each its own {OPTION}, where 0 is a"
+            f" liquid, as in --rigidity {missing[0].name}=0" + "".join(listed)
         )
     return [_changed(x, chosen[i], bulk_share) if i in chosen else x for i, x in enumerate(layers)]
 

@@ -130,7 +130,7 @@ def gather(target: Target, run: Run, settings: Mapping[str, int]) -> Posterior:
     }
     if balance_of(inversion):
         attributes["no_state_share"] = survey.no_state_share
-    for name, meaning in checks_of(example.orbit, balance_of(inversion)).items():
+    for name, meaning in checks_of(example).items():
         sampler[name] = result["predicted"][name], {"units": meaning.unit}
     if run.more_steps:
         attributes["max_steps"] = run.more_steps
