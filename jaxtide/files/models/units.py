@@ -47,7 +47,7 @@ _IN_SI: dict[str, dict[str, float]] = {
     },
     "kg m^-3": {"gcc": 1e3},
     "s": {
-        "millisecond": 1e-3,
+        "ms millisecond": 1e-3,
         "s sec secs second": 1,
         "min mins minute": 60,
         "h hr hrs hour": 3600,
@@ -114,12 +114,11 @@ _WHERE_WANTED = {
     "m^2": {"d": "darcy"},
     "N m": {"nm": "N m"},
     "Pa": {"mpa": "MPa"},
-    "s": {"ms": "millisecond"},
     "m": {x + plural: f"R{x}" for x in ("earth", "jupiter", "sun") for plural in ("", "s")},
     "kg": {x + plural: f"M{x}" for x in ("earth", "jupiter", "sun") for plural in ("", "s")},
 }
 """Spellings, in lower case, whose meaning follows from the SI unit that is wanted."""
-_MILLI_OR_MEGA = ("mm", "mg", "mpa", "mbar", "mj", "mw", "mrad")
+_MILLI_OR_MEGA = ("mm", "mg", "ms", "mpa", "mbar", "mj", "mw", "mrad")
 """The first letter of these must be in its right case."""
 _TWO_MEANINGS = {
     "tons?": "a tonne of 1000 kg, or a ton of 907 or 1016 kg; write tonne or kg",
@@ -202,8 +201,6 @@ def _names(word: str, wanted: str) -> list[str]:
     folded = word.lower()
     if (word, wanted) == ("mPa", "Pa"):
         raise InputError("'mPa' is a millipascal, which no modulus is in; write MPa, or convert it to Pa")
-    if word == "Ms":
-        raise InputError("the M of 'Ms' may be milli or mega; write ms, or use another unit")
     if meant := (_WHERE_WANTED["kg"] | _WHERE_WANTED.get(wanted, {})).get(folded):
         return meant.split()
     if word in _UNITS:
