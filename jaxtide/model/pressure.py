@@ -30,7 +30,7 @@ from jaxtide.numerics.fixed_points import Verdict, iterate
 from jaxtide.numerics.xla import as_one_kernel
 
 _MOST_SWEEPS = 2000
-"""The Earth takes about 25. Only a body within a hair of collapse takes them all."""
+"""A planet like Venus takes 25. Only a body within a hair of collapse takes them all."""
 _TOLERANCE = 1e-12
 _DAMPING = 4
 """With it Newton's step falls short, and so never leaps past the lightest equilibrium."""

@@ -40,6 +40,7 @@ def test_a_liquid_surface_says_what_is_undefined(command):
     assert result["l"] == [None, None] and result["Q"] is None and 1 < result["k"][0] < 1.5
 
 
+@pytest.mark.slow
 def test_profiles_maps_and_their_pictures(command):
     Path("odd.toml").write_text(SPHERE.read_text().replace("rock", "$^{"))
     command("solve", "odd.toml", "--profiles", "y.nc", "--plot", "y.png")

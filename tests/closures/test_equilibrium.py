@@ -58,6 +58,7 @@ def test_heat_balances_at_every_radius(changes, basal_power):
     assert_balanced(state, basal_power=basal_power)
 
 
+@pytest.mark.slow
 def test_without_a_tide_melt_has_its_closed_form():
     body, still = molten_io(), jt.Orbit(ORBIT.frequency, 0.0)
     state = settle(body, still)

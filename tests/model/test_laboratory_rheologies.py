@@ -49,6 +49,7 @@ def test_andrade_by_beta_is_the_transform_of_its_creep():
 
 
 @pytest.mark.parametrize("frequency", [1e-7, 4e-5])
+@pytest.mark.slow
 def test_slopes_match_finite_differences(frequency):
     """At the first, the band ends just where its integral changes variable."""
     numbers = np.array([60e9, 1e18, 1.04, 0.3, 1e-3, 1e7])

@@ -159,6 +159,15 @@ def test_plots_draw_what_follows_from_the_pressure():
 
 
 @pytest.mark.slow
+def test_solve_predicts_what_a_shell_draws_from_below(command):
+    result = json.loads(command("solve", "europa-steady", "--json").out)
+    shell, (_, mantle, _, ice) = result["equilibrium"], result["layers"]
+    assert_allclose(shell["power"] - shell["basal_power"], ice["total"], 1e-4)
+    assert_allclose(result["predicted"]["radiogenic"], shell["basal_power"] - mantle["total"], 1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_solve_gives_the_shell_the_pressures_and_the_shares(command):
     result = json.loads(command("solve", FIXTURES / "model-11.toml", "--json").out)
     layers, shell, predicted = result["layers"], result["equilibrium"], result["predicted"]

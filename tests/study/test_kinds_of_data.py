@@ -124,6 +124,7 @@ def test_only_what_is_wanted_is_solved():
     assert solves("power_shear", "power")[0] == Needs(heat=True)
 
 
+@pytest.mark.slow
 def test_a_new_row_is_an_observable_and_a_check(monkeypatch):
     gravity = Quantity(
         "gravity", "m/s^2", "gravity", "body", lambda x: 6.6743e-11 * x.body.mass / x.body.radius**2
