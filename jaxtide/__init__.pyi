@@ -31,6 +31,7 @@ from .model.graded import Arrhenius as Arrhenius
 from .model.graded import Graded as Graded
 from .model.layers import Layer as Layer
 from .model.layers import Liquid as Liquid
+from .model.layers import Ocean as Ocean
 from .model.layers import PartialMelt as PartialMelt
 from .model.layers import Porous as Porous
 from .model.layers import Solid as Solid
@@ -53,7 +54,6 @@ from .radial.functions import radial_grid as radial_grid
 from .radial.functions import radial_solution as radial_solution
 from .radial.functions import system_matrix as system_matrix
 from .radial.love import LoveNumbers as LoveNumbers
-from .radial.love import love_numbers as love_numbers
 from .radial.options import Solver as Solver
 from .storage.caches import use_compilation_cache as use_compilation_cache
 from .study.model import Model as Model
@@ -68,15 +68,18 @@ from .tides.entry import heat_density as heat_density
 from .tides.entry import heat_flux as heat_flux
 from .tides.entry import heat_profile as heat_profile
 from .tides.entry import heating as heating
+from .tides.entry import ocean_tide as ocean_tide
 from .tides.entry import tidal_fields as tidal_fields
 from .tides.figure import Figure as Figure
 from .tides.libration import Libration as Libration
+from .tides.love import love_numbers as love_numbers
 from .tides.rates import Modes as Modes
 from .tides.rates import Rates as Rates
 from .tides.rates import tidal_modes as tidal_modes
 from .tides.rates import tidal_rates as tidal_rates
 from .tides.results import Fields as Fields
 from .tides.results import Heat as Heat
+from .tides.results import OceanTide as OceanTide
 from .tides.rotation import hydrostatic_figure as hydrostatic_figure
 from .tides.rotation import libration as libration
 

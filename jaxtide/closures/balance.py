@@ -11,7 +11,7 @@ from jaxtyping import PyTree
 
 from jaxtide.closures.mass import MassClosure
 from jaxtide.errors import InputError, check_count, is_quiet, warn
-from jaxtide.model.body import Body, find_layers, resolved, unless_collapsed, with_inertia
+from jaxtide.model.body import Body, find_layers, resolved, unless_collapsed, walls_of, with_inertia
 from jaxtide.model.cautions import mistakes_in, warn_of
 from jaxtide.model.cells import cut
 from jaxtide.model.closure import Closure, close
@@ -24,7 +24,7 @@ from jaxtide.model.status import Status, has_no_state
 from jaxtide.model.validation import field_rules
 from jaxtide.numerics.arrays import Reals, Scalar, StatusCode, Values
 from jaxtide.radial.entry import check_body, check_spherical
-from jaxtide.radial.heat import MECHANISMS, TERMS
+from jaxtide.radial.heat import TERMS, mechanisms_of
 from jaxtide.radial.inertia import status_without_inertia
 from jaxtide.radial.options import Problem, Solver
 from jaxtide.radial.outcome import forget_edited_laws, needs_inertia, warn_of_failure
@@ -83,11 +83,6 @@ def _profile_at(state: Settled, radius: Values) -> Values:
     fraction = (radius.ravel() - bottom) / (top - bottom)
     values = state._in_layer(jnp.where(fraction < 0, 0, jnp.where(fraction > 1, 1, fraction)))
     return jnp.where(is_inside(fraction), values, jnp.nan).reshape(radius.shape)
-
-
-def walls_of(body: Body, index: int) -> tuple[Scalar, Scalar]:
-    """Return a layer's inner and outer radius in m."""
-    return body.layers[index - 1].radius if index else 0.0, body.layers[index].radius
 
 
 @dataclass(frozen=True)
@@ -193,7 +188,7 @@ class HeatClosure(Closure):
         body = with_inertia(body, bool(body.dynamic))
         kind: Any = response_kind(body, self.orbit.librating)
         heat = kind(body, self.orbit, self.solver, TERMS, self.index, linearised).heat_by_part()
-        of_cells: Values = sum(getattr(heat, name) for name in MECHANISMS)
+        of_cells: Values = sum(getattr(heat, name) for name in mechanisms_of(body))
         cells = structure_of(Problem(2, False, self.solver), body).layer
         first, last = np.searchsorted(cells, [self.index, self.index + 1])
         edges = cut(body.layers[self.index]).edges
@@ -211,10 +206,9 @@ def pose_balance(
     index = settings._index_in(body)
     body = settings._started(body, index)
     response = respond(body, orbit, solver)
+    solver = response.solver_for(response.solver, [(response.body, response.orbit)], 2)
     # Integers, floats and NumPy's numbers then share one compiled search.
-    return jax.tree.map(
-        as_float, (settings._closure(response.orbit, settings, mass, index, response.solver), body)
-    )
+    return jax.tree.map(as_float, (settings._closure(response.orbit, settings, mass, index, solver), body))
 
 
 def pose_given(body: Body, orbit: AnyOrbit, settings: Balance, solver: Solver) -> tuple[Any, Body]:

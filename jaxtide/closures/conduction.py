@@ -14,10 +14,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxtide.closures.balance import SECTION, Balance, HeatClosure, Settled, pose_given, settled, walls_of
+from jaxtide.closures.balance import SECTION, Balance, HeatClosure, Settled, pose_given, settled
 from jaxtide.closures.tables import interpolate, tabulate, with_middles
 from jaxtide.errors import InputError
-from jaxtide.model.body import Body, for_solver, with_layer
+from jaxtide.model.body import Body, for_solver, walls_of, with_layer
 from jaxtide.model.cautions import Caution
 from jaxtide.model.closure import Update
 from jaxtide.model.graded import Arrhenius, Graded, has_plain_numbers, nodes_in, replacing

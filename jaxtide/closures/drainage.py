@@ -13,9 +13,9 @@ from typing import cast
 import jax.numpy as jnp
 import numpy as np
 
-from jaxtide.closures.balance import MOST_KNOTS, walls_of
+from jaxtide.closures.balance import MOST_KNOTS
 from jaxtide.closures.tables import interpolate
-from jaxtide.model.body import Body, unchecked_mass
+from jaxtide.model.body import Body, unchecked_mass, walls_of
 from jaxtide.model.cells import MASS_NODES, MASS_WEIGHTS
 from jaxtide.model.graded import Graded, nodes_in
 from jaxtide.model.layers import PartialMelt

@@ -15,7 +15,7 @@ from jaxtide.lateral.equations import surface_index
 from jaxtide.lateral.matter import Matter
 from jaxtide.lateral.tides import Checks, Reader, Tides, responses, to_degree
 from jaxtide.lateral.truncation import Checked, checked, relative_changes, until_accurate
-from jaxtide.model.body import Body, for_solver
+from jaxtide.model.body import Body, for_solver, where_its_ocean_is
 from jaxtide.model.node import Node, as_float, is_traced, library_of, static
 from jaxtide.model.status import Status, blank_unless_ok
 from jaxtide.numerics.arrays import Reals, Scalar, Values
@@ -117,6 +117,11 @@ def solve_spectrum(body: Body, frequency: Reals, degree: int, order: int, solver
     check_count("degree", degree, 2, MAX_LATERAL_FORCING)
     check_count("order", order, -degree, degree)
     check_solve(body, frequency, solver)
+    if body._ocean is not None:
+        raise InputError(
+            f"{where_its_ocean_is(body)} is an ocean, whose tides travel, but here an order is a cosine or a"
+            " sine; use love_numbers with an order and the rotation, where a negative order travels east"
+        )
     body, degree, order, frequency = for_solver(body), int(degree), int(order), as_float(frequency)
     potential = unit_tide(degree, order)
     if not body._varies:

@@ -19,7 +19,7 @@ from jaxtide.model.cells import density_moments
 from jaxtide.model.compression import is_resolved
 from jaxtide.model.graded import Graded, has_plain_numbers, is_graded, is_inside
 from jaxtide.model.hydrostatics import Interpolated, strata_of
-from jaxtide.model.layers import VISCOSITIES, Layer, Solid, describe_layer, with_shear_law
+from jaxtide.model.layers import VISCOSITIES, Layer, Ocean, Solid, describe_layer, with_shear_law
 from jaxtide.model.melting import with_melt
 from jaxtide.model.node import (
     Node,
@@ -58,7 +58,8 @@ class Body(Node, Tabulated):
         layers: The layers, each with its outer radius.
         dynamic: Whether the tide has inertia. If it is not stated, a solve takes inertia where that may
             change Re k or Im k by 1%. Under `jit` or `vmap` such a solve is NaN, with the status
-            `NEEDS_INERTIA`. `False` is the static theory of Hay et al.
+            `NEEDS_INERTIA`. `False` is the static theory of Hay et al. With an `Ocean` it is `True` unless
+            it is stated, since a resonance magnifies the rock's inertia; the ocean itself always has inertia.
     """
 
     layers: Sequence[Layer]
@@ -73,6 +74,8 @@ class Body(Node, Tabulated):
         validate_layers(layers)
         layers = without_integers(layers)
         object.__setattr__(self, "layers", Shells.pack(layers) if len(layers) > MOST_UNPACKED else layers)
+        if self._ocean is not None and self.dynamic is None:
+            object.__setattr__(self, "dynamic", True)
         if not is_quiet():  # first, since a law in the wrong units is the likeliest cause of a collapse
             warn_of(layer_mistakes(layers))
         if self._is_resolved_on_host and not all(all_hold(x.rules()) for x in resolved(self).layers):
@@ -284,6 +287,11 @@ class Body(Node, Tabulated):
         """Whether it does so laterally. Kept, since every solve asks."""
         return varies(self.layers)
 
+    @cached_property
+    def _ocean(self) -> int | None:
+        """The index of its `Ocean`. Kept, since every solve asks."""
+        return next((int(at[0]) for layer, at in groups_of(self.layers) if isinstance(layer, Ocean)), None)
+
     def _report(self) -> Report | None:
         if not is_printable(self.layers):
             return None
@@ -441,6 +449,17 @@ def where_it_varies(body: Body) -> str:
     return f"{describe_layer(body.layers[index].name, index)}: {field}"
 
 
+def where_its_ocean_is(body: Body) -> str:
+    """That layer, for a message."""
+    assert body._ocean is not None
+    return describe_layer(body.layers[body._ocean].name, body._ocean)
+
+
+def walls_of(body: Body, index: int) -> tuple[Scalar, Scalar]:
+    """Return a layer's inner and outer radius in m."""
+    return body.layers[index - 1].radius if index else 0.0, body.layers[index].radius
+
+
 def warn_if_unsettled(body: Body) -> None:
     if body._is_unsettled and not is_quiet():
         warn(
@@ -453,7 +472,7 @@ def with_unchecked_layers(body: Body, layers: Sequence[Layer]) -> Body:
     """A copy that is not validated, so it may hold NaN."""
     result = copy.copy(body)
     vars(result)["layers"] = layers
-    for kept in ("_varies", "_is_resolved", "_is_resolved_on_host", "_resolved_layers"):
+    for kept in ("_varies", "_ocean", "_is_resolved", "_is_resolved_on_host", "_resolved_layers"):
         vars(result).pop(kept, None)
     return result
 
@@ -494,10 +513,31 @@ def validate_layers(layers: Sequence[Any]) -> None:
         raise InputError(f"a body needs from 1 to {MAX_LAYERS:,} layers, not {len(layers):,}")
     for index, layer in enumerate(layers):
         if not isinstance(layer, Layer):
-            raise InputError(f"layer {index} must be a Liquid, Solid, Porous or PartialMelt, not {layer!r}")
+            raise InputError(
+                f"layer {index} must be a Liquid, Ocean, Solid, Porous or PartialMelt, not {layer!r}"
+            )
         enforce(layer.rules(), describe_layer(layer.name, index))
     for index, layer in enumerate(layers):
         enforce(_neighbour_rules(layers, index), describe_layer(layer.name, index))
+    for index in (i for i, layer in enumerate(layers) if isinstance(layer, Ocean)):
+        if fault := _fault_of_ocean(layers, index):
+            raise InputError(f"{describe_layer(layers[index].name, index)}: {fault}")
+
+
+def _fault_of_ocean(layers: Sequence[Layer], index: int) -> str | None:
+    def named(other: int) -> str:
+        return describe_layer(layers[other].name, other)
+
+    for other in (i for i in range(index + 1, len(layers)) if isinstance(layers[i], Ocean)):
+        return f"a body takes one ocean, but {named(other)} is a second; make one of them a liquid"
+    if index == 0 or layers[index - 1].phase == "liquid":
+        below = f"lies on {named(index - 1)}, a liquid" if index else "reaches the centre"
+        return f"an ocean needs a solid or porous floor, but this one {below}; add one, or make it a liquid"
+    if index + 1 < len(layers) and layers[index + 1].phase == "liquid":
+        return f"an ocean lies at the surface or under a shell, but {named(index + 1)} above it is a liquid"
+    for other in (i for i, layer in enumerate(layers) if varies(layer)):
+        return f"an ocean needs a spherical body, but {named(other)} varies laterally; make it a liquid"
+    return None
 
 
 def _neighbour_rules(layers: Sequence[Any], index: int) -> Iterator[Rule]:

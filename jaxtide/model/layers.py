@@ -36,6 +36,8 @@ ADVECTIONS = get_args(Advection)
 VISCOSITIES = ("rock_viscosity", "reference_viscosity")
 """A `PartialMelt`'s two names for one number."""
 _NOT_BOTH = "left out beside rock_viscosity, since each sets the other"
+DRAG_LAWS = ("drag", "fluid_viscosity", "drag_coefficient")
+"""The fields of an `Ocean`, of which one is given."""
 INCOMPRESSIBLE = float("inf")
 """A `Solid`'s bulk modulus if none is given. It is its own object, so that a warning can tell."""
 _ANY_MELT = Range(0, 1, "from 0 to 1", includes_low=True, includes_high=True)
@@ -133,7 +135,7 @@ class Layer(Node):
 
 @dataclass(frozen=True)
 class Liquid(Layer):
-    """An inviscid liquid: a core, an ocean or a magma ocean. It dissipates nothing.
+    """An inviscid liquid: a core, an ocean or a magma ocean. Unlike an `Ocean`, it dissipates nothing.
 
     Attributes:
         radius: The outer radius in m.
@@ -147,6 +149,43 @@ class Liquid(Layer):
 
     def material(self, frequency: Scalar) -> Material:
         return Material(self.density, fluid_density=self.density)
+
+
+@dataclass(frozen=True)
+class Ocean(Layer):
+    """A uniform, incompressible liquid that feels the body's rotation, and makes heat by drag.
+
+    It lies on rock, at the surface or under a shell. Give one of `drag`, `fluid_viscosity` and
+    `drag_coefficient`.
+
+    Attributes:
+        radius: The outer radius in m.
+        density: The density in kg/m³.
+        drag: The rate α in 1/s at which linear (Rayleigh) drag slows the flow.
+        fluid_viscosity: The viscosity η of a laminar magma, in Pa s. In an ocean of thickness H the drag is
+            then 12 η / ρH² under a shell, and 3 η / ρH² at the surface.
+        drag_coefficient: The pure number c_D of quadratic drag on each wall, near 0.002 in the Earth's seas.
+            The linear drag that takes the same power is then solved for, on each orbit.
+        name: The layer's name, which begins the paths of its numbers.
+        temperature: The temperature in K, which is only kept and drawn.
+    """
+
+    phase = "liquid"
+    density: Scalar = number("kg/m^3", uniform=True)
+    drag: Scalar = number("1/s", NOT_NEGATIVE, uniform=True, default=None)
+    fluid_viscosity: Scalar = number("Pa s", NOT_NEGATIVE, uniform=True, default=None, kw_only=True)
+    drag_coefficient: Scalar = number("1", NOT_NEGATIVE, uniform=True, default=None, kw_only=True)
+
+    def material(self, frequency: Scalar) -> Material:
+        return Material(self.density, fluid_density=self.density)
+
+    def rules(self) -> Iterator[Rule]:
+        yield from super().rules()
+        given = [name for name in DRAG_LAWS if getattr(self, name) is not None]
+        yield Rule("drag", None, bool(given), "given in 1/s, or else a fluid_viscosity or a drag_coefficient")
+        for name in given[1:]:
+            wanted = f"left out beside {given[0]}, since each sets the drag"
+            yield Rule(name, getattr(self, name), False, wanted)
 
 
 @dataclass(frozen=True)
@@ -402,6 +441,7 @@ def _porous_rules(layer: Porous | PartialMelt) -> Iterator[Rule]:
 
 LAYER_KINDS: dict[str, type[Layer]] = {
     "liquid": Liquid,
+    "ocean": Ocean,
     "solid": Solid,
     "porous": Porous,
     "partial-melt": PartialMelt,

@@ -28,6 +28,8 @@ class Status(enum.IntEnum):
     NEAR_RESONANCE = 13
     CANNOT_STAND = 14
     SHELL_MELTS = 15
+    OCEAN_UNRESOLVED = 16
+    TIDE_TOO_HIGH = 17
 
     @property
     def message(self) -> str:
@@ -123,5 +125,13 @@ _MESSAGES = {
     Status.SHELL_MELTS: (
         "the conducting shell makes more heat than it can carry away, so it would melt; make it thinner, or"
         " raise its reference_viscosity or its conductivity"
+    ),
+    Status.OCEAN_UNRESOLVED: (
+        "the ocean's flow needs more harmonics for the accuracy asked; raise the solver's ocean_degree, which"
+        " can be at most 128, or its ocean_tolerance, or give the ocean more depth or more drag"
+    ),
+    Status.TIDE_TOO_HIGH: (
+        "the ocean's tide is over half as high as the ocean is deep, where the linear theory fails; give the"
+        " ocean more depth or more drag"
     ),
 }

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxtide.errors import InputError
-from jaxtide.model.body import Body, where_it_varies
+from jaxtide.model.body import Body, where_it_varies, where_its_ocean_is
 from jaxtide.model.node import holds_jax, known
 from jaxtide.model.shells import groups_of
 
@@ -55,6 +55,9 @@ def lack_of_blocks(body: Body, orbit: Any) -> str | None:
     """Say why nothing would librate, however small the orbit's eccentricity."""
     if lack := _lack_of_synchronous_sphere(body, orbit):
         return lack
+    if body._ocean is not None:
+        where = where_its_ocean_is(body)
+        return f"is not offered with an ocean, whose drag it leaves out; make {where} a liquid"
     if not (count := blocks_of(body).max() + 1):
         return "needs a solid or porous layer, but this body is all liquid"
     return (

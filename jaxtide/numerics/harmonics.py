@@ -78,6 +78,29 @@ def wigner_d(
     return jnp.stack([cosine**a * sine**b for a, b in terms], axis=-1) @ table
 
 
+def spin_harmonics(highest: int, spin: int, colatitude: Reals) -> Float[Array, "... 5 highest"]:
+    """Return √(2n + 1) d^n_{m, spin} for each order m from −2 to 2, and each degree n from 1 to the `highest`.
+
+    The polynomials of `wigner_d` lose their digits at high degree, so a recurrence takes over from degree 2.
+    """
+    m, n, colatitude = np.arange(-2, 3), np.arange(2.0, highest)[:, None], jnp.asarray(colatitude, float)
+    second, cosine = wigner_d(np.array(2), m, spin, colatitude), jnp.cos(colatitude)[..., None]
+    first = wigner_d(np.array(1), m.clip(-1, 1), np.clip(spin, -1, 1), colatitude)
+    first *= np.maximum(abs(m), abs(spin)) < 2
+
+    def root(n: np.ndarray) -> np.ndarray:
+        return np.sqrt((n**2 - m**2) * (n**2 - spin**2)) / n
+
+    def step(pair: tuple[Values, Values], row: Values) -> tuple[tuple[Values, Values], Values]:
+        following = (row[0] * cosine - row[1]) * pair[1] - row[2] * pair[0]
+        return (pair[1], following), following
+
+    rows = np.stack(np.broadcast_arrays(2 * n + 1, (2 * n + 1) * m * spin / (n * (n + 1)), root(n)), axis=1)
+    _, rest = jax.lax.scan(step, (first, second), rows / root(n + 1)[:, None])
+    values = jnp.moveaxis(jnp.concatenate([first[None], second[None], rest]), 0, -1)
+    return values * np.sqrt(2 * np.arange(1, highest + 1) + 1)
+
+
 @lru_cache(4096)
 def wigner_polynomial(n: int, m: int, k: int) -> np.ndarray:
     """Return the coefficient in d^n_{m, k} of each power of the half angle's sine, from 0 to 2n."""

@@ -13,7 +13,7 @@ from matplotlib.transforms import IdentityTransform, offset_copy
 from scipy.optimize import isotonic_regression
 
 from jaxtide.errors import InputError, suggest
-from jaxtide.model.body import Body, resolved
+from jaxtide.model.body import Body, resolved, walls_of
 from jaxtide.model.compression import needs_pressure
 from jaxtide.model.graded import Graded, probe_fractions, replacing
 from jaxtide.model.layers import Layer, PartialMelt
@@ -33,7 +33,7 @@ def local_number(body: Body, index: int, fractions: Any, field: str) -> tuple[An
     """A number across a layer of a `resolved` body, which may be traced, and its unit, if it has one."""
     if field not in _OF_THE_BODY:
         return _numbers_in(body.layers[index], fractions).get(field)
-    bottom, top = body.layers[index - 1].radius if index else 0.0, body.layers[index].radius
+    bottom, top = walls_of(body, index)
     radius = library_of((body, fractions)).minimum(bottom + (top - bottom) * fractions, top)
     return getattr(body, field)(radius), _OF_THE_BODY[field]
 

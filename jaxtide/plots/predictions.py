@@ -45,12 +45,13 @@ from jaxtide.plots.style import (
 )
 from jaxtide.plots.units import label_axis, period_text, unit_for
 from jaxtide.radial.entry import check_spherical
-from jaxtide.radial.love import LoveNumbers, love_numbers
+from jaxtide.radial.love import LoveNumbers
 from jaxtide.radial.outcome import needs_inertia
 from jaxtide.storage.netcdf import variable_name
 from jaxtide.study.observations import Meaning, Observation, harmonics_of
 from jaxtide.study.quantities import QUANTITIES, Reading
 from jaxtide.tables import shown_unit
+from jaxtide.tides.love import love_numbers
 
 _BOX_POINTS = 13
 _MOST_ROWS = 30

@@ -116,6 +116,7 @@ def pair_roles(kinds: Kind, sides: Boundaries, degree: int, pairs: int) -> np.nd
     within = np.where(active & np.array([True, True, False, False]), Role.BY_BOTH, Role.BY_Q)
     # The last cell is the vacuum, where the forcing sets the stresses.
     active[-1, [RADIAL, TANGENTIAL]] = active[-2, [RADIAL, TANGENTIAL]]
+    active[-1, RADIAL] |= kinds.ocean[-2]
     within[-1] = np.where(active[-1], Role.BY_P, Role.BY_Q)
     if degree == 1:  # the frame sets y5
         within[-1, POTENTIAL] = Role.BY_Q

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import ArrayLike, Int
 
 from jaxtide.errors import InputError
-from jaxtide.model.body import Body, check_radius, warn_if_unsettled, where_it_varies
+from jaxtide.model.body import Body, check_radius, warn_if_unsettled, where_it_varies, where_its_ocean_is
 from jaxtide.model.graded import Graded
 from jaxtide.model.layers import describe_layer
 from jaxtide.model.node import Node, as_float, check_real, holds_jax, is_traced
@@ -26,6 +26,7 @@ def pose(body: Body, frequency: Reals, degree: Int[ArrayLike, "..."], load: bool
     """Check a radial solve as far as the host can, and gather its static part."""
     check_solve(body, frequency, solver)
     check_spherical(body)
+    check_no_ocean(body)
     if is_traced(load):
         raise InputError("load must be static: name it in jax.jit's static_argnames")
     if not is_traced(degree):
@@ -86,6 +87,14 @@ def check_body(body: Body) -> None:
 def check_spherical(body: Body, why: str = _NEEDS_A_SPHERE) -> None:
     if body._varies:
         raise InputError(f"{where_it_varies(body)} varies laterally, {why}")
+
+
+def check_no_ocean(body: Body) -> None:
+    if body._ocean is not None:
+        raise InputError(
+            f"{where_its_ocean_is(body)} is an ocean, whose flow couples the degrees, so the body has no"
+            " radial functions; use tidal_fields for its motion, or make the layer a liquid"
+        )
 
 
 def as_inputs(body: Body, frequency: Scalar, degree: Scalar | None = None) -> tuple[Body, Tide]:

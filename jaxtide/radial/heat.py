@@ -24,7 +24,13 @@ from jaxtide.radial.medium import Medium
 from jaxtide.radial.options import Problem, Tide
 from jaxtide.radial.structure import structure_of
 
-MECHANISMS = ("shear", "compaction", "darcy")
+MECHANISMS = ("shear", "compaction", "darcy", "drag")
+OF_ROCK = MECHANISMS[:3]
+
+
+def mechanisms_of(body: Body) -> tuple[str, ...]:
+    """List those that tables and files hold for a body. Only one with an ocean has drag."""
+    return OF_ROCK if body._ocean is None else MECHANISMS
 
 
 class Term(NamedTuple):
@@ -72,6 +78,25 @@ def _losses(terms: tuple[Term, ...], medium: Medium, state: Values) -> list[Valu
     ]
 
 
+def loss_products(terms: tuple[Term, ...], count: int, medium: Medium, states: Values) -> list[Values]:
+    """Return each term's loss as a Hermitian form in the `count` solutions, packed as Re + Im."""
+    motion = motion_of_rock(medium, Pairs.of(states.reshape(count, -1, *states.shape[1:]).swapaxes(0, 1)))
+    forms = []
+    for term in terms:
+        amplitude = term.amplitude(medium, motion)
+        products = (amplitude[:, None] * amplitude.conj()).reshape(count**2, *states.shape[1:])
+        forms.append(
+            (products.real + products.imag) * (term.coefficient(medium) * mean_pattern(term.spin, medium))
+        )
+    return forms
+
+
+def as_form(packed: Values, count: int) -> Complex[Array, "parts solutions solutions"]:
+    """Turn a term's integrated `loss_products` into J a radian. Entry (i, j) has the conjugate of j."""
+    packed = 4 * np.pi * packed.reshape(-1, count, count)
+    return ((1 + 1j) * packed + (1 - 1j) * packed.swapaxes(1, 2)) / 2
+
+
 def layer_losses(
     problem: Problem, terms: tuple[Term, ...], body: Body, tide: Tide
 ) -> tuple[LoveNumbers, list[Float[Array, " layers"]]]:
@@ -87,12 +112,18 @@ def layer_losses(
     )
     if not (structure.dynamic and structure.terms.pores):
         return love, energies
-    # With inertia, the steps cannot follow a skeleton under about 1e3 Pa s, whose heat outgrows the work.
+    status = unless_unbalanced(problem, body, tide, love.k, energies, status)
+    return love._unless_failed(status), blank_unless_ok(status, energies)
+
+
+def unless_unbalanced(
+    problem: Problem, body: Body, tide: Tide, k: Values, energies: list[Values], status: StatusCode
+) -> StatusCode:
+    """With inertia, the steps cannot follow a skeleton under about 1e3 Pa s, whose heat outgrows the work."""
     degrees = (2 * problem.degree + 1) * tide.strength(problem)
     lag = sum(x.sum() for x in energies) * G / (degrees / 2 * body.radius**5)
-    is_off = abs(lag + love.k.imag) > 0.01 * abs(love.k.imag) + 1e-5 * abs(love.k)
-    status = jnp.where(is_off, Status.TOO_STIFF.value, status)
-    return love._unless_failed(status), blank_unless_ok(status, energies)
+    is_off = abs(lag + k.imag) > 0.01 * abs(k.imag) + 1e-5 * abs(k)
+    return jnp.where(is_off, Status.TOO_STIFF.value, status)
 
 
 def local_losses(

@@ -31,12 +31,12 @@ from jaxtide.radial.propagator import (
 )
 from jaxtide.radial.step import AT_GAUSS_POINTS, Step
 from jaxtide.radial.structure import CellStructure
-from jaxtide.radial.turning import read_walls
+from jaxtide.radial.walls import read_walls
 
 Integrand: TypeAlias = Callable[[Medium, Values], list[Values]]
 """From a medium and a state to r³ times several energies per volume.
 
-Where blocks are turned, the state is that of `side_by_side`, and each energy has a first axis, with an entry
+Where blocks are forced, the state is that of `side_by_side`, and each energy has a first axis, with an entry
 for each pair of solutions.
 """
 
@@ -52,7 +52,7 @@ class Integrals(NamedTuple):
     """
     status: StatusCode
     walls: Values | MaybeNone = None
-    """What is read across each turned block, shape (blocks, 2, solutions); see `radial.turning`."""
+    """What is read across each forced block, shape (blocks, readings, solutions); see `radial.walls`."""
 
 
 def integrate(
@@ -79,7 +79,7 @@ def integrate(
 
         batch = len(prepared.status)
         total = jnp.zeros((parts, terms * solutions**2, batch)) if terms else None
-        walls = jnp.zeros((blocks, 2 * solutions, batch), complex) if blocks else None
+        walls = jnp.zeros((blocks, structure.readings * solutions, batch), complex) if blocks else None
         ascent, sums = round_trip(prepared, keep, spare, structure.solutions, add_step, (total, walls))
         outputs = (
             surface_values(structure, ascent),
@@ -120,19 +120,20 @@ def integrate(
 
     shape: Any = jax.ShapeDtypeStruct
     shapes = Integrals(shape((3,), complex), [shape((parts, *of_pairs), float)] * terms, shape((), jnp.int32))
-    shapes = shapes._replace(walls=shape((blocks, 2, solutions), complex) if blocks else None)
+    shapes = shapes._replace(
+        walls=shape((blocks, structure.readings * solutions), complex) if blocks else None
+    )
     if structure.problem.factorised:
-        surface, energies, *rest = derivable(body, tide)
+        surface, energies, status, walls = derivable(body, tide)
     else:
         run = for_one_member(in_group, partial(blank_tape, structure, keep), hints_for(structure), shapes)
-        surface, energies, *rest = deferred(run, derivable, shapes, body, tide)
+        surface, energies, status, walls = deferred(run, derivable, shapes, body, tide)
     strength = tide.strength(structure.problem)
-    return Integrals(strength * surface, [strength**2 * x for x in energies], *rest)
+    walls = strength * walls.reshape(blocks, -1, solutions) if blocks else None
+    return Integrals(strength * surface, [strength**2 * x for x in energies], status, walls)
 
 
 def _in_si(surface: Values, totals: Values, walls: Values, units: Units, status: StatusCode) -> Integrals:
     unit = blank_unless_ok(status, units.stress * units.length**3 / units.squared_frequency**2)
-    surface, walls = blank_unless_ok(
-        status, (surface, None if walls is None else walls.reshape(len(walls), 2, -1))
-    )
+    surface, walls = blank_unless_ok(status, (surface, walls))
     return Integrals(surface, [x * unit for x in totals], status, walls)

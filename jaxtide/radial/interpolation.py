@@ -56,7 +56,7 @@ class Samples(NamedTuple):
     medium: Medium
     kind: Kind
     state: Values
-    """Those of any turned blocks follow the tide's, along the first axis."""
+    """Those of any forced blocks follow the tide's, along the first axis."""
     units: Units
     status: StatusCode
 

@@ -19,8 +19,7 @@ from jaxtide.radial.entry import as_inputs, pose
 from jaxtide.radial.equations import POTENTIAL, RADIAL, Pairs
 from jaxtide.radial.interpolation import below_surface
 from jaxtide.radial.medium import SURFACE_GRAVITY, Units
-from jaxtide.radial.options import DEFAULT_SOLVER, Problem, Solver, Tide
-from jaxtide.radial.outcome import public_solve
+from jaxtide.radial.options import Problem, Solver, Tide
 from jaxtide.radial.structure import CellStructure, structure_of
 from jaxtide.tables import Report, Tabulated, table
 
@@ -34,7 +33,8 @@ class LoveNumbers(Node, Tabulated):
         h: The radial displacement Love number.
         l: The tangential one. A static liquid surface leaves it undefined, and it is NaN there.
         status: A `Status` code. Every number is NaN unless it is 0.
-        error: If asked for, an estimate of the largest relative error among k, h and l.
+        error: If asked for, an estimate of the largest relative error among k, h and l. With an `Ocean` there
+            is always one, which includes the error of the radial steps only if it is asked for.
     """
 
     k: Complex[Array, "*tides"]
@@ -74,32 +74,15 @@ def quality_factor(k: Values) -> Values:
     return library.where(elastic, np.inf, abs(k) / library.where(elastic, 1.0, -k.imag))
 
 
-@public_solve
-def love_numbers(
+def love_of_sphere(
     body: Body,
     frequency: Reals,
-    degree: Int[ArrayLike, "..."] = 2,
-    load: bool = False,
-    *,
-    solver: Solver = DEFAULT_SOLVER,
-    estimate_error: bool = False,
+    degree: Int[ArrayLike, "..."],
+    load: bool,
+    solver: Solver,
+    estimate_error: bool,
 ) -> LoveNumbers:
-    """Solve for the Love numbers of a spherical body, under a tide or a surface load.
-
-    Args:
-        body: The interior.
-        frequency: The forcing frequency in rad/s, a scalar or an array. A negative one gives the complex
-            conjugates, and zero is refused.
-        degree: The spherical harmonic degree, from 2 to 10,000, or an array of them, which all share one
-            compilation. A load may also have degree 1, unless the degree is traced; it is given in the frame
-            of the body's own centre of mass.
-        load: Whether to give load Love numbers. Static under `jit`.
-        solver: The integration method and its resolution.
-        estimate_error: Whether to solve again with half the step, and fill in `error`.
-
-    Returns:
-        The pure numbers k, h and l, in the broadcast shape of `frequency` and `degree`.
-    """
+    """Check and solve what `love_numbers` is given, for a body that has no ocean."""
     problem = pose(body, frequency, degree, load, solver)
     solve = love_with_error if estimate_error else solve_love_numbers
     body, frequency = for_solver(body), jnp.asarray(frequency, float)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxtide.model.body import Body, unchecked_mass
 from jaxtide.model.layers import Material
@@ -51,6 +52,8 @@ class Kind(NamedTuple):
     porous: Values
     skeleton: Values
     """Porous, with advection="skeleton"."""
+    ocean: Values
+    """It is not `liquid` too. It stands still here, and its flow acts by pressing on its walls."""
 
 
 class Terms(NamedTuple):
@@ -148,7 +151,8 @@ def scale(material: Material, kind: Kind, terms: Terms, units: Units, frequency:
     )
     squared_frequency = frequency**2 / units.squared_frequency
     if terms.inertia:
-        medium = medium._replace(inertia=squared_frequency * density)
+        moving = jnp.where(kind.ocean, 0, density) if np.any(kind.ocean) else density
+        medium = medium._replace(inertia=squared_frequency * moving)
     if terms.sloshing:
         sloshing = _only(kind.liquid, 1 / jnp.where(kind.liquid, medium.inertia, 1))
         medium = medium._replace(sloshing=sloshing, rock=_only(kind.rock, jnp.ones_like(density)))

@@ -13,6 +13,8 @@ MAX_STEPS = 1_000_000
 MAX_LATERAL_DEGREE = 64
 MAX_LATERAL_FORCING = 32
 LATERAL_OPTIONS = ("lateral_tolerance", "lateral_degree")
+MAX_OCEAN_DEGREE = 128
+OCEAN_OPTIONS = ("ocean_tolerance", "ocean_degree")
 
 
 @jax.tree_util.register_static
@@ -28,6 +30,10 @@ class Solver:
         lateral_tolerance: For a body that varies laterally, the largest estimated relative error that a
             result may have. Such a body takes the `resolution` too, but neither `method` nor `max_steps`.
         lateral_degree: Where to truncate its harmonics, at most 64. By default it follows from the tolerance.
+        ocean_tolerance: For a body with an `Ocean`, the largest estimated relative error that the truncation
+            of its flow may leave.
+        ocean_degree: Where to truncate that flow: an even degree from 4 to 128. By default it follows from
+            the tolerance, and is 24 if the ocean's depth or the rotation is traced.
     """
 
     method: Literal["gauss-legendre", "rk4"] = "gauss-legendre"
@@ -35,6 +41,8 @@ class Solver:
     max_steps: int | None = None
     lateral_tolerance: float = 1e-4
     lateral_degree: int | None = None
+    ocean_tolerance: float = 1e-4
+    ocean_degree: int | None = None
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -44,10 +52,15 @@ class Solver:
         steps = self.max_steps
         if steps is not None and not (isinstance(steps, int) and 1 <= steps <= MAX_STEPS):
             raise InputError(f"max_steps must be an integer from 1 to {MAX_STEPS:,}, not {steps!r}")
-        if not (isinstance(self.lateral_tolerance, float) and 1e-8 <= self.lateral_tolerance <= 0.1):
-            raise InputError(f"lateral_tolerance must be from 1e-8 to 0.1, not {self.lateral_tolerance!r}")
+        for name in ("lateral_tolerance", "ocean_tolerance"):
+            if not (isinstance(tolerance := getattr(self, name), float) and 1e-8 <= tolerance <= 0.1):
+                raise InputError(f"{name} must be from 1e-8 to 0.1, not {tolerance!r}")
         if self.lateral_degree is not None:
             check_count("lateral_degree", self.lateral_degree, 4, MAX_LATERAL_DEGREE)
+        if self.ocean_degree is not None:
+            check_count("ocean_degree", self.ocean_degree, 4, MAX_OCEAN_DEGREE)
+            if self.ocean_degree % 2:
+                raise InputError(f"ocean_degree must be even, as the tide's are, not {self.ocean_degree}")
 
     def refined(self, factor: int) -> "Solver":
         """Return the same solver with steps `factor` times finer."""

@@ -33,6 +33,7 @@ from jaxtide.radial.options import Tide
 from jaxtide.radial.step import BasisStep, Factors, Step
 from jaxtide.radial.structure import CellStructure
 from jaxtide.radial.tables import CellTables
+from jaxtide.radial.walls import jumps_at, pressed_walls
 
 _SLIVER = 1e-14
 _RECOMBINE_EVERY = 3
@@ -50,7 +51,7 @@ class PreparedBody(NamedTuple):
     status: StatusCode
     """As far as it is known before the solve."""
     walls: Values | MaybeNone = None
-    """Those of the blocks, if they are turned."""
+    """Those of the blocks, if they are turned or pressed."""
 
     def packed(self) -> "PreparedBody":
         return self._replace(tables=self.tables.packed())
@@ -95,8 +96,10 @@ def prepare(structure: CellStructure, inside: bool, inputs: tuple[Body, Tide]) -
     if body.dynamic is None:
         status = inertia_status(effect_in(structure, cells, frequency))
     walls = None
-    if structure.blocks:
-        walls = turning.walls_of(structure, cells)
+    if structure.has_ocean:
+        walls = pressed_walls(structure, cells)
+    elif structure.blocks:
+        walls = turning.turned_walls(structure, cells)
         status = jnp.where(turning.is_too_runny(structure, cells, frequency), Status.TOO_RUNNY.value, status)
     status = jnp.where(valid, status, Status.INVALID_INPUT.value).astype(jnp.int32)
     return PreparedBody(tabulate_cells(structure, cells, reach, inside), grading, reach, status, walls)
@@ -185,7 +188,7 @@ def ascend(prepared: PreparedBody, keep: Keep, spare: Entry | None = None, stop:
         basis_step = BasisStep(place, Step.unpack(record))
         due, below = basis_step.enters_a_layer().any() | (patience == 0), edge
         if particulars:
-            jumps = turning.jumps_at(structure, pick(prepared.walls, cell), cell, basis_step.step.entering)
+            jumps = jumps_at(structure, pick(prepared.walls, cell), cell, basis_step.step.entering)
             below = fusion_barrier(edge + jnp.pad(jumps, [(0, 0), (0, structure.pairs), (0, 0)]))
         if keep == Keep.FACTORS:
             top, lower, stages, factors = basis_step.factorise(below)

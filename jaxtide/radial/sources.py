@@ -31,7 +31,7 @@ from jaxtide.radial.propagator import Ascent, Entry, PreparedBody, factorise, pr
 from jaxtide.radial.step import AT_GAUSS_POINTS, BasisStep, Step
 from jaxtide.radial.structure import CellStructure
 from jaxtide.radial.tables import CellTables
-from jaxtide.radial.turning import jumps_at
+from jaxtide.radial.walls import jumps_at
 
 
 class Unknowns(NamedTuple):
@@ -60,7 +60,7 @@ class Solution(NamedTuple):
     """At the Gauss points, which have the `weights` in ln r."""
     weights: Values
     states: Values
-    """As `Unknowns.steps`, with those of any turned blocks after the tide's along the first axis."""
+    """As `Unknowns.steps`, with those of any forced blocks after the tide's along the first axis."""
     surface: Values
     """As from `surface_values`."""
     finished: Flag
@@ -108,9 +108,17 @@ def _with_jumps(solution_of: Callable[[Unknowns], Unknowns], tide: Unknowns, jum
     of_q, of_p = jnp.split(at_edges, 2, axis=1)
     forcing = np.eye(len(at_edges), 1) * tide.surface
     z = jax.vmap(solution_of)(Unknowns(jnp.concatenate([-of_p, of_q], axis=1), forcing))
-    # An edge has seen its jump in q, but the state below it is wanted.
-    below = z.steps - jnp.concatenate([of_q, jnp.zeros_like(of_p)], axis=1)
+    # An edge has seen a part of its jump, but the state below it is wanted.
+    below = z.steps - at_edges * _is_seen(len(jumps) // 2)
     return Unknowns(below.reshape(-1, *below.shape[2:]), z.surface[0])
+
+
+def _is_seen(pairs: int) -> np.ndarray:
+    """Flag the variables in which an edge sees the jump that a source on it makes.
+
+    To keep K symmetric, they are those that `jump_hamiltonian` reads, and not their partners.
+    """
+    return np.isin(np.arange(2 * pairs), [0, 1, 2, pairs + PORE])[:, None, None]
 
 
 def _substitute(tables: CellTables, ascent: Ascent, flat: Values) -> Values:
@@ -118,9 +126,6 @@ def _substitute(tables: CellTables, ascent: Ascent, flat: Values) -> Values:
     pairs, by_p = tables.structure.pairs, tables.structure.surface_sets_p
     sources = Unknowns.unflatten(flat, pairs)
     kicks = jnp.concatenate([sources.steps[pairs:], -sources.steps[:pairs]]).T[..., None, None]
-    # A source on an edge makes the state jump there. To keep K symmetric, the edge sees that jump in the
-    # variables that `jump_hamiltonian` reads, and not in their partners.
-    is_seen = np.isin(np.arange(2 * pairs), [0, 1, 2, pairs + PORE])[:, None, None]
 
     def up(state: Values, entry: Entry, kick: Values) -> tuple[Values, PyTree]:
         assert entry.factors is not None
@@ -128,7 +133,7 @@ def _substitute(tables: CellTables, ascent: Ascent, flat: Values) -> Values:
         shed = product(entry.factors.absorbed, below)
         left = BasisStep(tables.pick(step.cell), step).admit(below - multiply(entry.edge, shed))
         top, *stages = entry.factors.collocation.advance(left, 2 * kick[1], 2 * kick[2])
-        return top, (jnp.stack([jnp.where(is_seen, below, state), *stages]), shed)
+        return top, (jnp.stack([jnp.where(_is_seen(pairs), below, state), *stages]), shed)
 
     def down(coefficients: Values, entry: Entry, particular: Values) -> tuple[Values, Values]:
         states, shed = particular

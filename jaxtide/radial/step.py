@@ -154,7 +154,8 @@ class BasisStep(NamedTuple):
         return boundaries.Gauge.of(self._role, at_first_point)
 
     def _cross(self, columns: PyTree) -> Values:
-        opens = np.append(0.0, self._structure.boundaries.open_top)
+        sides = self._structure.boundaries
+        opens = np.append(0.0, sides.open_top & sides.above.liquid)
         outflow = look_up(opens, self.step.cell) if self._structure.dynamic and opens.any() else None
         return boundaries.cross(self.place.row.jump, self.step.entering, outflow, columns)
 

@@ -16,7 +16,7 @@ from jaxtyping import PyTree
 from jaxtide.model.body import Body
 from jaxtide.model.cells import count_cells
 from jaxtide.model.graded import Graded, is_graded
-from jaxtide.model.layers import Layer
+from jaxtide.model.layers import Layer, Ocean
 from jaxtide.model.shells import Shells, groups_of
 from jaxtide.radial.boundaries import Boundaries, Role, pair_roles, surface_forcing
 from jaxtide.radial.medium import Kind, Terms
@@ -83,19 +83,33 @@ class CellStructure:
 
     @cached_property
     def block(self) -> np.ndarray:
-        """Each cell's run of adjoining rock, counted from 0. A liquid has that of the rock below it."""
-        rock = self.kind.rock
+        """Each cell's run of adjoining rock, counted from 0. A liquid has that of the rock below it.
+
+        An ocean parts a body into just two: all up to the ocean's top, and all above.
+        """
+        rock, ocean = self.kind.rock, self.kind.ocean
+        if self.has_ocean:
+            return np.cumsum(ocean) - ocean
         return np.maximum(np.cumsum(np.diff(rock, prepend=False) & rock) - 1, 0)
+
+    @cached_property
+    def has_ocean(self) -> bool:
+        return bool(self.kind.ocean.any())
 
     @property
     def blocks(self) -> int:
-        """How many blocks are turned; see `radial.turning`."""
-        return int(self.block[-1]) + 1 if self.problem.turning else 0
+        """How many blocks are turned or pressed; see `radial.walls`."""
+        return int(self.block[-1]) + 1 if self.problem.turning or self.has_ocean else 0
+
+    @property
+    def readings(self) -> int:
+        """How many rows each block's walls have."""
+        return 4 if self.has_ocean else 2
 
     @property
     def particulars(self) -> int:
         """How many solutions those force. Each has a column of the basis, before those of the pairs."""
-        return self.problem.turning * self.blocks
+        return max(self.problem.turning, 1) * self.blocks
 
     @cached_property
     def boundaries(self) -> Boundaries:
@@ -153,7 +167,8 @@ def structure_of(problem: Problem, body: Body) -> CellStructure:
 
 def _kind_of(layer: Layer) -> Kind:
     skeleton = getattr(layer, "advection", None) == "skeleton"
-    return Kind(layer.phase == "liquid", layer.phase != "liquid", layer.phase == "porous", skeleton)
+    rock, ocean = layer.phase != "liquid", isinstance(layer, Ocean)
+    return Kind(not (rock or ocean), rock, layer.phase == "porous", skeleton, ocean)
 
 
 def _formulas(layer: Layer) -> PyTree:

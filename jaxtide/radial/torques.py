@@ -27,7 +27,8 @@ from jaxtide.radial.options import Problem
 from jaxtide.radial.propagator import Keep, PreparedBody, blank_tape, hints_for, round_trip
 from jaxtide.radial.step import Step
 from jaxtide.radial.structure import CellStructure, structure_of
-from jaxtide.radial.turning import JUMP, SHARE_OF_K, TORQUE, jumps_at
+from jaxtide.radial.turning import JUMP, SHARE_OF_K, TORQUE
+from jaxtide.radial.walls import jumps_at
 
 
 class Torques(NamedTuple):

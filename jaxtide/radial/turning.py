@@ -9,10 +9,9 @@ on a block, from gravity and pressure together, is the change across it of the s
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Complex, Float
+from jaxtyping import Array, Bool, Float
 
-from jaxtide.numerics.arrays import Indices, Scalar, Values
-from jaxtide.numerics.columns import look_up
+from jaxtide.numerics.arrays import Scalar
 from jaxtide.radial.cells import CellProperties
 from jaxtide.radial.figure import fluid_tide
 from jaxtide.radial.step import AT_GAUSS_POINTS
@@ -26,7 +25,7 @@ MOST_TWIST = 0.01
 """About the share of its libration by which one part of a block may lag another."""
 
 
-def walls_of(structure: CellStructure, cells: CellProperties) -> Float[Array, "cells 2 2m"]:
+def turned_walls(structure: CellStructure, cells: CellProperties) -> Float[Array, "cells 2 2m"]:
     """Return the rows that read `TORQUE` and `SHARE_OF_K` from a state just below each cell.
 
     They are signed so that their sum over a block's two walls is the block's own, and are zero elsewhere.
@@ -44,27 +43,6 @@ def walls_of(structure: CellStructure, cells: CellProperties) -> Float[Array, "c
     signs = -np.diff(structure.kind.rock.astype(float))
     rows = (rows * (signs * root / 5)).reshape(2, 2 * structure.pairs, -1)
     return jnp.pad(jnp.moveaxis(rows, -1, 0), [(1, 0), (0, 0), (0, 0)])
-
-
-def jumps_at(
-    structure: CellStructure, wall: Float[Array, "2 2m steps"], cell: Indices, entering: Values
-) -> Float[Array, "2m particulars steps"]:
-    """Return what a lead of one in each block adds to the state, where a step is `entering` a `cell`.
-
-    With `turning` at 2, the adjoints of the blocks' shares of k follow.
-    """
-    of_q, of_p = jnp.split(wall[: structure.problem.turning].swapaxes(0, 1) * (JUMP * entering), 2)
-    is_own = look_up(np.eye(structure.blocks)[structure.block], cell)
-    jumps = jnp.concatenate([-of_p, of_q])[:, :, None] * is_own
-    return jumps.reshape(len(jumps), structure.particulars, -1)
-
-
-def read_walls(
-    wall: Float[Array, "2 2m steps"], entering: Values, edge: Complex[Array, "2m solutions steps"]
-) -> Complex[Array, "readings steps"]:
-    """Return each solution's `TORQUE`, and then each one's `SHARE_OF_K`, at the bottom of some steps."""
-    terms = [wall[:, row, None] * edge[row] for row in range(len(edge))]
-    return (entering * sum(terms[1:], terms[0])).reshape(2 * edge.shape[1], -1)
 
 
 def is_too_runny(structure: CellStructure, cells: CellProperties, frequency: Scalar) -> Bool[Array, ""]:

@@ -48,6 +48,7 @@ _NUMERICAL_PARTS = (
     "tides",
     "closures",
     "lateral",
+    "ocean",
     "study",
     "inversion",
     "sweep",

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float
 from jaxtide.errors import InputError
 from jaxtide.model.body import Body, for_solver
 from jaxtide.model.node import as_float, as_real
-from jaxtide.model.orbit import AnyOrbit, check_solvable, narrowed
+from jaxtide.model.orbit import AnyOrbit, check_solvable
 from jaxtide.model.rules import check_place
 from jaxtide.numerics.arrays import Reals, Scalar
 from jaxtide.radial.entry import check_solve, checked_radius
@@ -19,18 +19,22 @@ from jaxtide.radial.options import DEFAULT_SOLVER, Solver
 from jaxtide.radial.outcome import public_solve
 from jaxtide.tides.forcing import left_out
 from jaxtide.tides.librating import LibratingResponse
-from jaxtide.tides.response import Place, Response
-from jaxtide.tides.results import Fields, Heat
+from jaxtide.tides.response import Needs, Place, Response
+from jaxtide.tides.results import Fields, Heat, OceanTide
 from jaxtide.tides.spherical import SphericalResponse
 
 
 def response_kind(body: Body, librating: bool = False) -> type[Response]:
     """Choose how to solve a body. Only its structure is read."""
-    if not body._varies:
-        return LibratingResponse if librating else SphericalResponse
-    from jaxtide.tides.varying import VaryingResponse  # a sphere need not wait for it to load
+    if body._ocean is not None:
+        from jaxtide.tides.ocean import OceanResponse  # a plain sphere need not wait for these to load
 
-    return VaryingResponse
+        return OceanResponse
+    if body._varies:
+        from jaxtide.tides.varying import VaryingResponse
+
+        return VaryingResponse
+    return LibratingResponse if librating else SphericalResponse
 
 
 def respond(body: Body, orbit: AnyOrbit, solver: Solver) -> Response:
@@ -44,7 +48,7 @@ def respond(body: Body, orbit: AnyOrbit, solver: Solver) -> Response:
     kind = response_kind(body, orbit.librating)
     # Names, and options that do not matter, would only force retracing.
     solver = Solver(**{name: getattr(solver, name) for name in kind.solver_options})
-    return kind(for_solver(body), narrowed(body, orbit), solver)
+    return kind(for_solver(body), kind.narrowed(body, orbit), solver)
 
 
 @public_solve
@@ -62,20 +66,42 @@ def heating(
     Returns:
         The power in W, with an entry for each layer in each mechanism, and a scalar `total`.
     """
-    heat = respond(body, orbit, solver).power()
-    if estimate_error and heat.error is None:
+    response = respond(body, orbit, solver)
+    heat = response.power()
+    if estimate_error and not response.checks_its_steps:
         finer = respond(body, orbit, solver.refined(2))
         heat = replace(heat, error=heat_error(heat, finer.power(), finer.orbit))
     return heat._with_label("W", body.names)
 
 
 def heat_error(heat: Heat, finer: Heat, orbit: AnyOrbit) -> Float[Array, ""]:
-    """Return the largest error over the total: Richardson's, from a halved step, and the modes'."""
+    """Return the largest error over the total: Richardson's, from a halved step, and that of the rest."""
     changes = [getattr(heat, name) - getattr(finer, name) for name in MECHANISMS]
     largest = jnp.maximum(abs(jnp.stack(changes)).max(), abs(heat.total - finer.total))
     return jax.lax.stop_gradient(
-        16 / 15 * largest / jnp.where(finer.total == 0, 1, finer.total) + left_out(orbit)
+        16 / 15 * largest / jnp.where(finer.total == 0, 1, finer.total)
+        + (left_out(orbit) if heat.error is None else heat.error)
     )
+
+
+@public_solve
+def ocean_tide(body: Body, orbit: AnyOrbit, *, solver: Solver = DEFAULT_SOLVER) -> OceanTide:
+    """Solve for the size of the tide in a body's `Ocean`.
+
+    Args:
+        body: An interior that has an ocean.
+        orbit: An `Orbit` or a `KeplerOrbit`.
+        solver: The integration method and its resolution.
+
+    Returns:
+        The linear drag in 1/s, the flow's speed in m/s, the tide's height in m, and their errors.
+    """
+    response = respond(body, orbit, solver)
+    if body._ocean is None:
+        raise InputError("ocean_tide needs a body that has an Ocean; a Liquid has no drag")
+    found = response.solve(Needs(ocean=True)).ocean
+    assert found is not None
+    return found
 
 
 @public_solve

@@ -19,12 +19,10 @@ from jaxtide.model.node import as_float
 from jaxtide.model.status import blank_unless_ok
 from jaxtide.model.truncation import ModeTruncation
 from jaxtide.numerics.arrays import Scalar, StatusCode, Values
-from jaxtide.radial.equations import Pairs, motion_of_rock
 from jaxtide.radial.functions import tide_fields
-from jaxtide.radial.heat import Term, losses_at, mean_pattern
+from jaxtide.radial.heat import as_form, loss_products, losses_at
 from jaxtide.radial.integrals import integrate
 from jaxtide.radial.interpolation import Samples, sample_solution
-from jaxtide.radial.medium import Medium
 from jaxtide.radial.options import Problem, Tide
 from jaxtide.radial.structure import structure_of
 from jaxtide.radial.torques import Torques
@@ -126,12 +124,11 @@ class LibratingResponse(SphericalResponse):
         """Solve for the libration, and for each term's overlaps of degree 2 in J, by layer or cell."""
         structure = structure_of(self._turned, self._body)
         count = structure.blocks + 1
-        integrand = partial(_products, self.terms, count)
+        integrand = partial(loss_products, self.terms, count)
         integrals = integrate(structure, integrand, len(self.terms), self._body, self._tide)
         rocking = rocking_of(self.body, self.orbit, Torques.of(integrals))
         angles, overlaps = self.orbit.eccentricity * rocking.swing, []
-        for packed in (4 * np.pi * x.reshape(-1, count, count) for x in integrals.energies):
-            products = ((1 + 1j) * packed + (1 - 1j) * packed.swapaxes(1, 2)) / 2
+        for products in (as_form(x, count) for x in integrals.energies):
             with_rocking = products[..., 1:] @ angles.conj()
             overlaps.append(_Overlap(with_rocking[None, :, 0], (with_rocking[:, 1:] @ angles).real))
         return rocking, overlaps
@@ -189,16 +186,3 @@ class LibratingResponse(SphericalResponse):
 
 def _mean(form: Complex[Array, "*points harmonics harmonics"]) -> Float[Array, "*points"]:
     return jnp.trace(form, axis1=-2, axis2=-1).real
-
-
-def _products(terms: tuple[Term, ...], count: int, medium: Medium, states: Values) -> list[Values]:
-    """Return each term's loss as a Hermitian form in the `count` solutions, packed as Re + Im."""
-    motion = motion_of_rock(medium, Pairs.of(states.reshape(count, -1, *states.shape[1:]).swapaxes(0, 1)))
-    forms = []
-    for term in terms:
-        amplitude = term.amplitude(medium, motion)
-        products = (amplitude[:, None] * amplitude.conj()).reshape(count**2, *states.shape[1:])
-        forms.append(
-            (products.real + products.imag) * (term.coefficient(medium) * mean_pattern(term.spin, medium))
-        )
-    return forms

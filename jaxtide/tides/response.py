@@ -9,7 +9,7 @@ from jaxtyping import Array, Complex, Float
 
 from jaxtide.model.body import Body
 from jaxtide.model.node import G, Node, as_float, static
-from jaxtide.model.orbit import AnyOrbit, is_possible
+from jaxtide.model.orbit import AnyOrbit, is_possible, narrowed
 from jaxtide.model.truncation import ModeTruncation
 from jaxtide.numerics.arrays import Reals, Scalar, StatusCode, Values
 from jaxtide.radial.love import LoveNumbers
@@ -17,7 +17,7 @@ from jaxtide.radial.options import Solver
 from jaxtide.tides.figure import Figure
 from jaxtide.tides.forcing import Forcing
 from jaxtide.tides.libration import Libration
-from jaxtide.tides.results import Fields, Heat
+from jaxtide.tides.results import Fields, Heat, OceanTide
 
 
 class Harmonics(NamedTuple):
@@ -55,6 +55,7 @@ class Needs(NamedTuple):
     """Whether the power by layer and mechanism is wanted. It is slower to differentiate."""
     figure: bool = False
     libration: bool = False
+    ocean: bool = False
 
 
 class ModeResponse(NamedTuple):
@@ -87,6 +88,7 @@ class Solved(NamedTuple):
     heat: Heat | None = None
     figure: Figure | None = None
     libration: Libration | None = None
+    ocean: OceanTide | None = None
 
 
 Place: TypeAlias = tuple[Reals, Reals]
@@ -108,6 +110,10 @@ class Response(Node):
     """About how many batched solves of a sphere one tide takes."""
     refines_itself: ClassVar[bool] = False
     """Whether it estimates its own error, and outside `jit` solves more finely until that is small."""
+    checks_its_steps: ClassVar[bool] = False
+    """Whether that error includes the radial one, which otherwise takes a solve with half the step."""
+    sized_by: ClassVar[frozenset[str]] = frozenset()
+    """The parts of the paths whose values `solver_for` depends on."""
     has_radial_functions: ClassVar[bool] = False
     """Whether every order of a tide has the same y(r), and so the same Love numbers."""
 
@@ -117,9 +123,14 @@ class Response(Node):
         raise NotImplementedError
 
     @classmethod
-    def solver_for(cls, solver: Solver, bodies: Iterable[Body], degree: int) -> Solver:
-        """Return a solver for one program that will meet bodies like these, under tides up to a `degree`."""
+    def solver_for(cls, solver: Solver, trials: Iterable[tuple[Body, AnyOrbit]], degree: int) -> Solver:
+        """Return a solver for one program that will meet trials like these, under tides up to a `degree`."""
         return solver
+
+    @classmethod
+    def narrowed(cls, body: Body, orbit: AnyOrbit) -> AnyOrbit:
+        """Return the orbit with the modes to solve. It raises if this kind cannot take them."""
+        return narrowed(body, orbit)
 
     def solve(self, needs: Needs, frequencies: Sequence[Scalar] = ()) -> Solved:
         """Solve for what is needed. The `frequencies` in rad/s are those of the observed tides."""

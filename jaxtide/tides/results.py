@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from jaxtide.model.node import Node, is_real, is_traced
 from jaxtide.model.status import Status
-from jaxtide.numerics.arrays import StatusCode, Values
-from jaxtide.radial.heat import MECHANISMS
+from jaxtide.numerics.arrays import MaybeNone, StatusCode, Values
+from jaxtide.radial.heat import MECHANISMS, OF_ROCK
 from jaxtide.tables import LEFT_OUT, Report, Tabulated, ends_of, table
 
 
@@ -58,10 +58,12 @@ class Heat(Node, Labelled):
         shear: The heat from viscous shear of the rock.
         compaction: The heat from viscous changes in the volume of the rock or its skeleton.
         darcy: The heat from the flow of pore fluid through the skeleton.
-        total: The sum of the three; from `heating`, the sum over the layers too.
+        drag: The heat from the drag on an ocean's flow. It is zero in a body without an `Ocean`.
+        total: The sum of the four; from `heating`, the sum over the layers too.
         status: A `Status` code. Every number is NaN unless it is 0.
         error: If asked for, an estimate of the largest error in any entry, relative to `total`. A body that
             varies laterally always has one, relative to each entry, or in a map to each mechanism's peak.
+            So has a body with an `Ocean`, where it includes how far the theory's drag heat may be off.
     """
 
     shear: Float[Array, "..."]
@@ -70,6 +72,11 @@ class Heat(Node, Labelled):
     total: Float[Array, "..."]
     status: StatusCode
     error: Float[Array, "..."] | None = None
+    drag: Float[Array, "..."] | MaybeNone = None
+
+    def __post_init__(self) -> None:
+        if self.drag is None:  # a product, so that it is NaN with the rest
+            object.__setattr__(self, "drag", 0 * self.shear)
 
     def _report(self) -> Report | None:
         return _heat_report(self)
@@ -79,7 +86,8 @@ class Heat(Node, Labelled):
 class Fields(Node):
     """Real tidal fields, with components along (up, north, east).
 
-    They are NaN inside a static liquid, and inside any liquid of a body that varies laterally.
+    They are NaN inside a static liquid, and inside any liquid of a body that varies laterally. Inside an
+    `Ocean`, only the strain and the stress are.
 
     Attributes:
         displacement: The displacement of the rock, or of a liquid with inertia, in m; shape (..., 3).
@@ -100,22 +108,62 @@ class Fields(Node):
     status: StatusCode
 
 
+@dataclass(frozen=True, repr=False)
+class OceanTide(Node, Labelled):
+    """The tide in an `Ocean`, on one orbit.
+
+    Attributes:
+        drag: The linear drag in 1/s: the ocean's own, or that which stands for its viscosity or its
+            coefficient.
+        speed: The rms speed of the flow in m/s, over the ocean's volume and over time.
+        height: About the most that the ocean's depth rises or falls, in m. It is twice the rms.
+        drag_error: An estimate of how far the theory's drag heat is from that of the true flow, as a share of
+            the larger of the two. In a deep ocean with weak drag, the heat is low by up to one half.
+        error: An estimate of the relative error that the truncation leaves in the powers.
+        max_degree: The highest degree that was solved.
+        status: A `Status` code. Every real number is NaN unless it is 0.
+    """
+
+    drag: Float[Array, ""]
+    speed: Float[Array, ""]
+    height: Float[Array, ""]
+    drag_error: Float[Array, ""]
+    error: Float[Array, ""]
+    max_degree: Int[Array, ""]
+    status: StatusCode
+
+    def _words(self) -> list[tuple[str, str]]:
+        return [
+            ("linear drag", f"{self.drag:.4g} 1/s"),
+            ("rms speed of the flow", f"{self.speed:.4g} m/s"),
+            ("height of the ocean's tide", f"{self.height:.4g} m"),
+            ("error of the drag heat", f"up to about {100 * self.drag_error:.2g}%"),
+            ("harmonics", f"solved to degree {self.max_degree}"),
+        ]
+
+    def _report(self) -> Report | None:
+        return (self._failure("ocean's tide") or [table(self._words())]) if is_lone(self) else None
+
+
 def _heat_report(heat: Heat) -> Report | None:
     """By layer, if it is a power; otherwise the range of each mechanism."""
     parts = [getattr(heat, name) for name in (*MECHANISMS, "total")]
     if is_traced(heat) or not all(is_real(x) and np.size(x) for x in (*parts, heat.status)):
         return None
-    *mechanisms, total = map(np.asarray, parts)
+    names = (*(MECHANISMS if np.nan_to_num(heat.drag).any() else OF_ROCK), "total")
+    *mechanisms, total = (np.asarray(getattr(heat, name)) for name in names)
     unit, _ = getattr(heat, "_label", ("", ()))
     codes = set(np.ravel(heat.status).tolist())
     notes = [f"Status {x.value}: {x.message}" for x in Status if x and x in codes]
     if heat.error is not None:
-        notes.append(f"Estimated error: {np.max(np.asarray(heat.error)):.1e} of the total")
+        error = float(np.fmax.reduce(np.asarray(heat.error), None))
+        of_drag = f"up to about {100 * error:.2g}% of the drag heat"
+        notes.append(f"Estimated error: {of_drag if 'drag' in names else f'{error:.1e} of the total'}")
     if total.ndim == 0 and mechanisms[0].ndim == 1:
         powers = np.array([*mechanisms, sum(mechanisms)])
-        headers = ["layer", *(f"{name} (W)" for name in (*MECHANISMS, "total"))]
+        headers = ["layer", *(f"{name} (W)" for name in names)]
         return [table([*heat._by_layer([*powers]), ["all", *powers.sum(1).tolist()]], headers), *notes]
-    named = zip((*MECHANISMS, "total"), (*mechanisms, total), strict=True)
+    named = zip(names, (*mechanisms, total), strict=True)
     ranges = [[name, float(np.fmin.reduce(x, None)), float(np.fmax.reduce(x, None))] for name, x in named]
     title = f"Heat{f' in {unit}' if unit else ''}, of shape {mechanisms[0].shape}"
     return [title, table(ranges, ["mechanism", "least", "greatest"]), *notes]

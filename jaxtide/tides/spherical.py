@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +20,7 @@ from jaxtide.numerics.arrays import Reals, Scalar, StatusCode, Values
 from jaxtide.numerics.derivatives import leaves_at, moving_leaves, with_leaves
 from jaxtide.numerics.harmonics import wigner_d
 from jaxtide.radial.functions import tide_fields
-from jaxtide.radial.heat import MECHANISMS, TERMS, Term, layer_losses, local_losses
+from jaxtide.radial.heat import OF_ROCK, TERMS, Term, layer_losses, local_losses
 from jaxtide.radial.inertia import status_without_inertia
 from jaxtide.radial.interpolation import sample_solution
 from jaxtide.radial.love import LoveNumbers, solve_love_numbers
@@ -41,7 +41,7 @@ class SphericalResponse(Response):
     """This and the next are those of `Problem`."""
     factorised: bool = static(default=False)
 
-    solver_options = ("method", "resolution", "max_steps")
+    solver_options: ClassVar[tuple[str, ...]] = ("method", "resolution", "max_steps")
     has_radial_functions = True
 
     @classmethod
@@ -97,7 +97,7 @@ class SphericalResponse(Response):
 
         means = (forcing.mean_squares * forcing.radians_per_second).T
         weights = means if place is None else self._covariance(forcing)
-        terms, statuses = _sum_over_frequencies(of_frequency, forcing, weights, radius.size)
+        terms, statuses = sum_over_frequencies(of_frequency, forcing, weights, radius.size)
         terms = [x.reshape(radius.shape + x.shape[1:]) for x in terms]
         terms = terms if place is None else self._at_place(forcing, terms, place)
         return self._summed(terms, forcing.worst(statuses))
@@ -123,7 +123,7 @@ class SphericalResponse(Response):
             forcing.potentials(forcing.amplitude, argument).sum(1) * (forcing.frequency != 0)[:, None]
         )
         points = math.prod(jnp.broadcast_shapes(*map(jnp.shape, (radius, *place, time))))
-        fields, statuses = _sum_over_frequencies(
+        fields, statuses = sum_over_frequencies(
             of_frequency, forcing, self.body.radius**2 * potentials, points
         )
         return Fields(*[*fields, forcing.worst(statuses)])
@@ -213,7 +213,7 @@ class SphericalResponse(Response):
 
     def _summed(self, terms: list[Values], status: StatusCode) -> Heat:
         pairs = list(zip(self.terms, terms, strict=True))
-        sums: PyTree = {name: sum(x for term, x in pairs if term.mechanism == name) for name in MECHANISMS}
+        sums: PyTree = {name: sum(x for term, x in pairs if term.mechanism == name) for name in OF_ROCK}
         total: Values = sum(sums.values())
         return Heat(**sums, total=total, status=status)
 
@@ -234,10 +234,17 @@ class SphericalResponse(Response):
             for term, form in zip(self.terms, forms, strict=True)
         ]
 
-    def _quadrature(self) -> tuple[Float[Array, "layers nodes"], Float[Array, "layers nodes"]]:
-        """Return the radii in m of a Gauss rule in each layer, and the volume in m³ that each stands for."""
+    def _quadrature(
+        self, crowded: bool = False
+    ) -> tuple[Float[Array, "layers nodes"], Float[Array, "layers nodes"]]:
+        """Return the radii in m of a Gauss rule in each layer, and the volume in m³ that each stands for.
+
+        If they are `crowded` toward the walls, and are many, they follow high degrees and boundary layers.
+        """
         count = min(max(_MOST_NODES // len(self.body.layers), 2), _MOST_NODES_IN_LAYER)
         nodes, weights = np.polynomial.legendre.leggauss(count)
+        if crowded and count >= _MOST_NODES_IN_LAYER // 2:
+            nodes, weights = np.sin(np.pi / 2 * nodes), weights * np.pi / 2 * np.cos(np.pi / 2 * nodes)
         radii = jnp.asarray(self.body.radii)
         half = increments(radii)[:, None] / 2
         radius = radii[:, None] - half * (1 - nodes)
@@ -265,7 +272,7 @@ class SphericalResponse(Response):
             return [of_term(*pair) * given[1] for pair in zip(terms, given[0], strict=True)], None
 
         given = [x.swapaxes(0, 1) for x in energies], covariance
-        return _sum_over_frequencies(of_frequency, forcing, given, radius.size)[0]
+        return sum_over_frequencies(of_frequency, forcing, given, radius.size)[0]
 
 
 @jax.custom_jvp
@@ -307,7 +314,7 @@ def _over(function: Callable[..., PyTree], *rows: PyTree) -> PyTree:
     return jax.tree.map(lambda x: x[None], function(*jax.tree.map(itemgetter(0), rows)))
 
 
-def _sum_over_frequencies(
+def sum_over_frequencies(
     function: Callable[[Scalar, PyTree], tuple[PyTree, PyTree]],
     forcing: Forcing,
     weights: PyTree,

@@ -19,6 +19,7 @@ from jaxtide.model.body import Body
 from jaxtide.model.layers import Layer
 from jaxtide.model.node import as_float, is_traced
 from jaxtide.model.orbit import AnyOrbit, main_frequency
+from jaxtide.model.paths import HARMONICS
 from jaxtide.model.shells import per_layer
 from jaxtide.model.truncation import ModeTruncation
 from jaxtide.numerics.arrays import Scalar, StatusCode, Values
@@ -51,18 +52,19 @@ class _OrbitTides(NamedTuple):
 @dataclass(frozen=True)
 class VaryingResponse(Response):
     solver_options = ("resolution", "lateral_tolerance", "lateral_degree")
-    refines_itself, cost_of_a_tide = True, 4096
+    refines_itself, checks_its_steps, cost_of_a_tide = True, True, 4096
+    sized_by = frozenset({HARMONICS})
 
     @classmethod
     def cost(cls, modes: ModeTruncation) -> int:
         return cls.cost_of_a_tide * mode_table(modes).multiples.shape[1]
 
     @classmethod
-    def solver_for(cls, solver: Solver, bodies: Iterable[Body], degree: int) -> Solver:
+    def solver_for(cls, solver: Solver, trials: Iterable[tuple[Body, AnyOrbit]], degree: int) -> Solver:
         """Fix a `lateral_degree` that suits the first of the bodies, and as many others as is affordable."""
         if solver.lateral_degree is not None:
             return solver
-        own, *others = (degree_for([x], _LOOSENESS * solver.lateral_tolerance, degree) for x in bodies)
+        own, *others = (degree_for([x], _LOOSENESS * solver.lateral_tolerance, degree) for x, _ in trials)
         return replace(solver, lateral_degree=max(own, min(max(others, default=0), _HIGHEST_GUESS)))
 
     def solve(self, needs: Needs, frequencies: Sequence[Scalar] = ()) -> Solved:

@@ -31,7 +31,7 @@ from jaxtide.model.status import Status
 from jaxtide.numerics.arrays import Scalar
 from jaxtide.radial.entry import pose
 from jaxtide.radial.heat import MECHANISMS
-from jaxtide.radial.love import LoveNumbers, love_error, love_numbers
+from jaxtide.radial.love import LoveNumbers, love_error
 from jaxtide.radial.options import Solver
 from jaxtide.storage.atomic import check_output
 from jaxtide.storage.programs import Program
@@ -44,6 +44,7 @@ from jaxtide.study.summary import comparison
 from jaxtide.tides.entry import heat_error, respond, response_kind
 from jaxtide.tides.figure import Figure
 from jaxtide.tides.libration import Libration
+from jaxtide.tides.love import love_numbers
 from jaxtide.tides.rates import Modes, Rates, modes_from, strongest_modes
 from jaxtide.tides.response import OWN_TIDE, Needs
 from jaxtide.tides.results import Heat

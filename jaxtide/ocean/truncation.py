@@ -1,0 +1,123 @@
+"""How many degrees an ocean's flow needs: a guess, an estimate of the error, and a finer try."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Complex, Float
+
+from jaxtide.model.body import Body
+from jaxtide.model.node import G, known
+from jaxtide.model.status import Status
+from jaxtide.numerics.arrays import Reals, Scalar, StatusCode, Values
+from jaxtide.ocean.compliance import Compliance, even_degrees
+from jaxtide.ocean.drag import known_drag
+from jaxtide.ocean.flow import Basin, Flow, solve_flows, squared
+from jaxtide.radial.options import MAX_OCEAN_DEGREE, Solver
+
+UNKNOWN_DEGREE = 24
+"""For an ocean whose depth or rotation is traced."""
+_DEGREES = (4, 6, 8, 12, 16, UNKNOWN_DEGREE, 32, 48, 64, 96, MAX_OCEAN_DEGREE)
+"""Each is a program to compile, so there are few."""
+_LIGHT_BODY = 4 / 3 * math.pi * G * 1500
+"""g/R in 1/s², which stands in for that of a body whose densities are traced."""
+_BY_LAMB, _BY_DRAG = 0.5, 0.7
+"""The factors in the guess, from trials on random oceans."""
+
+Result = TypeVar("Result")
+
+
+def degree_for(body: Body, rotation: Reals, tolerance: float, pointwise: bool) -> int:
+    """Guess the highest degree, for Love numbers and powers, or else for values at points.
+
+    Each degree excites the next by about Lamb's parameter over n (n + 1), or under strong drag by (2Ω/α)².
+    A shell only lowers that.
+    """
+    assert body._ocean is not None
+    numbers = [known(x) for x in (*(body.layers[body._ocean - i].radius for i in (1, 0)), rotation)]
+    if any(x is None or not np.isfinite(x).all() for x in numbers):
+        return UNKNOWN_DEGREE
+    floor, ceiling, rate = (float(np.max(np.abs(x), initial=0)) for x in numbers)  # type: ignore[arg-type]
+    if not ceiling > floor:
+        return UNKNOWN_DEGREE
+    gravity = body._gravity_over_radius if body._gravity_over_radius > 0 else _LIGHT_BODY
+    lamb, n = 4 * rate**2 * ceiling / (gravity * (ceiling - floor)), even_degrees(MAX_OCEAN_DEGREE)[1:]
+    strongest = min(_BY_DRAG * (2 * rate / max(known_drag(body), 1e-100)) ** 2, 1)
+    tails = np.cumprod(np.minimum(_BY_LAMB * lamb / (n * (n + 1)), strongest))
+    needed = n[tails ** (1 if pointwise else 2) <= tolerance].min(initial=MAX_OCEAN_DEGREE)
+    return next(x for x in _DEGREES if x >= needed)
+
+
+def until_resolved(
+    body: Body,
+    rotation: Reals,
+    solver: Solver,
+    solve: Callable[[Solver], tuple[Result, StatusCode]],
+    pointwise: bool = False,
+) -> Result:
+    """Solve, and while the status can be read and asks for more degrees, solve again with more."""
+    if solver.ocean_degree is not None:
+        return solve(solver)[0]
+    for degree in _DEGREES[_DEGREES.index(degree_for(body, rotation, solver.ocean_tolerance, pointwise)) :]:
+        result, status = solve(replace(solver, ocean_degree=degree))
+        if (codes := known(status)) is None or Status.OCEAN_UNRESOLVED.value not in codes:
+            break
+    return result
+
+
+class CheckedFlow(NamedTuple):
+    """A flow, with the relative changes that its highest degree makes."""
+
+    flow: Flow
+    surface: Complex[Array, "frequencies orders 3"]
+    """k, h and l."""
+    of_points: Float[Array, "frequencies orders"]
+    """In the rms of the displacement or of the tide's height."""
+    of_integrals: Float[Array, "frequencies orders"]
+    """In k, h or the flow's energy."""
+
+
+def checked_flow(
+    body: Body, compliance: Compliance, frequency: Values, rotation: Values, drag: Scalar
+) -> CheckedFlow:
+    """Solve with every degree, and again without the highest."""
+    basin, count = Basin.of(body), compliance.uplift.shape[1]
+    kept = np.arange(count) < np.array([[count], [count - 1]])
+    both = jax.vmap(partial(solve_flows, basin, compliance.uplift, frequency, rotation, drag))(kept + 0.0)
+    surfaces = (compliance.surface[:, None, 0] * both.mixture[..., None, 0, :]).sum(-1) - np.array([1, 0, 0])
+    flow, surface = jax.tree.map(lambda x: x[0], (both, surfaces))
+    if body._ocean == len(body.layers) - 1:
+        gravity = G * body.mass / basin.ceiling**2
+        sideways = (flow.A[..., 0] + flow.B[..., 0] * basin.ratio(3)) / basin.ceiling
+        surface = surface.at[..., 2].set(gravity * sideways)
+
+    both, surfaces, basin = lax.stop_gradient((both, surfaces[..., :2], basin))
+    change, energies = jax.tree.map(lambda x: x[0] - x[1], both), both.squared_displacement(basin)
+    of_motion = share(change.squared_displacement(basin), energies[0])
+    tail = jnp.maximum(of_motion, share(change.squared_height(basin), both.squared_height(basin)[0]))
+    of_love = jnp.sqrt(share(squared(surfaces[0] - surfaces[1]).sum(-1), squared(surfaces[0]).sum(-1)))
+    of_integrals = jnp.stack([tail, of_love, share(abs(energies[0] - energies[1]), energies[0])]).max(0)
+    return CheckedFlow(flow, surface, jnp.sqrt(tail), of_integrals)
+
+
+def share(part: Values, whole: Values) -> Values:
+    """Return their ratio, or 0 if both are."""
+    return part / jnp.where(whole == 0, 1, whole)
+
+
+def verdict(body: Body, status: StatusCode, error: Values, solver: Solver) -> StatusCode:
+    """Return the status of a flow with this `error`, whose radial solves had that `status`."""
+    failures = [
+        (~body.is_valid(), Status.INVALID_INPUT.value),  # the radial solves never see the drag
+        (status != 0, status),
+        (~jnp.isfinite(error), Status.NOT_FINITE.value),
+        (error > solver.ocean_tolerance, Status.OCEAN_UNRESOLVED.value),
+    ]
+    conditions, codes = zip(*failures, strict=True)
+    return jnp.select(jnp.broadcast_arrays(*conditions), codes).astype(jnp.int32)
