@@ -64,6 +64,18 @@ def _model(command: ArgumentParser) -> None:
         metavar="N",
         help="where to truncate its harmonics (default: as the tolerance needs)",
     )
+    command.add_argument(
+        "--ocean-tolerance",
+        type=float,
+        metavar="X",
+        help="the error allowed in an ocean's flow (default 1e-4)",
+    )
+    command.add_argument(
+        "--ocean-degree",
+        type=int,
+        metavar="N",
+        help="where to truncate that flow (default: as the tolerance needs)",
+    )
 
 
 def _force(command: ArgumentParser) -> None:
@@ -181,7 +193,7 @@ def _map(command: ArgumentParser) -> None:
     command.add_argument(
         "--mechanism",
         action="append",
-        choices=("shear", "compaction", "darcy", "total"),
+        choices=("shear", "compaction", "darcy", "drag", "total"),
         help="draw only this map; repeatable",
     )
 

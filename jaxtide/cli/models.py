@@ -19,7 +19,7 @@ from jaxtide.model.node import on_host
 from jaxtide.model.orbit import with_lock
 from jaxtide.model.status import Status, has_no_state
 from jaxtide.numerics.arrays import Values
-from jaxtide.radial.options import LATERAL_OPTIONS
+from jaxtide.radial.options import LATERAL_OPTIONS, OCEAN_OPTIONS
 from jaxtide.storage.caches import use_compilation_cache
 from jaxtide.storage.programs import Program, trace_folder
 from jaxtide.study.builder import Builder, builder_of
@@ -67,10 +67,11 @@ def open_model(arguments: Namespace) -> Model:
         model = _with_lock(model, True, arguments.model)
     if arguments.librating:
         model = _with_libration(model, True, arguments.model)
-    options = ("method", "resolution", *LATERAL_OPTIONS)
+    options = ("method", "resolution", *LATERAL_OPTIONS, *OCEAN_OPTIONS)
     choices = {name: x for name in options if (x := getattr(arguments, name)) is not None}
     for name in sorted(choices.keys() - {*response_kind(model.body).solver_options}):
-        shape = "is spherical" if name in LATERAL_OPTIONS else "varies laterally"
+        lacks = dict.fromkeys(LATERAL_OPTIONS, "is spherical") | dict.fromkeys(OCEAN_OPTIONS, "has no ocean")
+        shape = lacks.get(name, "varies laterally")
         warn(f"{arguments.model}: --{name.replace('_', '-')} changes nothing, since the body {shape}")
     model = replace(model, solver=replace(model.solver, **choices)) if choices else model
     if arguments.dynamic is not None:

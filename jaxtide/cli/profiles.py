@@ -13,7 +13,7 @@ from jaxtide.plots.pages import check_picture, save_figure, solution_page, varyi
 from jaxtide.plots.units import period_text
 from jaxtide.plots.vertical import DepthRange
 from jaxtide.radial.functions import RADIAL_FUNCTIONS, radial_grid, radial_solution
-from jaxtide.radial.heat import MECHANISMS
+from jaxtide.radial.heat import mechanisms_of
 from jaxtide.storage import netcdf
 from jaxtide.study.description import describe
 from jaxtide.study.interior import Interior
@@ -79,7 +79,7 @@ def save_profiles(model: Model, interior: Interior, arguments: Namespace) -> Non
         for part in ("real", "imag")
         if solution
     }
-    for name in (*MECHANISMS, "total") if heat else ():
+    for name in (*mechanisms_of(body), "total") if heat else ():
         variables[f"heat_{name}"] = ("radius", np.asarray(getattr(heat, name)), {"units": "W/m^3"})
     for name, unit in (("density", "kg/m^3"), ("gravity", "m/s^2"), ("pressure", "Pa")):
         variables[name] = ("radius", np.asarray(getattr(body, name)(np.asarray(radius))), {"units": unit})
@@ -97,4 +97,5 @@ def save_profiles(model: Model, interior: Interior, arguments: Namespace) -> Non
         "degree": arguments.degree,
         "load": int(arguments.load),
     }
+    attributes |= {"relative_error": float(heat.error)} if heat and heat.error is not None else {}
     netcdf.save(xr.Dataset(variables, coordinates, attributes), arguments.profiles, arguments.force)

@@ -48,6 +48,8 @@ def love_text(result: dict[str, Any], interior: Interior) -> str:
     if "lateral" in result:
         lines.append(("these stand for", f"{result['lateral']['stands_for']}; each order's are below"))
         lines.append(("harmonics", f"solved to degree {result['lateral']['max_degree']}"))
+    if "ocean" in result:
+        lines.append(("these stand for", "the orbit's tide; each order's are below"))
     if "modes" in result:
         lines.append(("at the period of", f"the orbit, {2 * np.pi / result['frequency'] / 86400:.6g} days"))
     if "power" in result:
@@ -58,7 +60,8 @@ def love_text(result: dict[str, Any], interior: Interior) -> str:
         ("moment of inertia", f"{result['moment_of_inertia']:.5f} MR^2"),
     ]
     if result["dynamic"]:
-        lines.append(("inertia", "included, with no Coriolis force"))
+        coriolis = "the Coriolis force in the ocean" if "ocean" in result else "no Coriolis force"
+        lines.append(("inertia", f"included, with {coriolis}"))
     if result["degree"] == 1:
         lines.append(("frame", "the body's own centre of mass"))
     for path, value in result["solved"].items():

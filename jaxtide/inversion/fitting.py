@@ -24,10 +24,10 @@ from jaxtide.inversion.problem import (
     with_inertia_taken,
 )
 from jaxtide.model.status import Status, has_failed, has_no_state, is_impossible
-from jaxtide.study.inertia import WITH_INERTIA
+from jaxtide.study.inertia import inertia_words
 from jaxtide.study.model import Model
 from jaxtide.study.observations import Observation
-from jaxtide.study.quantities import OF_STATE, QUANTITIES, balance_in, beyond_limits
+from jaxtide.study.quantities import OF_OCEAN, OF_STATE, QUANTITIES, balance_in, beyond_limits
 from jaxtide.study.summary import comparison
 from jaxtide.tables import Report, Resolved, Tabulated, filled_table, shown_share, shown_unit, table
 
@@ -114,8 +114,10 @@ class Fit(Optimum):
         if balance := balance_in(self.predicted):
             parts.append(table((_with_unit(name), self.predicted[name]) for name in OF_STATE[balance.kind]))
             parts += filter(None, [balance.caveat])
+        if all(name in self.predicted for name in OF_OCEAN):
+            parts.append(table((_with_unit(name), self.predicted[name]) for name in OF_OCEAN))
         if self.dynamic:
-            parts.append(WITH_INERTIA)
+            parts.append(inertia_words(self.predicted))
         if len(self.optima) > 1:
             shown = self.optima[:5]
             rows = [["chi2", *(round(x.chi2, 3) for x in shown)], ["starts", *(x.starts for x in shown)]]

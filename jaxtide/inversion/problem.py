@@ -162,7 +162,7 @@ class Inversion:
             Each in SI, by name, with `k2_real`, `k2_imag`, `Q`, `h2`, `power` and `mass` among them. They are
             NaN where the body is impossible. A vector of your own is there whole too.
         """
-        wanted = Wanted.of(with_standard(meanings_of(self.observed), self._example.orbit, balance_of(self)))
+        wanted = Wanted.of(with_standard(meanings_of(self.observed), self._example, balance_of(self)))
         values = predict(_own_functions(self), self._by_name(parameters), wanted).values
         vectors: dict[str, list[Values]] = {}
         for name in (name for name, x in self.observed.items() if isinstance(x.quantity, Component)):
@@ -393,7 +393,7 @@ def is_costly(inversion: Inversion) -> bool:
 
 def predictions_of(inversion: Inversion) -> dict[str, Meaning]:
     """List the data and the standard observables, in order."""
-    return with_standard(meanings_in(inversion), inversion._example.orbit, balance_of(inversion))
+    return with_standard(meanings_in(inversion), inversion._example, balance_of(inversion))
 
 
 def meanings_in(inversion: Inversion) -> dict[str, Meaning]:

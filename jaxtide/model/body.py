@@ -449,10 +449,18 @@ def where_it_varies(body: Body) -> str:
     return f"{describe_layer(body.layers[index].name, index)}: {field}"
 
 
-def where_its_ocean_is(body: Body) -> str:
-    """That layer, for a message."""
+def ocean_index(body: Body) -> int:
+    """For a body that is known to have an ocean, as are the next two."""
     assert body._ocean is not None
-    return describe_layer(body.layers[body._ocean].name, body._ocean)
+    return body._ocean
+
+
+def ocean_of(body: Body) -> Any:
+    return body.layers[ocean_index(body)]
+
+
+def where_its_ocean_is(body: Body) -> str:
+    return describe_layer(ocean_of(body).name, ocean_index(body))
 
 
 def walls_of(body: Body, index: int) -> tuple[Scalar, Scalar]:

@@ -29,6 +29,8 @@ _USUAL_FREQUENCY = 1e-5
 _SOFTEST_COMPLIANCE = 1e-2
 """In 1/Pa. No solid is so soft, and a modulus or a dimensionless compliance is always greater."""
 _SLOWEST_LIKELY_SPIN = 1e-3
+HIGH_TIDE = 0.1
+"""Of an ocean's depth. From here a result has a warning, and from 1, where the ocean runs dry, a status."""
 _TRACE = 1e-6
 """A porosity up to this only stands in for none."""
 
@@ -219,6 +221,11 @@ def _two_temperatures(layers: Sequence[Layer], dynamic: bool) -> Iterator[Cautio
             text = "its temperature is not used, since its Arrhenius viscosity has another; keep one"
             yield Caution(f"{describe_layer(layer.name, index)}: {text}", "two temperatures")
             return
+
+
+def high_tide(where: str, share: float) -> str:
+    """Word the warning for an ocean's tide that is this `share` of its depth, which only a solve can find."""
+    return f"the ocean's tide {where} is up to {share:.0%} of its depth, which strains the linear theory"
 
 
 BODY_CHECKS = (_two_temperatures, _unlikely_compliance, _weak_biot, _overturning_liquid, wave_cautions)

@@ -131,7 +131,7 @@ _MESSAGES = {
         " can be at most 128, or its ocean_tolerance, or give the ocean more depth or more drag"
     ),
     Status.TIDE_TOO_HIGH: (
-        "the ocean's tide is over half as high as the ocean is deep, where the linear theory fails; give the"
+        "the ocean's tide would be higher than the ocean is deep, and the linear theory fails; give the"
         " ocean more depth or more drag"
     ),
 }

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxtide.model.compression import EquationOfState
 from jaxtide.model.graded import Formula, Graded, has_plain_numbers, probe_fractions
-from jaxtide.model.layers import LAYER_KINDS, Layer, PartialMelt
+from jaxtide.model.layers import LAYER_KINDS, Layer, Ocean, PartialMelt
 from jaxtide.model.node import G, is_real, is_traced, on_host
 from jaxtide.model.rheology import Rheology
 from jaxtide.model.rules import all_hold
@@ -62,6 +62,8 @@ def _row(layer: Layer) -> list[object]:
     local = on_host(layer.at(probe_fractions(layer)))
     if isinstance(local, PartialMelt):
         modulus, law, viscosity = local.shear_modulus, local.shear_rheology.__name__, local.rock_viscosity
+    elif isinstance(local, Ocean):
+        modulus, law, viscosity = None, _drag_words(local), local.fluid_viscosity
     elif isinstance(shear := getattr(local, "shear", None), Rheology):
         modulus, viscosity = (getattr(shear, name, None) for name in ("modulus", "viscosity"))
         law = type(shear).__name__ + (f", Q {_span(shear.quality)}" if hasattr(shear, "quality") else "")
@@ -77,6 +79,12 @@ def _row(layer: Layer) -> list[object]:
         _span(getattr(local, "porosity", getattr(local, "melt_fraction", None)))
         + " of melt, unused" * (layer.phase == "solid" and vars(layer).get("melt_fraction") is not None),
     ]
+
+
+def _drag_words(ocean: Ocean) -> str:
+    if ocean.drag is not None:
+        return f"drag {ocean.drag:.3g} 1/s"
+    return "laminar" if ocean.drag_coefficient is None else f"drag coefficient {ocean.drag_coefficient:.3g}"
 
 
 def _span(values: Values, unit: float = 1.0) -> str:

@@ -79,7 +79,7 @@ def wigner_d(
 
 
 def spin_harmonics(highest: int, spin: int, colatitude: Reals) -> Float[Array, "... 5 highest"]:
-    """Return √(2n + 1) d^n_{m, spin} for each order m from −2 to 2, and each degree n from 1 to the `highest`.
+    """Return √(2n + 1) d^n_{m, spin} for the orders m from −2 to 2, and degrees n from 1 to the `highest`.
 
     The polynomials of `wigner_d` lose their digits at high degree, so a recurrence takes over from degree 2.
     """

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, Int, PyTree
 
-from jaxtide.model.body import Body, walls_of, with_layer
+from jaxtide.model.body import Body, ocean_index, ocean_of, walls_of, with_layer
 from jaxtide.model.layers import Ocean
 from jaxtide.model.node import G, as_float
 from jaxtide.model.status import blank_unless_ok, worst_of
@@ -51,9 +51,8 @@ def even_degrees(highest: int) -> np.ndarray:
 
 def without_drag(body: Body) -> Body:
     """Return all that the radial solves read. A batch of bodies that differ only in drag is then one body."""
-    assert body._ocean is not None
-    ocean = body.layers[body._ocean]
-    return jax.tree.map(as_float, with_layer(body, body._ocean, Ocean(ocean.radius, ocean.density, 0.0)))
+    index, ocean = ocean_index(body), ocean_of(body)
+    return jax.tree.map(as_float, with_layer(body, index, Ocean(ocean.radius, ocean.density, 0.0)))
 
 
 @partial(jax.jit, static_argnums=(0, 1))
@@ -61,9 +60,8 @@ def solve_compliance(
     problem: Problem, terms: tuple[Term, ...], body: Body, frequency: Float[Array, " frequencies"]
 ) -> Compliance:
     """Solve a body `without_drag` at positive frequencies in rad/s. All degrees are one batch."""
-    assert body._ocean is not None
-    structure, ocean = structure_of(problem, body), body.layers[body._ocean]
-    inward = jnp.array([1, -1]) * jnp.stack(walls_of(body, body._ocean)) ** 2
+    structure, ocean = structure_of(problem, body), ocean_of(body)
+    inward = jnp.array([1, -1]) * jnp.stack(walls_of(body, ocean_index(body))) ** 2
     to_metres = body.radius / (4 * np.pi * G * ocean.density * inward)
 
     def of_tide(tide: Tide) -> Compliance:
@@ -74,7 +72,8 @@ def solve_compliance(
         if forms and structure.dynamic and structure.terms.pores:
             own = [x[:, 0, 0].real for x in forms]
             status = unless_unbalanced(problem, body, tide, surface[0, 0] - 1, own, status)
-        return Compliance(*[*blank_unless_ok(status, (uplift, surface, forms)), status])
+        uplift, surface, forms = blank_unless_ok(status, (uplift, surface, forms))
+        return Compliance(uplift, surface, forms, status)
 
     frequencies, degrees = jnp.meshgrid(frequency, even_degrees(problem.degree) + 0.0, indexing="ij")
     found = jax.vmap(of_tide)(Tide(frequencies.ravel(), degrees.ravel()))

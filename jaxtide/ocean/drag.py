@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Complex, Float, PyTree
 
-from jaxtide.model.body import Body
+from jaxtide.model.body import Body, ocean_of
 from jaxtide.model.closure import Closure, Update, close
 from jaxtide.model.node import known
 from jaxtide.model.status import Status
@@ -26,11 +26,6 @@ _NEW_SHARE = 2 / 3
 """The speed goes as the drag to a power from −1 to 0, so this share of each update shrinks the error most."""
 _NO_SPEED = 1e-60
 """A mean square speed in m²/s², which keeps a still ocean differentiable."""
-
-
-def ocean_of(body: Body) -> Any:
-    assert body._ocean is not None
-    return body.layers[body._ocean]
 
 
 def wall_count(body: Body) -> int:
@@ -53,14 +48,14 @@ def known_drag(body: Body) -> float:
 
 
 class Stirring(NamedTuple):
-    """An orbit's tides, as the ocean's speed needs them. Velocities are for a potential of mean square one."""
+    """An orbit's tides, as the ocean's speed needs them."""
 
     frequency: Float[Array, " frequencies"]
     rotation: Scalar
     weights: Float[Array, "frequencies orders"]
     """The squared frequency times the squared potential, in m⁴/s⁶."""
     at_moments: Complex[Array, "moments frequencies orders"] | None
-    """The rate of the potential in m²/s³, with its phase at each of the `MOMENTS`. Only quadratic drag has it."""
+    """The rate of the potential in m²/s³, at each of the `MOMENTS`. Only quadratic drag needs it."""
 
     def squared_speed(self, basin: Basin, flow: Flow) -> Float[Array, "frequencies orders"]:
         """Return what each tide adds to the mean of u² over the volume and over time, in m²/s²."""
@@ -127,8 +122,8 @@ def drag_error(body: Body, stirring: Stirring, flow: Flow, drag: Scalar) -> Floa
 def _of_inertial_waves(basin: Basin, frequency: Values, rotation: Scalar, drag: Scalar) -> Values:
     """The flow has no inertial waves. This bounds the shortfalls against a three-dimensional solve.
 
-    Those grow as (H/b)² (ω/α)^(3/2), and level off at one half. The Rossby wave of the westward obliquity tide
-    is a rigid turn, which the flow does hold, and its heat stayed within 0.7%.
+    Those grow as (H/b)² (ω/α)^(3/2), and level off at one half. The westward obliquity tide is a Rossby wave:
+    a rigid turn, which the flow does hold, and its heat stayed within 0.7%.
     """
     growing = (
         0.26 * (basin.depth / basin.ceiling) ** 2 * (jnp.minimum(frequency, abs(rotation)) / drag) ** 1.5

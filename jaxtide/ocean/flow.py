@@ -18,9 +18,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, Complex, Float, PyTree
 
-from jaxtide.model.body import Body, walls_of
+from jaxtide.model.body import Body, ocean_index, walls_of
 from jaxtide.model.node import as_float
 from jaxtide.numerics.arrays import Scalar, Values
 from jaxtide.numerics.linalg import reciprocal
@@ -38,8 +38,7 @@ class Basin(NamedTuple):
 
     @classmethod
     def of(cls, body: Body) -> "Basin":
-        assert body._ocean is not None
-        return cls(*map(as_float, walls_of(body, body._ocean)))
+        return cls(*map(as_float, walls_of(body, ocean_index(body))))
 
     @property
     def depth(self) -> Scalar:
@@ -169,7 +168,7 @@ def solve_flow(
         (_cross(y, second) * scale, _cross(first, y) * scale) for y in (forced, answered)
     )
 
-    def downward(ratio: Values, row: Values) -> tuple[Values, tuple[Values, Values]]:
+    def downward(ratio: Values, row: Values) -> tuple[Values, PyTree]:
         """`ratio` is P of the degree above, over Q of this one."""
         gain = row[0] * reciprocal(1 - row[1] * ratio)
         return row[2] + row[3] * ratio * gain, (gain, ratio)

@@ -10,11 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from jaxtide.model.body import Body
+from jaxtide.model.body import Body, ocean_of
 from jaxtide.model.status import worst_of
-from jaxtide.numerics.arrays import Reals, Scalar, StatusCode, Values
+from jaxtide.numerics.arrays import Flag, Reals, Scalar, StatusCode, Values
 from jaxtide.ocean.compliance import even_degrees, sample_solutions
-from jaxtide.ocean.drag import ocean_of
 from jaxtide.ocean.flow import ORDERS, Basin, Flow, squared
 from jaxtide.ocean.patterns import Component, by_order, harmonics
 from jaxtide.radial.heat import MECHANISMS, OF_ROCK, Term, losses_at
@@ -38,7 +37,7 @@ def by_mechanism(terms: tuple[Term, ...], values: list[Values]) -> dict[str, Val
     return {name: sum(x for term, x in pairs if term.mechanism == name) for name in OF_ROCK}
 
 
-def is_ocean(problem: Problem, body: Body) -> np.ndarray:
+def is_ocean(problem: Problem, body: Body) -> Flag:
     """Flag the ocean among the parts by which losses are given."""
     if problem.coarse_layer is None:
         return np.arange(len(body.layers)) == body._ocean
@@ -58,7 +57,7 @@ class Heating(NamedTuple):
     def products(
         self, radius: Float[Array, "..."], latitude: Reals | None
     ) -> tuple[dict[str, Complex[Array, "... orders orders"]], StatusCode]:
-        """Return each mechanism's loss in J/m³, as a form in the orders. Without a latitude, it is the mean."""
+        """Return each mechanism's loss in J/m³, as a form in the orders; its mean, without a latitude."""
         rock, status = self._in_rock(radius.ravel())
         totals: dict[str, Values] = dict.fromkeys(MECHANISMS, 0)
         for (name, spin), (weight, amplitude) in self._keyed(rock, radius.ravel()).items():
@@ -120,7 +119,7 @@ class Heating(NamedTuple):
     def _keyed(
         self, rock: list[Component], radius: Float[Array, " points"], weights: Values = 1.0
     ) -> dict[Key, Component]:
-        """Add the drag at these radii. A vector or a tensor has half its loss at each sign of its spin weight."""
+        """Add the drag at these radii. A vector or a tensor has half its loss at each sign of its spin."""
         basin, density = Basin.of(self.body), ocean_of(self.body).density
         is_inside = (radius > basin.floor) & (radius <= basin.ceiling)
         loss = is_inside * weights * density * self.drag * self.frequency / 2 * self.body.radius**4

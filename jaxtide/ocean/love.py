@@ -9,12 +9,12 @@ import numpy as np
 from jaxtyping import ArrayLike, Int
 
 from jaxtide.errors import InputError
-from jaxtide.model.body import Body, for_solver, where_its_ocean_is
+from jaxtide.model.body import Body, for_solver, ocean_of, where_its_ocean_is
 from jaxtide.model.node import as_float, check_real, holds_jax, is_real, is_traced
 from jaxtide.model.status import Status, blank_unless_ok
 from jaxtide.numerics.arrays import Reals, StatusCode, Values
 from jaxtide.ocean.compliance import Compliance, problem_for, solve_compliance, without_drag
-from jaxtide.ocean.drag import linear_drag, ocean_of
+from jaxtide.ocean.drag import linear_drag
 from jaxtide.ocean.flow import ORDERS
 from jaxtide.ocean.truncation import checked_flow, until_resolved, verdict
 from jaxtide.radial.love import LoveNumbers, love_error
@@ -52,12 +52,10 @@ def love_with_ocean(
         return love, love.status
 
     love = until_resolved(body, rotation, solver, solve)
-    if estimate_error:
-        love = replace(
-            love,
-            error=love.error + love_error(love, until_resolved(body, rotation, solver.refined(2), solve)),
-        )
-    return love
+    if not estimate_error:
+        return love
+    finer = until_resolved(body, rotation, solver.refined(2), solve)
+    return replace(love, error=love_error(love, finer) + love.error)
 
 
 def _check_tide(frequency: Reals, order: Int[ArrayLike, "..."], rotation: Reals) -> None:

@@ -1,4 +1,4 @@
-"""From amplitudes by order and degree to motion and heat at places. Amplitudes add before they are squared."""
+"""From amplitudes by order and degree to motion and heat at places. They add before they are squared."""
 
 from typing import NamedTuple
 

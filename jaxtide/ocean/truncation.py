@@ -10,9 +10,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, Complex, Float, PyTree
 
-from jaxtide.model.body import Body
+from jaxtide.model.body import Body, ocean_index, walls_of
 from jaxtide.model.node import G, known
 from jaxtide.model.status import Status
 from jaxtide.numerics.arrays import Reals, Scalar, StatusCode, Values
@@ -23,24 +23,23 @@ from jaxtide.radial.options import MAX_OCEAN_DEGREE, Solver
 
 UNKNOWN_DEGREE = 24
 """For an ocean whose depth or rotation is traced."""
-_DEGREES = (4, 6, 8, 12, 16, UNKNOWN_DEGREE, 32, 48, 64, 96, MAX_OCEAN_DEGREE)
+_DEGREES = (6, 8, 12, 16, UNKNOWN_DEGREE, 32, 48, 64, 96, MAX_OCEAN_DEGREE)
 """Each is a program to compile, so there are few."""
 _LIGHT_BODY = 4 / 3 * math.pi * G * 1500
 """g/R in 1/s², which stands in for that of a body whose densities are traced."""
-_BY_LAMB, _BY_DRAG = 0.5, 0.7
+_BY_LAMB, _BY_DRAG = 0.8, 0.7
 """The factors in the guess, from trials on random oceans."""
 
 Result = TypeVar("Result")
 
 
-def degree_for(body: Body, rotation: Reals, tolerance: float, pointwise: bool) -> int:
-    """Guess the highest degree, for Love numbers and powers, or else for values at points.
+def degree_for(body: Body, rotation: Reals, tolerance: float) -> int:
+    """Guess the highest degree, on the safe side, since a traced solve cannot try again.
 
     Each degree excites the next by about Lamb's parameter over n (n + 1), or under strong drag by (2Ω/α)².
     A shell only lowers that.
     """
-    assert body._ocean is not None
-    numbers = [known(x) for x in (*(body.layers[body._ocean - i].radius for i in (1, 0)), rotation)]
+    numbers = [known(x) for x in (*walls_of(body, ocean_index(body)), rotation)]
     if any(x is None or not np.isfinite(x).all() for x in numbers):
         return UNKNOWN_DEGREE
     floor, ceiling, rate = (float(np.max(np.abs(x), initial=0)) for x in numbers)  # type: ignore[arg-type]
@@ -50,7 +49,7 @@ def degree_for(body: Body, rotation: Reals, tolerance: float, pointwise: bool) -
     lamb, n = 4 * rate**2 * ceiling / (gravity * (ceiling - floor)), even_degrees(MAX_OCEAN_DEGREE)[1:]
     strongest = min(_BY_DRAG * (2 * rate / max(known_drag(body), 1e-100)) ** 2, 1)
     tails = np.cumprod(np.minimum(_BY_LAMB * lamb / (n * (n + 1)), strongest))
-    needed = n[tails ** (1 if pointwise else 2) <= tolerance].min(initial=MAX_OCEAN_DEGREE)
+    needed = n[tails <= tolerance].min(initial=MAX_OCEAN_DEGREE)
     return next(x for x in _DEGREES if x >= needed)
 
 
@@ -58,15 +57,14 @@ def until_resolved(
     body: Body,
     rotation: Reals,
     solver: Solver,
-    solve: Callable[[Solver], tuple[Result, StatusCode]],
-    pointwise: bool = False,
+    solve: Callable[[Solver], tuple[Result, PyTree]],
 ) -> Result:
-    """Solve, and while the status can be read and asks for more degrees, solve again with more."""
+    """Solve, and while the statuses can be read and one asks for more degrees, solve again with more."""
     if solver.ocean_degree is not None:
         return solve(solver)[0]
-    for degree in _DEGREES[_DEGREES.index(degree_for(body, rotation, solver.ocean_tolerance, pointwise)) :]:
-        result, status = solve(replace(solver, ocean_degree=degree))
-        if (codes := known(status)) is None or Status.OCEAN_UNRESOLVED.value not in codes:
+    for degree in _DEGREES[_DEGREES.index(degree_for(body, rotation, solver.ocean_tolerance)) :]:
+        result, statuses = solve(replace(solver, ocean_degree=degree))
+        if not any(np.any(known(x) == Status.OCEAN_UNRESOLVED.value) for x in jax.tree.leaves(statuses)):
             break
     return result
 

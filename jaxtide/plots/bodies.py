@@ -208,7 +208,7 @@ def plot_heat_profile(
     peak = float(finite(vertical.shown(kilometres, heat.total)).max(initial=0))
     floor = peak / 10**_DECADES
     for name in MECHANISMS:
-        values, words = vertical.shown(kilometres, getattr(heat, name)), mechanism_words(name)
+        values, words = vertical.shown(kilometres, getattr(heat, name)), mechanism_words(name, heat.error)
         if (values > floor).any():
             ax.semilogx(np.where(values > 0, values, np.nan), kilometres, color=COLOURS[name], label=words)
         elif (values > 0).any():

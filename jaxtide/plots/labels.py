@@ -4,6 +4,7 @@ import math
 import re
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
@@ -56,8 +57,11 @@ def path_words(path: str) -> str:
     return literal(words)
 
 
-def mechanism_words(name: str) -> str:
-    return "Darcy" if name == "darcy" else name
+def mechanism_words(name: str, error: Any = None) -> str:
+    """The drag is named with the greatest `error` of its heat, if that would show."""
+    words, is_unsure = "Darcy" if name == "darcy" else name, name == "drag" and error is not None
+    worst = float(np.fmax.reduce(np.asarray(error), None)) if is_unsure else 0.0
+    return f"{words} (error up to {worst:.0%})" if worst >= 0.01 else words
 
 
 def shown_sign(quantity: object) -> int:

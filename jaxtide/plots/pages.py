@@ -184,6 +184,7 @@ def map_page(
     maps: Mapping[str, np.ndarray],
     chosen: Sequence[str] | None,
     orbit: AnyOrbit | None = None,
+    error: float | None = None,
 ) -> Figure:
     """Draw maps of heat flux. Each has its own colour scale, so its title gives its share of the heat.
 
@@ -193,6 +194,7 @@ def map_page(
         maps: The flux in W/m² of each mechanism and of the "total", of shape (latitudes, longitudes).
         chosen: The names of the maps to draw, or None for all.
         orbit: The orbit, which words the axis of longitude; by default that of a synchronous body.
+        error: The flux's own, which the title of an ocean's drag then gives.
 
     Returns:
         The page.
@@ -202,7 +204,7 @@ def map_page(
     page, areas = new_page(6.5 * columns, 3.3 * rows), np.cos(np.radians(latitude))
     powers = {name: float(areas @ flux[:, :-1].sum(1)) for name, flux in maps.items()}
     for place, name in enumerate(chosen, 1):
-        title = mechanism_words(name)
+        title = mechanism_words(name, error)
         if name != "total" and powers[name] > 0:
             title += f": {_share_text(powers[name] / powers['total'])} of the heat"
         ax = page.add_subplot(rows, columns, place)

@@ -171,7 +171,9 @@ def _solve(
     posterior: Posterior, model: Source | None, degrees: set[int], periods: np.ndarray
 ) -> Mapping[int, LoveNumbers]:
     build, solver = builder(posterior, model)
-    check_spherical(build(first_draw(posterior)), "so curves would take hours, and are not offered")
+    check_spherical(first := build(first_draw(posterior)), "so curves would take hours, and are not offered")
+    if first._ocean is not None:
+        raise InputError("curves are not offered with an ocean, since each order would have its own")
 
     def solve_all(prepare: Callable[[Body], Body]) -> dict[int, LoveNumbers]:
         def of_draw(draw: Mapping[str, jax.Array]) -> dict[int, LoveNumbers]:

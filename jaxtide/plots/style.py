@@ -20,7 +20,13 @@ from matplotlib.transforms import Bbox
 
 from jaxtide.errors import InputError
 
-COLOURS = {"shear": "#0072B2", "compaction": "#009E73", "darcy": "#D55E00", "total": "black"}
+COLOURS = {
+    "shear": "#0072B2",
+    "compaction": "#009E73",
+    "darcy": "#D55E00",
+    "drag": "#CC79A7",
+    "total": "black",
+}
 """From Okabe and Ito's palette, which stays distinct for colour-blind readers."""
 OBSERVED = "#CC3311"
 POSTERIOR = "#0B4F7C"

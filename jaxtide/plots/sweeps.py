@@ -141,7 +141,7 @@ def _curves(
     total = ax.plot(x, y, style, color="black", label="total" if parts else None)
     handles: list[Any] = [*total] if parts else []
     for name in parts:
-        part, words = sweep[f"power_{name}"].values, mechanism_words(name)
+        part, words = sweep[f"power_{name}"].values, mechanism_words(name, sweep.get("drag_error"))
         handles += ax.plot(x, part, "." if style == "." else "--", color=COLOURS[name], label=words, ms=2)
     ax.update_datalim([(end, 0) for end in finite(x)[[0, -1]]], updatey=False)  # failed points leave a gap
     numbers = [shown_numbers(mark.datum, mark.sign) for mark in marks]

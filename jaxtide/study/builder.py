@@ -15,7 +15,7 @@ from jaxtide.model.compression import EquationOfState
 from jaxtide.model.graded import nodes_in
 from jaxtide.model.node import Node, holds_jax, static
 from jaxtide.model.orbit import AnyOrbit, assign_orbit, check_solvable, with_modes
-from jaxtide.model.paths import HARMONICS, THICKNESS, Address
+from jaxtide.model.paths import THICKNESS, Address
 from jaxtide.model.truncation import ModeTruncation
 from jaxtide.numerics.arrays import Scalar
 from jaxtide.radial.options import Solver
@@ -142,15 +142,17 @@ def builder_of(model: Setup, paths: Iterable[str], varied: Mapping[str, Any] | N
 
 def solver_of(model: Setup, varied: Mapping[str, Any]) -> Solver:
     """Return the solver for programs in which every number is traced, and some paths take these values."""
-    coefficients = {
+    kind = response_kind(model.body)
+    ranges = {
         parameter.address: values
         for path, parameter in model._parameters.items()
-        if HARMONICS in parameter.keys and (values := varied.get(model.tied.get(path, path))) is not None
+        if kind.sized_by & {*parameter.keys}
+        and (values := varied.get(model.tied.get(path, path))) is not None
     }
-    random, bodies = np.random.default_rng(0), [model.body]
-    for _ in range(_TRIALS if coefficients else 0):
+    random, trials = np.random.default_rng(0), [(model.body, model.orbit)]
+    for _ in range(_TRIALS if ranges else 0):
+        values = {at: random.choice(x) for at, x in ranges.items()}
         with quietly(), suppress(InputError):
-            bodies.append(assign_body(model.body, {at: random.choice(x) for at, x in coefficients.items()}))
+            trials.append((assign_body(model.body, values), assign_orbit(model.orbit, values)))
     reads = [max(x.degree, (x.response or [2])[0]) for x in model.observed.values()]
-    degree = max([modes_of(model, {}).max_degree, *reads])
-    return response_kind(model.body).solver_for(model.solver, bodies, degree)
+    return kind.solver_for(model.solver, trials, max([modes_of(model, {}).max_degree, *reads]))

@@ -20,7 +20,6 @@ from jaxtide.study.interior import Interior
 from jaxtide.study.observations import Meaning, Observation, meanings_of
 from jaxtide.study.quantities import OF_GRAVITY
 from jaxtide.study.setup import Setup
-from jaxtide.tides.entry import response_kind
 
 _MEAN_DENSITIES = (50, 5e4)
 """In kg/m³. A mass in grams puts even ice twenty times above this."""
@@ -64,11 +63,23 @@ def _lacking_periods(model: Setup) -> Iterator[Caution]:
 
 def _lacking_orders(model: Setup) -> Iterator[Caution]:
     names = [name for name, x in meanings_of(model.observed).items() if x.is_tidal and x.harmonics is None]
-    if names and not response_kind(model.body).has_radial_functions:
+    if names and model.body._varies:
         yield Caution(
             f"observed: {', '.join(names)}: the body varies laterally, so a datum with no order is taken"
             " to be of the orbit's own tide, which mixes the orders; for k22, give order = 2",
             "order",
+        )
+
+
+def _directions(model: Setup) -> Iterator[Caution]:
+    """Gravity fields are published in cosines and sines, which are no orders of a rotating ocean."""
+    names = [name for name, x in meanings_of(model.observed).items() if x.harmonics and x.harmonics.order]
+    if names and model.body._ocean is not None:
+        yield Caution(
+            f"observed: {', '.join(names)}: with an ocean, a positive order travels west and a negative one"
+            " east; neither is the cosine or the sine of a gravity field, and most of a moon's eccentricity"
+            " tide has order -2",
+            "direction",
         )
 
 
@@ -180,6 +191,7 @@ MODEL_CHECKS = (
     _mistakes_in_data,
     _lacking_periods,
     _lacking_orders,
+    _directions,
     _free_start,
     _tied_start,
     _of_balance,

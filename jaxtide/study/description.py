@@ -18,14 +18,14 @@ from jaxtide.model.orbit import AnyOrbit, has_rates, rotation_period
 from jaxtide.model.rheology import RHEOLOGIES, Rheology
 from jaxtide.model.unit_mistakes import likely_mistake, unclear_unit
 from jaxtide.model.varying import FORMULAS, Varying
-from jaxtide.radial.options import DEFAULT_SOLVER, LATERAL_OPTIONS, Solver
+from jaxtide.radial.options import DEFAULT_SOLVER, LATERAL_OPTIONS, OCEAN_OPTIONS, Solver
 from jaxtide.study.cautions import mistake_in_datum
 from jaxtide.study.model import Model
 from jaxtide.study.observations import Meaning, Observation, is_own, meanings_of
 from jaxtide.study.priors import PRIORS
 from jaxtide.tables import dump
 
-MODEL_FORMAT_VERSION = 11
+MODEL_FORMAT_VERSION = 12
 """The version that is written. docs/reference/results.md lists what each adds."""
 _LIST_WIDTH = 100
 
@@ -106,7 +106,9 @@ def _solver(solver: Solver) -> dict[str, Any]:
     entries, usual = dataclasses.asdict(solver), dataclasses.asdict(DEFAULT_SOLVER)
     changed = {name for name, value in entries.items() if value != usual[name]}
     return {
-        name: x for name, x in entries.items() if name in changed or (changed and name not in LATERAL_OPTIONS)
+        name: x
+        for name, x in entries.items()
+        if name in changed or (changed and name not in LATERAL_OPTIONS + OCEAN_OPTIONS)
     }
 
 

@@ -1,9 +1,9 @@
 """Whether a study takes inertia. It decides once, since its programs are compiled for one theory."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -21,9 +21,9 @@ from jaxtide.study.builder import Builder
 from jaxtide.study.interior import Interior
 from jaxtide.study.model import Model
 from jaxtide.study.observations import Meaning, Observation, is_own, meanings_of
+from jaxtide.study.quantities import OF_OCEAN
 from jaxtide.tides.libration import solve_rocking
 
-WITH_INERTIA = "Inertia is included, with no Coriolis force."
 CHANGES_K, CHANGES_LIBRATION = "k by over 1%", "the libration by over 1%"
 _NEGLIGIBLE_SHIFT = 0.1
 """Of a datum, in units of its sigma."""
@@ -101,6 +101,12 @@ def reason_for_inertia(found: np.ndarray, observed: Mapping[str, Observation]) -
 def has_telling_data(observed: Mapping[str, Observation]) -> bool:
     """Whether the data may need inertia where the orbit's own tide does not."""
     return bool(_frequencies(observed) or reason_for_inertia(np.array([NEGLIGIBLE_INERTIA, 0]), observed))
+
+
+def inertia_words(results: Container[Any]) -> str:
+    """Say what a study with inertia has solved, given the names of its results."""
+    force = "the Coriolis force in the ocean" if all(x in results for x in OF_OCEAN) else "no Coriolis force"
+    return f"Inertia is included, with {force}."
 
 
 def announce_inertia(reason: str) -> None:

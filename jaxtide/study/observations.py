@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxtide.errors import InputError, check_count, located, suggest
-from jaxtide.model.body import find_layers, where_it_varies
+from jaxtide.model.body import find_layers, where_it_varies, where_its_ocean_is
 from jaxtide.model.compression import EquationOfState
 from jaxtide.model.graded import Arrhenius
 from jaxtide.model.layers import LAYER_KINDS, describe_layer
@@ -21,19 +21,21 @@ from jaxtide.model.paths import THICKNESS
 from jaxtide.model.rheology import RHEOLOGIES
 from jaxtide.model.synchrony import lack_of_figure, lack_of_libration, refuse
 from jaxtide.radial.entry import MAX_DEGREE
-from jaxtide.radial.heat import MECHANISMS
+from jaxtide.radial.heat import MECHANISMS, OF_ROCK
 from jaxtide.radial.options import MAX_LATERAL_FORCING
 from jaxtide.study.interior import BALANCES, MASS, Interior
 from jaxtide.study.quantities import (
     AFTER_A_LAYER,
     OF_DEGREE_TWO,
     OF_GRAVITY,
+    OF_OCEAN,
     OF_ROTATION,
     QUANTITIES,
     STANDARD,
     Need,
     Quantity,
     lacking,
+    of_ocean,
     of_state,
     offered,
 )
@@ -44,10 +46,11 @@ SHORTEST_PERIOD = 3600.0
 """Of a datum, in s. No tide is so quick, and any period of up to nine years is if it is written in days."""
 MOST_COMPONENTS = 1000
 _TAKEN_IN_RESULTS = ("chi2", "chain", "draw", "datum", "melt_error")
-_ALWAYS_PREDICTED = (*STANDARD, *(f"power_{name}" for name in MECHANISMS))
+_ALWAYS_PREDICTED = (*STANDARD, *(f"power_{name}" for name in OF_ROCK))
 _OF_CROSS_TERMS = ("k_real", "k_imag", "h_real", "h_imag")
 _FREE_NAMES = (
     *OF_ROTATION,
+    *OF_OCEAN,
     "mass_fraction",
     "pressure",
     "central_pressure",
@@ -75,19 +78,20 @@ class Observation:
             `libration_displacement` (m); on a `KeplerOrbit`, `torque`, `semi_major_axis_rate`,
             `eccentricity_rate` or `mean_motion_rate`; with a melt equilibrium, `mean_melt_fraction` or
             `greatest_melt_fraction`; with a conducting shell, `basal_power` or `conducted_power`;
-            or any path, such as `ocean.thickness`. A datum that is named after one
-            of these, or `k2_real`, `k2_imag`, `k2_over_Q` or `h2`, needs none. It may also be a function of a
-            traced `Body`, or of that and the orbit. If that returns a vector, give a vector of values or
-            limits; they become the data `name[0]`, `name[1]`, and so on.
+            with an `Ocean`, `linear_drag` or `flow_speed`; or any path, such as `ocean.thickness`. A datum
+            that is named after one of these, or `k2_real`, `k2_imag`, `k2_over_Q` or `h2`, needs none. It may
+            also be a function of a traced `Body`, or of that and the orbit. If that returns a vector, give a
+            vector of values or limits; they become the data `name[0]`, `name[1]`, and so on.
         period: The period of the tide, in s. By default it is the orbital period.
         frequency: The tide's frequency in rad/s, in place of the period.
         degree: The degree of the tide.
         above: The quantity is at least this.
         below: The quantity is at most this.
-        order: The order of the tide, for a body that varies laterally; a negative one is the sine.
+        order: The order of the tide. In a body that varies laterally, a negative one is the sine. In a body
+            with an `Ocean`, a negative one travels east, and a positive one west.
         response: The degree and order in which k or h is read, for a cross term. By default, the tide's own.
         layer: The name or index of the layer that is meant, for a quantity that each layer has.
-        mechanism: "shear", "compaction" or "darcy", if a power is of only that.
+        mechanism: "shear", "compaction", "darcy" or "drag", if a power is of only that.
         sum: In place of a quantity, a weight for each of some paths, quantities and other data, by name.
         reference_radius: The radius in m to which the source refers its J2 or C22. Those two need it.
     """
@@ -456,7 +460,11 @@ def _check_datum(name: str, datum: Observation) -> None:
 
 def check_offered(observed: Mapping[str, Observation], interior: Interior) -> None:
     """Refuse a datum that this interior cannot predict. Only its structure is read, so it may be traced."""
-    taken = [*of_state(interior.settings), *(x.name for x in offered(interior) if x.limit is not None)]
+    taken = [
+        *of_state(interior.settings),
+        *of_ocean(interior.body),
+        *(x.name for x in offered(interior) if x.limit is not None),
+    ]
     for name, meaning in meanings_of(observed).items():
         with located(f"observed: {name}"):
             if name in taken and meaning.quantity != name:
@@ -469,6 +477,8 @@ def _check_part(meaning: Meaning, interior: Interior) -> None:
     body, orbit, quantity = interior.body, interior.orbit, meaning.quantity
     if meaning.row and (lack := lacking(meaning.row, interior)):
         raise InputError(f"{quantity} {lack}")
+    if meaning.mechanism and (lack := lacking(QUANTITIES[f"power_{meaning.mechanism}"], interior)):
+        raise InputError(f"the mechanism {meaning.mechanism} {lack}")
     if quantity == "torque" and orbit.locked:
         raise InputError("the net torque on a locked body is zero, whatever its interior")
     if meaning.layer is not None:
@@ -484,6 +494,9 @@ def _check_part(meaning: Meaning, interior: Interior) -> None:
                 f"{quantity} is only where the {balance.subject} starts to settle; observe its"
                 f" {of_state(balance)[0]}"
             )
+    if body._ocean is not None:
+        _check_with_ocean(meaning, where_its_ocean_is(body))
+        return
     is_of_l = quantity in ("l_real", "l_imag")
     if is_of_l and body.layers[-1].phase == "liquid" and not body.dynamic:
         raise InputError(
@@ -505,6 +518,16 @@ def _check_part(meaning: Meaning, interior: Interior) -> None:
     check_count("degree", meaning.degree, 2, MAX_LATERAL_FORCING)
     if meaning.harmonics and meaning.harmonics.response_degree < 2 and quantity in _OF_CROSS_TERMS[:2]:
         raise InputError("k is zero in degrees 0 and 1, since the body keeps its mass and its centre of mass")
+
+
+def _check_with_ocean(meaning: Meaning, where: str) -> None:
+    if meaning.degree != 2 or meaning.is_crossed:
+        raise InputError(f"{where} is an ocean, so only a tide of degree 2 is offered, and no cross term")
+    if meaning.frequency and meaning.harmonics is None:
+        raise InputError(
+            f"{where} is an ocean, so each order has its own Love numbers; give the order, which is negative"
+            " for a tide that travels east"
+        )
 
 
 def _check_rotation(meaning: Meaning, interior: Interior) -> None:

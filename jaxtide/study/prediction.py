@@ -31,6 +31,7 @@ from jaxtide.study.quantities import (
     QUANTITIES,
     STANDARD,
     Reading,
+    of_ocean,
     of_state,
     offered,
 )
@@ -93,7 +94,14 @@ class Wanted(Node):
         heat = also.heat or "heat" in kinds
         modes = also.modes or "rates" in kinds or ("modes" in kinds and not heat)
         figure, libration = also.figure or "figure" in kinds, also.libration or "libration" in kinds
-        needs = Needs(tuple(dict.fromkeys([*also.tides, *tides])), modes, heat, figure, libration)
+        needs = Needs(
+            tuple(dict.fromkeys([*also.tides, *tides])),
+            modes,
+            heat,
+            figure,
+            libration,
+            also.ocean or "ocean" in kinds,
+        )
         entries = tuple((name, placed(x)) for name, x in meanings.items())
         return cls(tuple(x for x in frequencies if x is not None), entries, needs)
 
@@ -133,6 +141,7 @@ def predict(model: Predictable, values: Mapping[str, Scalar], wanted: Wanted) ->
         parts |= {
             "given": interior.body,
             "libration": solved.libration,
+            "ocean": solved.ocean,
             "reference_radius": x.reference_radius,
         }
         return x.row.read(Reading(body, orbit, layers=layers, mechanism=x.mechanism, **parts))
@@ -174,12 +183,14 @@ def _call(name: str, own: _OwnFunction, body: Body, orbit: AnyOrbit) -> Values:
 
 
 def with_standard(
-    data: Mapping[str, Meaning], orbit: AnyOrbit, balance: Balance | None
+    data: Mapping[str, Meaning], example: Interior, balance: Balance | None
 ) -> dict[str, Meaning]:
     """Add what every fit and posterior holds. A datum of another tide may take one of those names."""
-    standard = {name: Meaning.named(name) for name in (*STANDARD, *of_state(balance))}
+    standard = {
+        name: Meaning.named(name) for name in (*STANDARD, *of_state(balance), *of_ocean(example.body))
+    }
     displaced = {name_for_orbit(name): x for name, x in standard.items() if data.get(name, x) != x}
-    return standard | of_rotation(orbit, data.values()) | dict(data) | displaced
+    return standard | of_rotation(example.orbit, data.values()) | dict(data) | displaced
 
 
 def of_rotation(orbit: AnyOrbit, data: Iterable[Meaning]) -> dict[str, Meaning]:

@@ -11,23 +11,24 @@ import numpy as np
 
 from jaxtide.closures.balance import Balance
 from jaxtide.closures.equilibrium import WIDEST_GAP, too_coarse
-from jaxtide.model.body import Body, increments, unchecked_mass
+from jaxtide.model.body import Body, increments, ocean_index, unchecked_mass, walls_of
+from jaxtide.model.cautions import HIGH_TIDE, high_tide
 from jaxtide.model.node import library_of
 from jaxtide.model.orbit import NEEDS_KEPLER, AnyOrbit, has_rates
 from jaxtide.model.pressure import MOST_EXTRAPOLATION, extrapolated, extrapolations, pressure_ranges
 from jaxtide.model.synchrony import blocks_of
 from jaxtide.numerics.arrays import Scalar, Values
-from jaxtide.radial.heat import MECHANISMS
+from jaxtide.radial.heat import MECHANISMS, mechanisms_of
 from jaxtide.radial.love import LoveNumbers
 from jaxtide.study.interior import BALANCES, Interior, needs_balance
 from jaxtide.tides.figure import Figure
 from jaxtide.tides.libration import Libration
 from jaxtide.tides.rates import RATE_UNITS, Rates
 from jaxtide.tides.response import ModeResponse
-from jaxtide.tides.results import Heat
+from jaxtide.tides.results import Heat, OceanTide
 
 Need: TypeAlias = Literal[
-    "body", "laws", "love", "modes", "rates", "heat", "melt", "conduction", "figure", "libration"
+    "body", "laws", "love", "modes", "rates", "heat", "melt", "conduction", "figure", "libration", "ocean"
 ]
 _UNSOLVED: Any = None
 
@@ -46,6 +47,7 @@ class Reading(NamedTuple):
     """Of the layer that settles."""
     figure: Figure = _UNSOLVED
     libration: Libration = _UNSOLVED
+    ocean: OceanTide = _UNSOLVED
     layers: Sequence[int] = ()
     """The layers that the datum names, or else all."""
     mechanism: str | None = None
@@ -58,7 +60,7 @@ class Reading(NamedTuple):
         """Return the power in W of the `layers`, by one mechanism or all."""
         if self.heat is None:
             return self.modes.powers.sum()
-        names = [x] if (x := mechanism or self.mechanism) else MECHANISMS
+        names = [x] if (x := mechanism or self.mechanism) else mechanisms_of(self.body)
         return self.over_layers(sum(getattr(self.heat, name) for name in names))
 
     def over_layers(self, values: Values) -> Scalar:
@@ -131,6 +133,18 @@ def _of_libration(name: str, unit: str, label: str, field: str) -> Quantity:
         return abs(getattr(x.libration, field)[max(i for i in x.layers if block[i] >= 0)])
 
     return Quantity(name, unit, label, "libration", read, by_layer=True, is_positive=True)
+
+
+def _relative_tide(x: Reading) -> Scalar:
+    floor, ceiling = walls_of(x.body, ocean_index(x.body))
+    return x.ocean.height / (ceiling - floor)
+
+
+def _unsure_drag(where: str, share: float) -> str:
+    return (
+        f"the drag heat {where} may be off by up to about {share:.0%}, since the flow has no inertial waves"
+        " or boundary layers; under weak drag it is too low"
+    )
 
 
 _ROWS = (
@@ -214,6 +228,22 @@ _ROWS = (
         limit=MOST_EXTRAPOLATION,
         caution=extrapolated,
     ),
+    Quantity("linear_drag", "1/s", "linear drag", "ocean", lambda x: x.ocean.drag, True, is_positive=True),
+    Quantity(
+        "flow_speed", "m/s", "rms speed of the flow", "ocean", lambda x: x.ocean.speed, True, is_positive=True
+    ),
+    Quantity(
+        "relative_tide", "1", "tide over depth", "ocean", _relative_tide, limit=HIGH_TIDE, caution=high_tide
+    ),
+    Quantity(
+        "drag_error",
+        "1",
+        "error of the drag heat",
+        "ocean",
+        lambda x: x.ocean.drag_error,
+        limit=0.01,
+        caution=_unsure_drag,
+    ),
     _of_melt("mean_melt_fraction"),
     _of_melt("greatest_melt_fraction"),
     Quantity(
@@ -230,6 +260,8 @@ OF_STATE = {kind: tuple(x.name for x in _ROWS if x.needs == kind and x.swept) fo
 """What they hold too if a layer settles, by the kind of its balance."""
 OF_ROTATION = tuple(row.name for row in _ROWS if row.needs in ("figure", "libration"))
 """What they and sweeps hold too, if the orbit is librating or a datum is of the same kind."""
+OF_OCEAN = ("power_drag", *(row.name for row in _ROWS if row.needs == "ocean"))
+"""What they and sweeps hold too, if the body has an ocean."""
 OF_GRAVITY = ("J2", "C22")
 AFTER_A_LAYER = ("power", "mass_fraction", "pressure")
 """What a name such as `mantle.power` may end in, though it is no path."""
@@ -241,6 +273,8 @@ def lacking(quantity: Quantity, interior: Interior) -> str | None:
     """Say what an interior lacks to predict the quantity. Only its structure is read."""
     if quantity.needs == "rates" and not has_rates(interior.orbit):
         return NEEDS_KEPLER
+    if quantity.name in OF_OCEAN and interior.body._ocean is None:
+        return 'needs an Ocean, which in a model file is a layer of kind = "ocean"; a liquid has no drag'
     if quantity.needs == "laws" and np.isinf(pressure_ranges(interior.body.layers)[1]).all():
         return "needs a density whose law has a pressure_range"
     is_lacking = quantity.needs in BALANCES and quantity.needs != (
@@ -258,6 +292,10 @@ def balance_in(results: Container[Any]) -> type[Balance] | None:
 
 def of_state(balance: Balance | None) -> tuple[str, ...]:
     return OF_STATE[balance.kind] if balance else ()
+
+
+def of_ocean(body: Body) -> tuple[str, ...]:
+    return () if body._ocean is None else OF_OCEAN
 
 
 def offered(interior: Interior) -> list[Quantity]:

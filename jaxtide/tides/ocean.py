@@ -11,16 +11,17 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Complex, Float, PyTree
 
-from jaxtide.errors import InputError
-from jaxtide.model.body import Body, where_its_ocean_is
-from jaxtide.model.node import as_float, holds_jax
+from jaxtide.errors import InputError, is_quiet, warn
+from jaxtide.model.body import Body, ocean_of, where_its_ocean_is
+from jaxtide.model.cautions import HIGH_TIDE, high_tide
+from jaxtide.model.node import as_float, holds_jax, is_traced
 from jaxtide.model.orbit import AnyOrbit, narrowed, with_modes
 from jaxtide.model.status import Status, blank_unless_ok
 from jaxtide.model.truncation import ModeTruncation
 from jaxtide.numerics.arrays import Scalar, StatusCode, Values
 from jaxtide.ocean import heat
 from jaxtide.ocean.compliance import Compliance, problem_for, solve_compliance, without_drag
-from jaxtide.ocean.drag import MOMENTS, Stirring, drag_error, drag_under, ocean_of
+from jaxtide.ocean.drag import MOMENTS, Stirring, drag_error, drag_under
 from jaxtide.ocean.fields import fields_of_tide
 from jaxtide.ocean.flow import ORDERS, Basin, Flow, squared
 from jaxtide.ocean.patterns import at_longitude
@@ -30,10 +31,8 @@ from jaxtide.radial.options import OCEAN_OPTIONS, Problem, Solver
 from jaxtide.tides.forcing import Forcing, forcing_of, left_out, mode_table
 from jaxtide.tides.response import ModeResponse, Needs, ObservedTide, Place, Solved
 from jaxtide.tides.results import Fields, Heat, OceanTide
-from jaxtide.tides.spherical import SphericalResponse, sum_over_frequencies
+from jaxtide.tides.spherical import RadialResponse, sum_over_frequencies
 
-HIGHEST_TIDE = 0.5
-"""Of the ocean's depth. The linear theory's error is about that share of the flow."""
 _PEAK_OVER_RMS = 2.0
 """Over the sphere and over time. It is 1.94 for one travelling wave, and 2.07 for the eccentricity tide."""
 _USUAL_SOLVES = 12
@@ -61,8 +60,8 @@ class _Tides(NamedTuple):
 
 
 @dataclass(frozen=True)
-class OceanResponse(SphericalResponse):
-    solver_options = (*SphericalResponse.solver_options, *OCEAN_OPTIONS)
+class OceanResponse(RadialResponse):
+    solver_options = (*RadialResponse.solver_options, *OCEAN_OPTIONS)
     refines_itself, has_radial_functions, cost_of_a_tide = True, False, _USUAL_SOLVES
     sized_by = frozenset(
         {"radius", "thickness", "drag", "fluid_viscosity", "frequency", "period", "spin", "rotation_period"}
@@ -74,12 +73,10 @@ class OceanResponse(SphericalResponse):
 
     @classmethod
     def solver_for(cls, solver: Solver, trials: Iterable[tuple[Body, AnyOrbit]], degree: int) -> Solver:
-        """Fix an `ocean_degree` that suits the Love numbers and powers of all the trials."""
+        """Fix an `ocean_degree` that suits all the trials."""
         if solver.ocean_degree is not None:
             return solver
-        degrees = (
-            degree_for(body, _rotation(orbit), solver.ocean_tolerance, False) for body, orbit in trials
-        )
+        degrees = (degree_for(body, _rotation(orbit), solver.ocean_tolerance) for body, orbit in trials)
         return replace(solver, ocean_degree=max(degrees))
 
     @classmethod
@@ -98,18 +95,20 @@ class OceanResponse(SphericalResponse):
         if not (needs.tides or needs.modes or needs.heat or needs.ocean):
             return Solved({})
 
-        def solve(self: OceanResponse) -> tuple[Solved, StatusCode]:
+        def solve(self: OceanResponse) -> tuple[Solved, PyTree]:
             forcing, others = self._forcing(), self._frequencies(frequencies)[1:]
             compliance = self._compliance(forcing, needs.heat, others)
-            solved = self._read(needs, forcing, compliance, others)
-            return solved, jnp.stack([x.status for x in (*solved.loves.values(), solved.ocean)])
+            loves, solved = self._read(needs, forcing, compliance, others)
+            statuses = [x.status for x in (*loves, solved.ocean)]
+            return solved._replace(loves=dict(zip(needs.tides, loves, strict=True))), statuses
 
         return self._until_resolved(solve)
 
     def power(self) -> Heat:
-        heat = self.solve(Needs(heat=True)).heat
-        assert heat is not None
-        return heat
+        solved = self.solve(Needs(heat=True))
+        assert solved.heat and solved.ocean
+        self._warn_if_high(solved.ocean)
+        return solved.heat
 
     heat_by_part = power
 
@@ -133,12 +132,9 @@ class OceanResponse(SphericalResponse):
     def _forcing(self) -> Forcing:
         return _forcing_of(self._body, self.orbit)
 
-    def _until_resolved(
-        self, solve: Callable[["OceanResponse"], tuple[Result, StatusCode]], pointwise: bool = False
-    ) -> Result:
-        rotation = _rotation(self.orbit)
+    def _until_resolved(self, solve: Callable[["OceanResponse"], tuple[Result, PyTree]]) -> Result:
         return until_resolved(
-            self.body, rotation, self.solver, lambda x: solve(replace(self, solver=x)), pointwise
+            self.body, _rotation(self.orbit), self.solver, lambda x: solve(replace(self, solver=x))
         )
 
     def _at_points(self, with_heat: bool, read: Callable[["OceanResponse", _Tides], PyTree]) -> PyTree:
@@ -147,7 +143,16 @@ class OceanResponse(SphericalResponse):
             tides = self._tides(forcing, self._compliance(forcing, with_heat), True)
             return (self, tides), tides.ocean.status
 
-        return read(*self._until_resolved(solve, pointwise=True))
+        resolved, tides = self._until_resolved(solve)
+        self._warn_if_high(tides.ocean)
+        return read(resolved, tides)
+
+    def _warn_if_high(self, ocean: OceanTide) -> None:
+        """A study makes this check itself, as a quantity with a limit."""
+        if not (is_traced(ocean) or is_quiet() or ocean.status):
+            share = float(ocean.height) / float(Basin.of(self.body).depth)
+            if share > HIGH_TIDE:
+                warn(high_tide("of this body", share))
 
     def _compliance(self, forcing: Forcing, with_heat: bool, others: Sequence[Scalar] = ()) -> Compliance:
         """It is a program of its own, which heat, maps and Love numbers share."""
@@ -177,9 +182,7 @@ class OceanResponse(SphericalResponse):
         error, height = jnp.sqrt(error) if pointwise else error, _PEAK_OVER_RMS * _root(heights.sum())
         status = forcing.worst(compliance.status)
         status = verdict(body, jnp.where(status, status, settled), error, self.solver)
-        status = jnp.where(
-            (status == 0) & (height > HIGHEST_TIDE * basin.depth), Status.TIDE_TOO_HIGH.value, status
-        )
+        status = jnp.where((status == 0) & (height > basin.depth), Status.TIDE_TOO_HIGH.value, status)
         off = drag_error(body, stirring, checked.flow, drag)
         numbers = jnp.asarray(drag), _root(speeds.sum()), height, off, error
         ocean = OceanTide(*[*numbers, jnp.asarray(self.solver.ocean_degree), status])
@@ -195,7 +198,10 @@ class OceanResponse(SphericalResponse):
         return self.body.radius**2 * lax.map(at, MOMENTS, batch_size=64)
 
     @partial(jax.jit, static_argnums=1)
-    def _read(self, needs: Needs, forcing: Forcing, compliance: Compliance, others: list[Scalar]) -> Solved:
+    def _read(
+        self, needs: Needs, forcing: Forcing, compliance: Compliance, others: list[Scalar]
+    ) -> tuple[list[LoveNumbers], Solved]:
+        """The Love numbers come apart, since JAX cannot sort tides as the keys of a dict."""
         count = len(forcing.solved)
         own, of_others = (
             jax.tree.map(lambda x, at=at: x[at], compliance) for at in (np.s_[:count], np.s_[count:])
@@ -215,8 +221,8 @@ class OceanResponse(SphericalResponse):
             return LoveNumbers(*[*blank_unless_ok(own, weights @ checked[found].surface[index]), own, error])
 
         numbers = {name: x for name, x in vars(tides.ocean).items() if name not in ("max_degree", "status")}
-        return Solved(
-            {tide: love_of(tide) for tide in needs.tides},
+        return [love_of(tide) for tide in needs.tides], Solved(
+            {},
             self._modes(tides) if needs.modes else None,
             self._power(tides) if needs.heat else None,
             ocean=replace(tides.ocean, **blank_unless_ok(status, numbers)),
@@ -267,7 +273,7 @@ class OceanResponse(SphericalResponse):
 
         given, points = (
             (tides.checked.flow, tides.covariance),
-            jnp.broadcast_shapes(radius.shape, jnp.shape(place and place[0])),
+            jnp.broadcast_shapes(radius.shape, jnp.shape(place[0] if place else 0)),
         )
         products, statuses = self._over_frequencies(of_frequency, tides, given, np.prod(points, dtype=int))
         longitude = place[1] if place else 0.0

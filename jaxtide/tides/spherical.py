@@ -35,13 +35,39 @@ _MOST_NODES, _MOST_NODES_IN_LAYER = 2048, 64
 
 
 @dataclass(frozen=True)
-class SphericalResponse(Response):
+class RadialResponse(Response):
+    """A response that is made of radial solves, and so has heat by cell for a layer that settles."""
+
     terms: tuple[Term, ...] = static(default=TERMS)
     coarse_layer: int | None = static(default=None)
     """This and the next are those of `Problem`."""
     factorised: bool = static(default=False)
 
     solver_options: ClassVar[tuple[str, ...]] = ("method", "resolution", "max_steps")
+
+    def heat_by_part(self) -> Heat:
+        """Solve for the power in W by layer, or by cell if there is a `coarse_layer`."""
+        raise NotImplementedError
+
+    def _quadrature(
+        self, crowded: bool = False
+    ) -> tuple[Float[Array, "layers nodes"], Float[Array, "layers nodes"]]:
+        """Return the radii in m of a Gauss rule in each layer, and the volume in m³ that each stands for.
+
+        If they are `crowded` toward the walls, and are many, they follow high degrees and boundary layers.
+        """
+        count = min(max(_MOST_NODES // len(self.body.layers), 2), _MOST_NODES_IN_LAYER)
+        nodes, weights = np.polynomial.legendre.leggauss(count)
+        if crowded and count >= _MOST_NODES_IN_LAYER // 2:
+            nodes, weights = np.sin(np.pi / 2 * nodes), weights * np.pi / 2 * np.cos(np.pi / 2 * nodes)
+        radii = jnp.asarray(self.body.radii)
+        half = increments(radii)[:, None] / 2
+        radius = radii[:, None] - half * (1 - nodes)
+        return radius, 4 * np.pi * radius**2 * half * weights
+
+
+@dataclass(frozen=True)
+class SphericalResponse(RadialResponse):
     has_radial_functions = True
 
     @classmethod
@@ -69,7 +95,6 @@ class SphericalResponse(Response):
         return replace(heat, total=_total(self, heat.total))
 
     def heat_by_part(self) -> Heat:
-        """Solve for the power in W by layer, or by cell if there is a `coarse_layer`."""
         forcing = self._forcing()
         return self._heat(forcing, *self._at_each_tide(forcing, self._layer_losses))
 
@@ -233,22 +258,6 @@ class SphericalResponse(Response):
             (jnp.einsum("...ab,...ab,abg->...g", form, patterns[term.spin], has_gap) * waves).real.sum(-1)
             for term, form in zip(self.terms, forms, strict=True)
         ]
-
-    def _quadrature(
-        self, crowded: bool = False
-    ) -> tuple[Float[Array, "layers nodes"], Float[Array, "layers nodes"]]:
-        """Return the radii in m of a Gauss rule in each layer, and the volume in m³ that each stands for.
-
-        If they are `crowded` toward the walls, and are many, they follow high degrees and boundary layers.
-        """
-        count = min(max(_MOST_NODES // len(self.body.layers), 2), _MOST_NODES_IN_LAYER)
-        nodes, weights = np.polynomial.legendre.leggauss(count)
-        if crowded and count >= _MOST_NODES_IN_LAYER // 2:
-            nodes, weights = np.sin(np.pi / 2 * nodes), weights * np.pi / 2 * np.cos(np.pi / 2 * nodes)
-        radii = jnp.asarray(self.body.radii)
-        half = increments(radii)[:, None] / 2
-        radius = radii[:, None] - half * (1 - nodes)
-        return radius, 4 * np.pi * radius**2 * half * weights
 
     def _forms_across_degrees(
         self, forcing: Forcing, energies: list[Values], covariance: Values

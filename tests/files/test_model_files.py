@@ -32,7 +32,7 @@ def test_round_trip(source):
         for saved in (model, dataclasses.replace(model)):
             jt.save_model(saved, "new.toml", overwrite=True)
             assert jt.load_model("new.toml") == model
-            assert "format_version = 11\n" in Path("new.toml").read_text(encoding="utf-8")
+            assert "format_version = 12\n" in Path("new.toml").read_text(encoding="utf-8")
     with pytest.raises(jt.InputError, match="already exists"):
         jt.save_model(model, "new.toml")
 
@@ -115,7 +115,7 @@ def test_files_as_people_save_them(content):
         ("sigma = 3.6", "sigma = 1e308", "observed: Q: sigma must be from"),
         ('name = "crust"', 'name = "core"', "differ from every other"),
         ("value = 8.92964e22", "value = 1e22", "outweigh"),
-        ("format_version = 11", "format_version = 99", "later jaxtide"),
+        ("format_version = 12", "format_version = 99", "later jaxtide"),
     ],
 )
 def test_bad_input_names_the_file_and_the_place(old, new, message):

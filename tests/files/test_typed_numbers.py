@@ -21,7 +21,7 @@ from tests.comparisons import assert_allclose
 from tests.paths import ROOT
 
 YEAR, DEGREE = 31_557_600, math.pi / 180
-NEWEST = "format_version = 11\n"
+NEWEST = "format_version = 12\n"
 
 
 def sphere(orbit="", shear="6e10", rest="", kind="solid"):

@@ -96,7 +96,7 @@ def test_inertia_advection_and_tables_are_written():
     for body in [plain, *bodies]:
         jt.save_model(jt.Model(body, ORBIT), "my.toml", overwrite=True)
         text = Path("my.toml").read_text()
-        assert text.startswith("format_version = 11\n") and jt.load_model("my.toml").body == body
+        assert text.startswith("format_version = 12\n") and jt.load_model("my.toml").body == body
         assert ("advection" in text) == (body.layers[2].advection == "skeleton")
 
 

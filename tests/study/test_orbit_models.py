@@ -47,7 +47,7 @@ def test_files_hold_the_orbit_and_old_ones_mean_what_they_meant():
     )
     jt.save_model(changed, "saved.toml")
     assert jt.load_model("saved.toml").orbit == changed.orbit and "spin 1 (locked)" in repr(changed)
-    assert Path("saved.toml").read_text().startswith("format_version = 11")
+    assert Path("saved.toml").read_text().startswith("format_version = 12")
     assert type(jt.load_model(written('period = "10 day"\neccentricity = 0.01')).orbit) is jt.Orbit
 
 

@@ -17,7 +17,7 @@ from jaxtide.cli.models import (
 from jaxtide.cli.report import report
 from jaxtide.errors import InputError, located
 from jaxtide.plots.pages import check_picture, map_page, save_figure
-from jaxtide.radial.heat import MECHANISMS
+from jaxtide.radial.heat import mechanisms_of
 from jaxtide.storage import netcdf
 from jaxtide.storage.atomic import check_output
 from jaxtide.study.description import describe
@@ -39,6 +39,9 @@ def _map(model: Model, arguments: Namespace) -> None:
         raise InputError("--mechanism chooses the maps of a picture; a .nc file holds them all")
     if not 0.1 <= arguments.step <= 30:
         raise InputError(f"--step must be from 0.1 to 30 degrees, not {arguments.step:g}")
+    names = (*mechanisms_of(model.body), "total")
+    if "drag" in (arguments.mechanism or ()) and "drag" not in names:
+        raise InputError(f'{arguments.model}: --mechanism drag needs a layer of kind = "ocean"')
     rows = round(180 / arguments.step)
     latitude, longitude = np.linspace(-90, 90, rows + 1), np.linspace(-180, 180, 2 * rows + 1)
     interior = interior_of(model, arguments)
@@ -47,7 +50,8 @@ def _map(model: Model, arguments: Namespace) -> None:
     with located(arguments.model):
         flux = respond(interior.body, model.orbit, model.solver).flux((latitude[:, None], longitude))
     require_solved(flux.status, arguments)
-    maps = {name: np.asarray(getattr(flux, name)) + 0.0 for name in (*MECHANISMS, "total")}
+    maps = {name: np.asarray(getattr(flux, name)) + 0.0 for name in names}
+    error = None if flux.error is None else float(flux.error)
     if is_data:
         variables = {name: (("latitude", "longitude"), x, {"units": "W/m^2"}) for name, x in maps.items()}
         coordinates = {
@@ -57,11 +61,11 @@ def _map(model: Model, arguments: Namespace) -> None:
         attributes = netcdf.provenance("map", describe(model)) | {
             x: settled[x] for x in of_state(model.equilibrium) if x in settled
         }
-        attributes |= {"relative_error": float(flux.error)} if flux.error is not None else {}
+        attributes |= {"relative_error": error} if error is not None else {}
         netcdf.save(xr.Dataset(variables, coordinates, attributes), output, arguments.force)
     else:
         save_figure(
-            map_page(latitude, longitude, maps, arguments.mechanism, model.orbit),
+            map_page(latitude, longitude, maps, arguments.mechanism, model.orbit, error),
             output,
             arguments.force,
         )
@@ -71,9 +75,13 @@ def _map(model: Model, arguments: Namespace) -> None:
     )
     result: dict[str, Any] = {"flux": ranges, "written": [output]}
     parts: list[str] = [text]
-    if flux.error is not None:
-        result["error"] = {"flux": float(flux.error)}
-        parts.append(f"The estimated error is {float(flux.error):.1e} of each mechanism's peak.")
+    if error is not None:
+        result["error"] = {"flux": error}
+        of_drag, of_each = (
+            f"up to about {100 * error:.2g}% of the drag heat",
+            f"{error:.1e} of each mechanism's peak",
+        )
+        parts.append(f"The estimated error is {of_drag if 'drag' in names else of_each}.")
     if interior.state and model.equilibrium:
         result["equilibrium"] = settled
         parts.append(

@@ -18,19 +18,20 @@ from jaxtide.cli.models import (
     with_advection,
     with_inertia_if_needed,
 )
+from jaxtide.cli.ocean import EACH_ORDER, ocean_result, ocean_text
 from jaxtide.cli.report import report
 from jaxtide.cli.rotation import asked_for, libration_error, rotation_result, rotation_text, to_solve
 from jaxtide.cli.solution import lateral_text, love_text, orbit_result, orbit_text, spectra_result
 from jaxtide.closures.balance import MOST_KNOTS
 from jaxtide.errors import InputError, SolveError, located, warn
-from jaxtide.model.body import with_inertia
+from jaxtide.model.body import Body, where_its_ocean_is, with_inertia
 from jaxtide.model.layers import ADVECTIONS
 from jaxtide.model.node import Node, static
 from jaxtide.model.orbit import narrowed
 from jaxtide.model.status import Status
 from jaxtide.numerics.arrays import Scalar
 from jaxtide.radial.entry import pose
-from jaxtide.radial.heat import MECHANISMS
+from jaxtide.radial.heat import mechanisms_of
 from jaxtide.radial.love import LoveNumbers, love_error
 from jaxtide.radial.options import Solver
 from jaxtide.storage.atomic import check_output
@@ -47,7 +48,7 @@ from jaxtide.tides.libration import Libration
 from jaxtide.tides.love import love_numbers
 from jaxtide.tides.rates import Modes, Rates, modes_from, strongest_modes
 from jaxtide.tides.response import OWN_TIDE, Needs
-from jaxtide.tides.results import Heat
+from jaxtide.tides.results import Heat, OceanTide
 from jaxtide.tides.rotation import with_rotation
 
 _NO_ROTATION = Needs()
@@ -62,22 +63,32 @@ def _report(model: Model, arguments: Namespace) -> None:
         raise InputError("--depth-range goes with --plot")
     for path in filter(None, (arguments.profiles, arguments.plot)):
         check_output(path, arguments.force)
+    is_tide = (arguments.degree, arguments.load) == (2, False)
+    if model.body._ocean is not None and not is_tide:
+        where = where_its_ocean_is(model.body)
+        raise InputError(
+            f"{arguments.model}: {where} is an ocean, which takes no --load, and no --degree but 2"
+        )
     interior = interior_of(model, arguments)
     warn_of_state(model, interior, arguments)
     asked = asked_for(model)
-    is_tide = (arguments.degree, arguments.load) == (2, False)
     answer = _solve(model, interior, arguments, to_solve(*interior[:2], asked) if is_tide else asked)
     if asked.libration and answer.libration:
         require_solved(answer.libration.status, arguments)
     love, heat = answer.love, answer.heat
     if arguments.order is not None and not answer.lateral:
-        warn(f"{arguments.model}: --order changes nothing, since the body is spherical")
+        reason = (
+            "every order of an ocean is listed, with its direction"
+            if answer.ocean
+            else "the body is spherical"
+        )
+        warn(f"{arguments.model}: --order changes nothing, since {reason}")
     refined = finer = None
-    if arguments.error and love.error is None:
+    if arguments.error and not answer.lateral:
         finer_model = replace(_refined(model), observed={}, correlations={})
         refined = interior_of(finer_model, arguments)
         finer = _solve(finer_model, refined, arguments, asked)
-        love = replace(love, error=love_error(love, finer.love))
+        love = replace(love, error=love_error(love, finer.love) + (love.error or 0))
         orbit = narrowed(*interior[:2])
         heat = heat and finer.heat and replace(heat, error=heat_error(heat, finer.heat, orbit))
     if arguments.profiles or arguments.plot:
@@ -95,6 +106,7 @@ def _report(model: Model, arguments: Namespace) -> None:
         except SolveError as error:
             warn(f"the two porous theories are not compared, since one has no answer: {error}")
     result |= {"lateral": answer.lateral} if answer.lateral else {}
+    result |= {"ocean": ocean_result(answer.ocean, answer.orders)} if answer.ocean else {}
     result |= {"modes": strongest_modes(answer.modes)} if answer.modes else {}
     result |= orbit_result(interior.body, model.orbit, answer.rates) if answer.rates else {}
     result |= rotation_result(
@@ -105,6 +117,7 @@ def _report(model: Model, arguments: Namespace) -> None:
         *rotation_text(result, answer.figure, answer.libration, interior.body.names),
     ]
     parts += [lateral_text(interior.body, answer.lateral, arguments)] if answer.lateral else []
+    parts += ocean_text(answer.ocean, result["ocean"]) if answer.ocean else []
     parts += [orbit_text(model.orbit, result)] if answer.modes else []
     if answer.status:
         warn(f"the data are not predicted: {Status(answer.status).message}")
@@ -128,6 +141,9 @@ class _Answer(NamedTuple):
     lateral: dict[str, Any] | None
     figure: Figure | None
     libration: Libration | None
+    ocean: OceanTide | None
+    orders: list[LoveNumbers]
+    """Those of `EACH_ORDER`, with an ocean."""
 
 
 @dataclass(frozen=True)
@@ -151,7 +167,8 @@ def _solve(model: Model, interior: Interior, arguments: Namespace, rotation: Nee
     body, orbit, kind = interior.body, narrowed(*interior[:2]), response_kind(interior.body)
     tide, lateral = (arguments.degree, arguments.load), None
     is_of_orbit = tide == (2, False)
-    needs = Needs((OWN_TIDE,), not orbit._modes.leading_order, True) if is_of_orbit else Needs()
+    tides = (OWN_TIDE,) if body._ocean is None else (OWN_TIDE, *EACH_ORDER)
+    needs = Needs(tides, not orbit._modes.leading_order, True) if is_of_orbit else Needs()
     # The checks of a settled layer and of the laws have been made as the body was built.
     checks = {name: x for name, x in checks_of(interior).items() if x.needs not in ("laws", *BALANCES)}
     wanted = Wanted.of(meanings_of(model.observed, orbit.frequency) | checks, needs)
@@ -160,7 +177,7 @@ def _solve(model: Model, interior: Interior, arguments: Namespace, rotation: Nee
         interior._replace(orbit=orbit, solved={}), wanted, model.solver, is_of_orbit, other_tide, rotation
     )
     with located(arguments.model) if kind.refines_itself else nullcontext():
-        if not kind.has_radial_functions:
+        if body._varies:
             mean, lateral = spectra_result(body, orbit, arguments, model.solver)
         elif other_tide:
             pose(body, orbit.frequency, *tide, model.solver)
@@ -172,14 +189,26 @@ def _solve(model: Model, interior: Interior, arguments: Namespace, rotation: Nee
         "rates": Rates,
         "figure": Figure,
         "libration": Libration,
+        "ocean": OceanTide,
     }
-    heat, modes, rates, figure, libration = (
+    heat, modes, rates, figure, libration, ocean = (
         kind(**found[name]) if name in found else None for name, kind in kinds.items()
     )
-    for part in filter(None, (love, heat, modes, figure)):
+    orders = [LoveNumbers(**x) for x in found["orders"]]
+    for part in filter(None, (love, heat, modes, figure, *orders)):
         require_solved(part.status, arguments)
     return _Answer(
-        love, found["values"], int(found["status"]), heat, modes, rates, lateral, figure, libration
+        love,
+        found["values"],
+        int(found["status"]),
+        heat,
+        modes,
+        rates,
+        lateral,
+        figure,
+        libration,
+        ocean,
+        orders,
     )
 
 
@@ -189,14 +218,17 @@ def _answer(question: _Question) -> dict[str, Any]:
     # A libration that is only weighed must not decide on inertia.
     weighed = body if orbit.librating else with_inertia(body, bool(body.dynamic))
     solved = with_rotation(respond(weighed, orbit, question.solver), question.rotation, solved)
-    parts: dict[str, Any] = {"figure": solved.figure, "libration": solved.libration}
+    parts: dict[str, Any] = {"figure": solved.figure, "libration": solved.libration, "ocean": solved.ocean}
     if question.other_tide:
         parts["love"] = love_numbers(body, orbit.frequency, *question.other_tide, solver=question.solver)
     if question.is_of_orbit:
         parts |= {"love": solved.loves[OWN_TIDE], "heat": solved.heat}
         if solved.modes and not orbit._modes.leading_order:
             parts |= {"modes": modes_from(solved.modes), "rates": rates}
-    return {"values": values, "status": status} | {name: vars(x) for name, x in parts.items() if x}
+    orders = [vars(solved.loves[tide]) for tide in EACH_ORDER if solved.ocean]
+    return {"values": values, "status": status, "orders": orders} | {
+        name: vars(x) for name, x in parts.items() if x
+    }
 
 
 def _both_theories(model: Model, arguments: Namespace, heat: Heat) -> dict[str, dict[str, float]]:
@@ -208,7 +240,7 @@ def _both_theories(model: Model, arguments: Namespace, heat: Heat) -> dict[str, 
             other = replace(model, body=with_advection(model.body, name), observed={}, correlations={})
             in_theory = _solve(other, interior_of(other, arguments), arguments).heat
         assert in_theory is not None
-        powers[name] = _powers(in_theory)
+        powers[name] = _powers(model.body, in_theory)
     differences = {
         name: powers["skeleton"][name] / x - 1 if x else 0.0 for name, x in powers["phase"].items()
     }
@@ -222,8 +254,11 @@ def _refined(model: Model) -> Model:
     return replace(model, solver=model.solver.refined(2), equilibrium=balance)
 
 
-def _powers(heat: Heat) -> dict[str, float]:
-    return {**{name: float(getattr(heat, name).sum()) for name in MECHANISMS}, "total": float(heat.total)}
+def _powers(body: Body, heat: Heat) -> dict[str, float]:
+    return {
+        **{name: float(getattr(heat, name).sum()) for name in mechanisms_of(body)},
+        "total": float(heat.total),
+    }
 
 
 def _result(interior: Interior, arguments: Namespace, love: LoveNumbers, heat: Heat | None) -> dict[str, Any]:
@@ -245,11 +280,11 @@ def _result(interior: Interior, arguments: Namespace, love: LoveNumbers, heat: H
     columns |= {"mass_fraction": body.mass_fractions, "pressure": body.pressure(body.radii)}
     result["central_pressure"] = float(body.pressure(0.0))
     if heat is not None:
-        powers = {name: getattr(heat, name) for name in MECHANISMS}
-        result["power"] = _powers(heat)
+        powers = {name: getattr(heat, name) for name in mechanisms_of(body)}
+        result["power"] = _powers(body, heat)
         columns |= {**powers, "total": sum(powers.values())}
     rows = zip(*(np.asarray(x).tolist() for x in columns.values()), strict=True)
     result["layers"] = [dict(zip(columns, row, strict=True)) for row in rows]
-    if love.error is not None:
+    if love.error is not None and (arguments.error or body._varies):
         result["error"] = {"love_numbers": love.error} | ({"power": heat.error} if heat else {})
     return result

@@ -14,9 +14,11 @@ from jaxtide.model.compression import EquationOfState
 from jaxtide.model.graded import Graded
 from jaxtide.model.layers import (
     ADVECTIONS,
+    DRAG_LAWS,
     LAYER_KINDS,
     Layer,
     Liquid,
+    Ocean,
     PartialMelt,
     Solid,
     describe_layer,
@@ -110,8 +112,12 @@ def _layer(table: object) -> Layer:
         if lookup(table, key) is not None:
             raise InputError(
                 f"a liquid is inviscid and has no shear modulus, so it takes no {key}; leave that out, or"
-                ' make the layer kind = "solid"'
+                ' make the layer kind = "solid", or kind = "ocean" with a fluid_viscosity'
             )
+    if kind is Liquid and any(lookup(table, key) is not None for key in DRAG_LAWS):
+        raise InputError('a liquid is inviscid, and has no drag; make the layer kind = "ocean"')
+    if kind is Ocean and lookup(table, "viscosity") is not None:
+        raise InputError("an ocean's viscosity is its fluid_viscosity, as in a porous layer")
     # The message for an unknown key offers the others, so only a kind that takes a rheology lists it.
     others: tuple[str, ...] = ("kind", "rheology") if "shear" in _fields(kind) else ("kind",)
     others += ("melt",) if kind is Solid else ()

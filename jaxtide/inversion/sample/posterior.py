@@ -15,7 +15,7 @@ from jaxtide.inversion.problem import Inversion, meanings_in
 from jaxtide.storage import netcdf
 from jaxtide.storage.atomic import PathLike
 from jaxtide.storage.netcdf import path_of, variable_name
-from jaxtide.study.inertia import WITH_INERTIA
+from jaxtide.study.inertia import inertia_words
 from jaxtide.study.observations import Observation, constraints, covariance, is_own, measurements
 from jaxtide.study.quantities import OF_DEGREE_TWO, balance_in
 from jaxtide.study.summary import shown_datum
@@ -261,7 +261,7 @@ class Posterior(Tabulated):
             )
         parts += filter(None, [balance.caveat])
         if data.attrs.get("dynamic"):
-            parts.append(WITH_INERTIA)
+            parts.append(inertia_words(data["predictions"].data_vars))
         parts.append(f"Log evidence: {self.log_evidence:.3f} +/- {self.log_evidence_error:.3f}")
         return [*parts, *(f"WARNING: {problem}" for problem in self.problems)]
 

@@ -22,7 +22,7 @@ from jaxtide.inversion.problem import (
 )
 from jaxtide.model.node import Node
 from jaxtide.numerics.arrays import Values
-from jaxtide.radial.heat import MECHANISMS
+from jaxtide.radial.heat import OF_ROCK
 from jaxtide.radial.options import Solver
 from jaxtide.storage.bulk import OfRows, in_bulk
 from jaxtide.study.observations import Meaning
@@ -114,7 +114,7 @@ class Target:
 
 def also_predicted(inversion: Inversion) -> dict[str, Meaning]:
     """List what a posterior holds beyond a fit's predictions."""
-    by_mechanism = {name: Meaning(name) for name in (f"power_{x}" for x in MECHANISMS)}
+    by_mechanism = {name: Meaning(name) for name in (f"power_{x}" for x in OF_ROCK)}
     of_layers = of_each_layer(example_of(inversion).body)
     return by_mechanism | {name: x for name, x in of_layers.items() if name not in inversion.free}
 
