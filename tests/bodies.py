@@ -149,3 +149,33 @@ def conducting_moon(viscosity=1e14, thickness=20e3, density=920.0):
         ],
         dynamic=False,
     )
+
+
+def sea_moon(drag=1e-5, thickness=300.0, dynamic=False, **law):
+    """Enceladus with an `Ocean`. At about 28 m, that resonates with the eastward tide."""
+    ocean = jt.Ocean(241580.0, 1000.0, None if law else drag, name="ocean", **law)
+    core = jt.Solid(ocean.radius - thickness, 1830.0, jt.Maxwell(4e10, 1e15), 8e10, name="core")
+    return jt.Body(
+        [core, ocean, jt.Solid(252100.0, 935.0, jt.Maxwell(3.3e9, 1e15), 3.3e10, name="ice")], dynamic
+    )
+
+
+def magma_io(drag=3e-5, thickness=2e3, dynamic=None):
+    """A magma `Ocean` on a mush whose pores are open to it."""
+    skeleton = {"shear": jt.Maxwell(3e10, 1e16), "drained_bulk": jt.Maxwell(6e10, 1e17), "grain_bulk": 2e11}
+    fluid = {"fluid_density": 2800.0, "fluid_bulk": 2e10, "fluid_viscosity": 1.0}
+    pores = {"grain_density": 3300.0, "porosity": 0.2, "permeability": 1e-6, "open_top": True}
+    layers = [
+        jt.Liquid(900e3, 5600.0, name="core"),
+        jt.Solid(1600e3, 3300.0, jt.Maxwell(6e10, 1e19), 2e11, name="mantle"),
+        jt.Porous(1790e3 - thickness, **skeleton, **fluid, **pores, name="mush"),
+        jt.Ocean(1790e3, 2900.0, drag, name="ocean"),
+        jt.Solid(1821.6e3, 2750.0, jt.Maxwell(4e10, 1e18), 1e11, name="lid"),
+    ]
+    return jt.Body(layers, dynamic)
+
+
+def with_liquid(body, dynamic):
+    """The same body, with a `Liquid` for its `Ocean`."""
+    layers = [jt.Liquid(x.radius, x.density) if isinstance(x, jt.Ocean) else x for x in body.layers]
+    return jt.Body(layers, dynamic)

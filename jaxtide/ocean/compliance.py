@@ -10,20 +10,27 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_derivatives import zero_from_primal
 from jaxtyping import Array, Complex, Float, Int, PyTree
 
 from jaxtide.model.body import Body, ocean_index, ocean_of, walls_of, with_layer
 from jaxtide.model.layers import Ocean
 from jaxtide.model.node import G, as_float
 from jaxtide.model.status import blank_unless_ok, worst_of
-from jaxtide.numerics.arrays import Scalar
+from jaxtide.numerics.arrays import Scalar, StatusCode, Values
+from jaxtide.numerics.derivatives import leaves_at, moving_leaves, with_leaves
+from jaxtide.radial.adjoint import Inputs
 from jaxtide.radial.heat import Term, as_form, loss_products, unless_unbalanced
 from jaxtide.radial.integrals import integrate
 from jaxtide.radial.interpolation import Samples, sample_solution
 from jaxtide.radial.options import Problem, Solver, Tide
+from jaxtide.radial.readings import Readings, read_with_slopes
 from jaxtide.radial.structure import structure_of
 
 SOLUTIONS = 3
+_READINGS = Readings(*np.tril_indices(SOLUTIONS))
+"""The potential at the surface, the floor's reading and the ceiling's, in each solution up to their own."""
+_SYMMETRIC = np.array([[0, 1, 3], [1, 2, 4], [3, 4, 5]])
 
 
 class Compliance(NamedTuple):
@@ -31,8 +38,10 @@ class Compliance(NamedTuple):
 
     uplift: Complex[Array, "frequencies degrees 2 3"]
     """Of the ocean's bottom and top, in s²/m. The bottom's includes any flow from open pores."""
-    surface: Complex[Array, "frequencies degrees 3 3"]
-    """The potential, and g times the radial and the tangential displacement. For the tide, 1 + k, h and l."""
+    potential: Complex[Array, "frequencies degrees 3"]
+    """At the surface. For the tide it is 1 + k."""
+    motion: Complex[Array, "frequencies degrees 2 3"]
+    """g times the radial and the tangential displacement there. For the tide they are h and l."""
     losses: list[Complex[Array, "frequencies degrees layers 3 3"]]
     """Each term's Hermitian form in J a radian, for potentials with a mean square of R⁴/s⁴."""
     status: Int[Array, " frequencies"]
@@ -65,20 +74,65 @@ def solve_compliance(
     to_metres = body.radius / (4 * np.pi * G * ocean.density * inward)
 
     def of_tide(tide: Tide) -> Compliance:
-        integrand, sizes = partial(loss_products, terms, SOLUTIONS), _sizes(problem, tide)
-        _, energies, status, walls = integrate(structure, integrand, len(terms), body, tide)
-        forms = [as_form(x, SOLUTIONS) * jnp.outer(sizes, sizes) for x in energies]
-        uplift, surface = walls[:, 0] * sizes * to_metres[:, None], walls[1, 1:] * sizes
+        sizes = _sizes(problem, tide)
+        solved = _solve(problem, terms, (body, tide)) if terms else _solve_without_heat(problem, (body, tide))
+        (potential, *moved), status = solved.work[_SYMMETRIC] * sizes, solved.status
+        potential *= jnp.where(np.arange(SOLUTIONS) == 0, 1, -1 / (2 * problem.degree + 1))
+        forms = [as_form(x, SOLUTIONS) * jnp.outer(sizes, sizes) for x in solved.energies]
         if forms and structure.dynamic and structure.terms.pores:
             own = [x[:, 0, 0].real for x in forms]
-            status = unless_unbalanced(problem, body, tide, surface[0, 0] - 1, own, status)
-        uplift, surface, forms = blank_unless_ok(status, (uplift, surface, forms))
-        return Compliance(uplift, surface, forms, status)
+            status = unless_unbalanced(problem, body, tide, potential[0] - 1, own, status)
+        found = jnp.stack(moved) * to_metres[:, None], potential, solved.motion * sizes, forms
+        return Compliance._make([*blank_unless_ok(status, found), status])
 
     frequencies, degrees = jnp.meshgrid(frequency, even_degrees(problem.degree) + 0.0, indexing="ij")
     found = jax.vmap(of_tide)(Tide(frequencies.ravel(), degrees.ravel()))
     found = jax.tree.map(lambda x: x.reshape(degrees.shape + x.shape[1:]), found)
     return found._replace(status=jax.vmap(worst_of)(found.status))
+
+
+class _Solved(NamedTuple):
+    """As the radial solver scales it."""
+
+    work: Complex[Array, "6"]
+    """The `_READINGS`. By reciprocity, they give the uplifts and the potential of every solution."""
+    motion: Complex[Array, "2 3"]
+    energies: list[Values]
+    status: StatusCode
+
+
+def _solve(problem: Problem, terms: tuple[Term, ...], inputs: Inputs) -> _Solved:
+    structure, integrand = structure_of(problem, inputs[0]), partial(loss_products, terms, SOLUTIONS)
+    _, energies, status, walls = integrate(structure, integrand, len(terms), *inputs)
+    return _Solved(
+        jnp.concatenate([walls[1, 1:2], walls[:, 0]])[tuple(_READINGS)], walls[1, 2:], energies, status
+    )
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _solve_without_heat(problem: Problem, inputs: Inputs) -> _Solved:
+    return _solve(problem, (), inputs)
+
+
+@partial(_solve_without_heat.defjvp, symbolic_zeros=True)
+def _by_reciprocity(problem: Problem, primals: tuple[Inputs], tangents: PyTree) -> tuple[_Solved, _Solved]:
+    """k and the total power take one pass. Only h and l need the general derivative, and it is lazy."""
+    (inputs,), changes = primals, moving_leaves(tangents)
+    strength = inputs[1].strength(problem)
+
+    def read(inputs: Inputs) -> tuple[Values, StatusCode]:
+        solved = _solve(problem, (), inputs)
+        return solved.work / inputs[1].strength(problem), solved.status
+
+    def motion(moved: dict[int, Values]) -> Values:
+        return _solve(problem, (), with_leaves(inputs, moved)).motion
+
+    work, status, slopes = read_with_slopes(
+        structure_of(problem, inputs[0]), _READINGS, read, inputs, changes
+    )
+    moving, change = jax.jvp(motion, (leaves_at(inputs, changes),), (changes,))
+    still = zero_from_primal(status, symbolic_zeros=True)
+    return _Solved(strength * work, moving, [], status), _Solved(strength * slopes, change, [], still)
 
 
 def sample_solutions(problem: Problem, body: Body, tide: Tide, radius: Float[Array, " points"]) -> Samples:

@@ -97,7 +97,5 @@ def _read(
     status = verdict(
         body, jnp.where(is_possible, compliance.status[tide], Status.INVALID_INPUT.value), error, solver
     )
-    numbers = [
-        jnp.where(frequency < 0, x.conj(), x) for x in jnp.moveaxis(found.surface[tide, column], -1, 0)
-    ]
+    numbers = [jnp.where(frequency < 0, x[tide, column].conj(), x[tide, column]) for x in found.love]
     return LoveNumbers(*[*blank_unless_ok(status, numbers), status, error])

@@ -18,7 +18,7 @@ from jaxtide.model.status import Status
 from jaxtide.numerics.arrays import Reals, Scalar, StatusCode, Values
 from jaxtide.ocean.compliance import Compliance, even_degrees
 from jaxtide.ocean.drag import known_drag
-from jaxtide.ocean.flow import Basin, Flow, solve_flows, squared
+from jaxtide.ocean.flow import Basin, Flow, solve_flows
 from jaxtide.radial.options import MAX_OCEAN_DEGREE, Solver
 
 UNKNOWN_DEGREE = 24
@@ -29,6 +29,9 @@ _LIGHT_BODY = 4 / 3 * math.pi * G * 1500
 """g/R in 1/s², which stands in for that of a body whose densities are traced."""
 _BY_LAMB, _BY_DRAG = 0.8, 0.7
 """The factors in the guess, from trials on random oceans."""
+
+_LEAST_K = 1e-9
+"""A rigid body's k is only rounding."""
 
 Result = TypeVar("Result")
 
@@ -73,12 +76,12 @@ class CheckedFlow(NamedTuple):
     """A flow, with the relative changes that its highest degree makes."""
 
     flow: Flow
-    surface: Complex[Array, "frequencies orders 3"]
+    love: tuple[Complex[Array, "frequencies orders"], ...]
     """k, h and l."""
     of_points: Float[Array, "frequencies orders"]
     """In the rms of the displacement or of the tide's height."""
     of_integrals: Float[Array, "frequencies orders"]
-    """In k, h or the flow's energy."""
+    """In k or in the flow's energy."""
 
 
 def checked_flow(
@@ -88,20 +91,22 @@ def checked_flow(
     basin, count = Basin.of(body), compliance.uplift.shape[1]
     kept = np.arange(count) < np.array([[count], [count - 1]])
     both = jax.vmap(partial(solve_flows, basin, compliance.uplift, frequency, rotation, drag))(kept + 0.0)
-    surfaces = (compliance.surface[:, None, 0] * both.mixture[..., None, 0, :]).sum(-1) - np.array([1, 0, 0])
-    flow, surface = jax.tree.map(lambda x: x[0], (both, surfaces))
+    flow, ks = (
+        jax.tree.map(lambda x: x[0], both),
+        (compliance.potential[:, None, 0] * both.mixture[..., 0, :]).sum(-1) - 1,
+    )
+    h, l = ((compliance.motion[:, None, 0, row] * flow.mixture[..., 0, :]).sum(-1) for row in (0, 1))
     if body._ocean == len(body.layers) - 1:
-        gravity = G * body.mass / basin.ceiling**2
-        sideways = (flow.A[..., 0] + flow.B[..., 0] * basin.ratio(3)) / basin.ceiling
-        surface = surface.at[..., 2].set(gravity * sideways)
+        l = G * body.mass * (flow.A[..., 0] + flow.B[..., 0] * basin.ratio(3)) / basin.ceiling**3
+    love = ks[0], h, l
 
-    both, surfaces, basin = lax.stop_gradient((both, surfaces[..., :2], basin))
+    both, ks, basin = lax.stop_gradient((both, ks, basin))
     change, energies = jax.tree.map(lambda x: x[0] - x[1], both), both.squared_displacement(basin)
     of_motion = share(change.squared_displacement(basin), energies[0])
     tail = jnp.maximum(of_motion, share(change.squared_height(basin), both.squared_height(basin)[0]))
-    of_love = jnp.sqrt(share(squared(surfaces[0] - surfaces[1]).sum(-1), squared(surfaces[0]).sum(-1)))
+    of_love = share(abs(ks[0] - ks[1]), abs(ks[0]) + _LEAST_K)
     of_integrals = jnp.stack([tail, of_love, share(abs(energies[0] - energies[1]), energies[0])]).max(0)
-    return CheckedFlow(flow, surface, jnp.sqrt(tail), of_integrals)
+    return CheckedFlow(flow, love, jnp.sqrt(tail), of_integrals)
 
 
 def share(part: Values, whole: Values) -> Values:

@@ -33,6 +33,11 @@ def pressed_walls(structure: CellStructure, cells: CellProperties) -> Float[Arra
     return below * floor + above * ceiling + potential + cells.ends.weight[1, -2] * uplift
 
 
+def jump_size(structure: CellStructure) -> float:
+    """Return the factor from a wall's first row to the jump of a unit forcing."""
+    return JUMP if structure.problem.turning else 1.0
+
+
 def jumps_at(
     structure: CellStructure, wall: Float[Array, "readings 2m steps"], cell: Indices, entering: Values
 ) -> Float[Array, "2m particulars steps"]:
@@ -40,7 +45,7 @@ def jumps_at(
 
     With `turning` at 2, the adjoints of the blocks' shares of k follow.
     """
-    rows, size = structure.particulars // structure.blocks, JUMP if structure.problem.turning else 1
+    rows, size = structure.particulars // structure.blocks, jump_size(structure)
     of_q, of_p = jnp.split(wall[:rows].swapaxes(0, 1) * (size * entering), 2)
     is_own = look_up(np.eye(structure.blocks)[structure.block], cell)
     jumps = jnp.concatenate([-of_p, of_q])[:, :, None] * is_own

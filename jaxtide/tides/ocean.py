@@ -31,7 +31,7 @@ from jaxtide.radial.options import OCEAN_OPTIONS, Problem, Solver
 from jaxtide.tides.forcing import Forcing, forcing_of, left_out, mode_table
 from jaxtide.tides.response import ModeResponse, Needs, ObservedTide, Place, Solved
 from jaxtide.tides.results import Fields, Heat, OceanTide
-from jaxtide.tides.spherical import RadialResponse, sum_over_frequencies
+from jaxtide.tides.spherical import RadialResponse, sum_over_frequencies, total_through_k
 
 _PEAK_OVER_RMS = 2.0
 """Over the sphere and over time. It is 1.94 for one travelling wave, and 2.07 for the eccentricity tide."""
@@ -105,12 +105,14 @@ class OceanResponse(RadialResponse):
         return self._until_resolved(solve)
 
     def power(self) -> Heat:
+        heat = self.heat_by_part()
+        return replace(heat, total=total_through_k(self, heat.total))
+
+    def heat_by_part(self) -> Heat:
         solved = self.solve(Needs(heat=True))
         assert solved.heat and solved.ocean
         self._warn_if_high(solved.ocean)
         return solved.heat
-
-    heat_by_part = power
 
     def flux(self, place: Place) -> Heat:
         return self._at_points(True, lambda self, tides: self._flux(tides, place))
@@ -218,7 +220,9 @@ class OceanResponse(RadialResponse):
             weights = np.equal(ORDERS, tide.harmonics.order) if tide.harmonics else _own_weights(tides)
             error = lax.stop_gradient((weights * checked[found].of_integrals[index]).sum())
             own = verdict(self.body, jnp.where(status, status, statuses[found][index]), error, self.solver)
-            return LoveNumbers(*[*blank_unless_ok(own, weights @ checked[found].surface[index]), own, error])
+            return LoveNumbers(
+                *[*blank_unless_ok(own, [weights @ x[index] for x in checked[found].love]), own, error]
+            )
 
         numbers = {name: x for name, x in vars(tides.ocean).items() if name not in ("max_degree", "status")}
         return [love_of(tide) for tide in needs.tides], Solved(
@@ -232,7 +236,7 @@ class OceanResponse(RadialResponse):
         forcing, status = tides.forcing, tides.ocean.status
         frequency = forcing.frequency[forcing.slot]
         order = jnp.where(frequency < 0, -forcing.m, forcing.m)
-        k = blank_unless_ok(status, tides.checked.surface[forcing.slot, order + 2, 0])
+        k = blank_unless_ok(status, tides.checked.love[0][forcing.slot, order + 2])
         return ModeResponse.of(
             self.body, forcing, k, -k.imag * frequency / forcing.solved[forcing.slot], status
         )

@@ -92,7 +92,7 @@ class SphericalResponse(RadialResponse):
     @jax.jit
     def power(self) -> Heat:
         heat = self.heat_by_part()
-        return replace(heat, total=_total(self, heat.total))
+        return replace(heat, total=total_through_k(self, heat.total))
 
     def heat_by_part(self) -> Heat:
         forcing = self._forcing()
@@ -285,13 +285,13 @@ class SphericalResponse(RadialResponse):
 
 
 @jax.custom_jvp
-def _total(response: SphericalResponse, total: Float[Array, ""]) -> Float[Array, ""]:
+def total_through_k(response: Response, total: Float[Array, ""]) -> Float[Array, ""]:
+    """Return the total power. The heat budget closes, so it can borrow the far cheaper derivative of k."""
     return total
 
 
-@partial(_total.defjvp, symbolic_zeros=True)
-def _total_through_k(primals: PyTree, tangents: PyTree) -> tuple[Values, Values]:
-    """The heat budget closes, so the total can borrow the far cheaper derivative of k."""
+@partial(total_through_k.defjvp, symbolic_zeros=True)
+def _by_modes(primals: PyTree, tangents: PyTree) -> tuple[Values, Values]:
     response, moving = primals[0], moving_leaves(tangents[0])
 
     def power(moved: dict[int, Values]) -> Values:

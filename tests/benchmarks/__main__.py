@@ -16,6 +16,7 @@ from tests.benchmarks import parts
 from tests.benchmarks.inertia import inertia
 from tests.benchmarks.interiors import conduction, interiors
 from tests.benchmarks.lateral import lateral, truncation
+from tests.benchmarks.oceans import oceans
 from tests.benchmarks.profiles import profiles
 from tests.benchmarks.rotation import rotation
 from tests.benchmarks.waiting import presets, waiting
@@ -29,6 +30,7 @@ PARTS = {
     "lateral": lateral,
     "truncation": truncation,
     "rotation": rotation,
+    "oceans": oceans,
     "interiors": interiors,
     "conduction": conduction,
     **{
