@@ -30,6 +30,7 @@ class Status(enum.IntEnum):
     SHELL_MELTS = 15
     OCEAN_UNRESOLVED = 16
     TIDE_TOO_HIGH = 17
+    TOO_VISCOUS = 18
 
     @property
     def message(self) -> str:
@@ -129,6 +130,10 @@ _MESSAGES = {
     Status.OCEAN_UNRESOLVED: (
         "the ocean's flow needs more harmonics for the accuracy asked; raise the solver's ocean_degree, which"
         " can be at most 128, or its ocean_tolerance, or give the ocean more depth or more drag"
+    ),
+    Status.TOO_VISCOUS: (
+        "the ocean is so viscous that it rides on its floor more than it flows, and linear drag would make"
+        " false heat; make it a solid with a Maxwell rheology of that viscosity"
     ),
     Status.TIDE_TOO_HIGH: (
         "the ocean's tide would be higher than the ocean is deep, and the linear theory fails; give the"

@@ -114,7 +114,7 @@ def drag_error(body: Body, stirring: Stirring, flow: Flow, drag: Scalar) -> Floa
     drag, has_drag = jnp.where(drag > 0, drag, 1), drag > 0
     errors = _of_inertial_waves(basin, frequency, stirring.rotation, drag)
     if ocean_of(body).fluid_viscosity is not None:
-        errors += _of_laminar_law(basin, frequency, flow, drag)
+        errors += _of_laminar_law(basin, frequency, drag) + riding_share(body, stirring.frequency, flow, drag)
     powers: PyTree = stirring.squared_speed(basin, flow)
     return has_drag * jnp.minimum((powers * errors).sum() / (powers.sum() + _NO_SPEED), 1)
 
@@ -133,12 +133,21 @@ def _of_inertial_waves(basin: Basin, frequency: Values, rotation: Scalar, drag: 
     return most / jnp.sqrt(1 + (most / growing) ** 2)
 
 
-def _of_laminar_law(basin: Basin, frequency: Values, flow: Flow, drag: Scalar) -> Values:
-    """Poiseuille's law fails at both ends.
+def _of_laminar_law(basin: Basin, frequency: Values, drag: Scalar) -> Values:
+    """Poiseuille's law is of a thin channel, and runny magma has the drag of Stokes layers, √(αω/6)."""
+    return 3 * basin.depth / basin.ceiling + 1 - (1 + (frequency / (6 * drag)) ** 2) ** -0.25
 
-    Runny magma shears only in Stokes layers, whose drag is √(αω/6). Stiff magma rides on its floor, which
-    makes no heat, although linear drag acts on that motion too.
+
+def riding_share(
+    body: Body, frequency: Values, flow: Flow, drag: Scalar
+) -> Float[Array, "frequencies orders"]:
+    """Return the share of a magma's drag heat that is false.
+
+    Stiff magma rides on its floor, which shears nothing, but linear drag acts on that motion too.
     """
-    of_stokes_layers = 1 - (1 + (frequency / (6 * drag)) ** 2) ** -0.25
+    body, frequency, flow, drag = lax.stop_gradient((body, frequency, flow, drag))
+    if ocean_of(body).fluid_viscosity is None:
+        return jnp.zeros(flow.A.shape[:-1])
+    basin = Basin.of(body)
     riding = squared(flow.uplifts(basin)[0]).sum(-1) / (flow.squared_displacement(basin) + 1e-300)
-    return of_stokes_layers + riding / (1 + frequency / drag)
+    return riding * drag / (drag + frequency[:, None])

@@ -95,7 +95,11 @@ def _read(
     is_possible = jnp.isin(order, ORDERS) & jnp.isfinite(rotation)
     error = found.of_integrals[tide, column]
     status = verdict(
-        body, jnp.where(is_possible, compliance.status[tide], Status.INVALID_INPUT.value), error, solver
+        body,
+        jnp.where(is_possible, compliance.status[tide], Status.INVALID_INPUT.value),
+        error,
+        found.riding[tide, column],
+        solver,
     )
     numbers = [jnp.where(frequency < 0, x[tide, column].conj(), x[tide, column]) for x in found.love]
     return LoveNumbers(*[*blank_unless_ok(status, numbers), status, error])

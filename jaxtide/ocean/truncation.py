@@ -17,7 +17,7 @@ from jaxtide.model.node import G, known
 from jaxtide.model.status import Status
 from jaxtide.numerics.arrays import Reals, Scalar, StatusCode, Values
 from jaxtide.ocean.compliance import Compliance, even_degrees
-from jaxtide.ocean.drag import known_drag
+from jaxtide.ocean.drag import known_drag, riding_share
 from jaxtide.ocean.flow import Basin, Flow, solve_flows
 from jaxtide.radial.options import MAX_OCEAN_DEGREE, Solver
 
@@ -30,6 +30,7 @@ _LIGHT_BODY = 4 / 3 * math.pi * G * 1500
 _BY_LAMB, _BY_DRAG = 0.8, 0.7
 """The factors in the guess, from trials on random oceans."""
 
+_MOST_RIDING = 0.2
 _LEAST_K = 1e-9
 """A rigid body's k is only rounding."""
 
@@ -82,6 +83,8 @@ class CheckedFlow(NamedTuple):
     """In the rms of the displacement or of the tide's height."""
     of_integrals: Float[Array, "frequencies orders"]
     """In k or in the flow's energy."""
+    riding: Float[Array, "frequencies orders"]
+    """The `riding_share`."""
 
 
 def checked_flow(
@@ -106,7 +109,7 @@ def checked_flow(
     tail = jnp.maximum(of_motion, share(change.squared_height(basin), both.squared_height(basin)[0]))
     of_love = share(abs(ks[0] - ks[1]), abs(ks[0]) + _LEAST_K)
     of_integrals = jnp.stack([tail, of_love, share(abs(energies[0] - energies[1]), energies[0])]).max(0)
-    return CheckedFlow(flow, love, jnp.sqrt(tail), of_integrals)
+    return CheckedFlow(flow, love, jnp.sqrt(tail), of_integrals, riding_share(body, frequency, flow, drag))
 
 
 def share(part: Values, whole: Values) -> Values:
@@ -114,12 +117,13 @@ def share(part: Values, whole: Values) -> Values:
     return part / jnp.where(whole == 0, 1, whole)
 
 
-def verdict(body: Body, status: StatusCode, error: Values, solver: Solver) -> StatusCode:
-    """Return the status of a flow with this `error`, whose radial solves had that `status`."""
+def verdict(body: Body, status: StatusCode, error: Values, riding: Values, solver: Solver) -> StatusCode:
+    """Return the status of a flow, given that of its radial solves, its `error` and its `riding_share`."""
     failures = [
         (~body.is_valid(), Status.INVALID_INPUT.value),  # the radial solves never see the drag
         (status != 0, status),
         (~jnp.isfinite(error), Status.NOT_FINITE.value),
+        (riding > _MOST_RIDING, Status.TOO_VISCOUS.value),
         (error > solver.ocean_tolerance, Status.OCEAN_UNRESOLVED.value),
     ]
     conditions, codes = zip(*failures, strict=True)

@@ -15,7 +15,7 @@ from jaxtide.model.orbit import Orbit, narrowed
 from jaxtide.model.rheology import Maxwell
 from jaxtide.numerics.arrays import Values
 from jaxtide.paper.printed import PRINTED_TERMS, PrintedCore
-from jaxtide.radial.heat import MECHANISMS, TERMS
+from jaxtide.radial.heat import OF_ROCK, TERMS
 from jaxtide.radial.options import DEFAULT_SOLVER
 from jaxtide.storage.bulk import in_batches
 from jaxtide.tides.response import Needs
@@ -158,7 +158,7 @@ class Experiments:
         def power(row: jax.Array) -> dict[str, jax.Array]:
             _, modes, heat, *_ = self._response(self.body(Case(*row), porous)).solve(Needs(heat=True))
             assert modes and heat
-            powers = {name: getattr(heat, name).sum() for name in MECHANISMS}
+            powers = {name: getattr(heat, name).sum() for name in OF_ROCK}
             return {**powers, "total": heat.total, "from_k2": modes.powers.sum()}
 
         compiled = jax.jit(jax.vmap(power))

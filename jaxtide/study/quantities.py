@@ -241,7 +241,7 @@ _ROWS = (
         "error of the drag heat",
         "ocean",
         lambda x: x.ocean.drag_error,
-        limit=0.01,
+        limit=0.05,
         caution=_unsure_drag,
     ),
     _of_melt("mean_melt_fraction"),

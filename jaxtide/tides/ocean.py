@@ -183,7 +183,13 @@ class OceanResponse(RadialResponse):
         )
         error, height = jnp.sqrt(error) if pointwise else error, _PEAK_OVER_RMS * _root(heights.sum())
         status = forcing.worst(compliance.status)
-        status = verdict(body, jnp.where(status, status, settled), error, self.solver)
+        status = verdict(
+            body,
+            jnp.where(status, status, settled),
+            error,
+            share((speeds * checked.riding).sum(), speeds.sum()),
+            self.solver,
+        )
         status = jnp.where((status == 0) & (height > basin.depth), Status.TIDE_TOO_HIGH.value, status)
         off = drag_error(body, stirring, checked.flow, drag)
         numbers = jnp.asarray(drag), _root(speeds.sum()), height, off, error
@@ -219,7 +225,11 @@ class OceanResponse(RadialResponse):
             found, index = (1, tide.frequency - 1) if tide.frequency else (0, 0)
             weights = np.equal(ORDERS, tide.harmonics.order) if tide.harmonics else _own_weights(tides)
             error = lax.stop_gradient((weights * checked[found].of_integrals[index]).sum())
-            own = verdict(self.body, jnp.where(status, status, statuses[found][index]), error, self.solver)
+            before, riding = (
+                jnp.where(status, status, statuses[found][index]),
+                weights @ checked[found].riding[index],
+            )
+            own = verdict(self.body, before, error, riding, self.solver)
             return LoveNumbers(
                 *[*blank_unless_ok(own, [weights @ x[index] for x in checked[found].love]), own, error]
             )

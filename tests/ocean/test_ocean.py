@@ -122,8 +122,24 @@ def test_a_viscosity_is_the_drag_of_poiseuille_flow():
     assert_allclose(same.k, love(sea_moon(1e-5)).k, rtol=1e-10)
 
 
+def test_a_viscous_magma_heats_as_a_runny_solid_does_until_it_is_refused():
+    orbit, (core, ocean, ice) = (
+        jt.Orbit(RATE, 2e-4, 1e-4),
+        sea_moon(thickness=1e3, fluid_viscosity=1e7).layers,
+    )
+    solid = jt.Solid(ocean.radius, ocean.density, jt.Maxwell(1e14, ocean.fluid_viscosity), 1e18)
+    heat = jt.heating(jt.Body([core, ocean, ice], False), orbit, solver=TO_12)
+    assert_allclose(
+        heat.drag[1], jt.heating(jt.Body([core, solid, ice], False), orbit).shear[1], rtol=heat.error
+    )
+    assert heat.error < 0.02
+    with pytest.warns(jt.JaxtideWarning, match="make it a solid"):
+        stiff = jt.heating(sea_moon(thickness=1e3, fluid_viscosity=1e12), orbit, solver=TO_12)
+    assert stiff.status == jt.Status.TOO_VISCOUS
+
+
 def test_the_estimated_error_bounds_the_truncation_and_sets_a_status():
-    body, loose = sea_moon(2e-6, 9.0), {"ocean_tolerance": 0.1}
+    body, loose = sea_moon(2e-6, 0.7), {"ocean_tolerance": 0.1}
     exact = love(body, solver=jt.Solver(ocean_degree=24))
     rough = love(body, solver=jt.Solver(ocean_degree=12, **loose))
     errors = abs(rough.k / exact.k - 1)
