@@ -177,12 +177,12 @@ def test_layers_settle_with_an_ocean():
 @pytest.mark.slow
 @pytest.mark.exhaustive
 def test_a_fit_finds_the_drag(optimised):
-    truth = sea_moon(3e-4, 3e3)
+    truth = sea_moon(3e-4, 3e3, True)
     power = float(jt.heating(truth, ENCELADUS).drag[1])
     free, observed = (
         {"ocean.drag": jt.LogUniform(1e-5, 1e-3)},
         {"power_drag": jt.Observation(power, power / 100)},
     )
-    fit = jt.fit(jt.Model(sea_moon(1e-4, 3e3), ENCELADUS, free, observed), starts=4)
+    fit = jt.fit(jt.Model(sea_moon(1e-4, 3e3, True), ENCELADUS, free, observed), starts=4)
     assert_allclose([fit.parameters["ocean.drag"], fit.predicted["linear_drag"]], 3e-4, rtol=1e-4)
     assert "drag error" in repr(fit) and "the Coriolis force in the ocean" in repr(fit)
