@@ -49,7 +49,8 @@ def love_text(result: dict[str, Any], interior: Interior) -> str:
         lines.append(("these stand for", f"{result['lateral']['stands_for']}; each order's are below"))
         lines.append(("harmonics", f"solved to degree {result['lateral']['max_degree']}"))
     if "ocean" in result:
-        lines.append(("these stand for", "the orbit's tide; each order's are below"))
+        tide = "the tide at the mean motion alone" if "modes" in result else "the orbit's tide"
+        lines.append(("these stand for", f"{tide}; each order's are below"))
     if "modes" in result:
         lines.append(("at the period of", f"the orbit, {2 * np.pi / result['frequency'] / 86400:.6g} days"))
     if "power" in result:

@@ -182,7 +182,9 @@ class Ocean(Layer):
     def rules(self) -> Iterator[Rule]:
         yield from super().rules()
         given = [name for name in DRAG_LAWS if getattr(self, name) is not None]
-        yield Rule("drag", None, bool(given), "given in 1/s, or else a fluid_viscosity or a drag_coefficient")
+        yield Rule(
+            "drag", None, bool(given), "given, unless there is a fluid_viscosity or a drag_coefficient"
+        )
         for name in given[1:]:
             wanted = f"left out beside {given[0]}, since each sets the drag"
             yield Rule(name, getattr(self, name), False, wanted)

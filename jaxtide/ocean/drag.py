@@ -113,8 +113,9 @@ def drag_error(body: Body, stirring: Stirring, flow: Flow, drag: Scalar) -> Floa
     basin, frequency = Basin.of(body), stirring.frequency[:, None]
     drag, has_drag = jnp.where(drag > 0, drag, 1), drag > 0
     errors = _of_inertial_waves(basin, frequency, stirring.rotation, drag)
+    errors += riding_share(basin, stirring.frequency, flow, drag)
     if ocean_of(body).fluid_viscosity is not None:
-        errors += _of_laminar_law(basin, frequency, drag) + riding_share(body, stirring.frequency, flow, drag)
+        errors += _of_laminar_law(basin, frequency, drag)
     powers: PyTree = stirring.squared_speed(basin, flow)
     return has_drag * jnp.minimum((powers * errors).sum() / (powers.sum() + _NO_SPEED), 1)
 
@@ -139,15 +140,12 @@ def _of_laminar_law(basin: Basin, frequency: Values, drag: Scalar) -> Values:
 
 
 def riding_share(
-    body: Body, frequency: Values, flow: Flow, drag: Scalar
+    basin: Basin, frequency: Values, flow: Flow, drag: Scalar
 ) -> Float[Array, "frequencies orders"]:
-    """Return the share of a magma's drag heat that is false.
+    """Return the share of the drag heat that is false.
 
-    Stiff magma rides on its floor, which shears nothing, but linear drag acts on that motion too.
+    Under extreme drag the liquid rides on its floor, which shears nothing, but drag acts on that too.
     """
-    body, frequency, flow, drag = lax.stop_gradient((body, frequency, flow, drag))
-    if ocean_of(body).fluid_viscosity is None:
-        return jnp.zeros(flow.A.shape[:-1])
-    basin = Basin.of(body)
+    basin, frequency, flow, drag = lax.stop_gradient((basin, frequency, flow, drag))
     riding = squared(flow.uplifts(basin)[0]).sum(-1) / (flow.squared_displacement(basin) + 1e-300)
     return riding * drag / (drag + frequency[:, None])

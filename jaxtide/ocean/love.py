@@ -35,8 +35,8 @@ def love_with_ocean(
     """Check and solve what `love_numbers` is given, for a tide of degree 2."""
     if order is None or rotation is None:
         raise InputError(
-            f"{where_its_ocean_is(body)} is an ocean, so each order has its own Love numbers; give the order,"
-            " from -2 for a tide that travels east to 2 for one that travels west, and the rotation in rad/s"
+            f"{where_its_ocean_is(body)} is an ocean, so each order has its own Love numbers; give both the"
+            " order, from -2 for an eastward tide to 2 for a westward one, and the rotation in rad/s"
         )
     if ocean_of(body).drag_coefficient is not None:
         raise InputError(
@@ -55,7 +55,7 @@ def love_with_ocean(
     if not estimate_error:
         return love
     finer = until_resolved(body, rotation, solver.refined(2), solve)
-    return replace(love, error=love_error(love, finer) + love.error)
+    return replace(love, error=love_error(love, finer) + jnp.asarray(love.error))
 
 
 def _check_tide(frequency: Reals, order: Int[ArrayLike, "..."], rotation: Reals) -> None:

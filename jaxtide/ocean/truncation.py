@@ -12,7 +12,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Complex, Float, PyTree
 
-from jaxtide.model.body import Body, ocean_index, walls_of
+from jaxtide.model.body import Body, ocean_index, ocean_of, walls_of
 from jaxtide.model.node import G, known
 from jaxtide.model.status import Status
 from jaxtide.numerics.arrays import Reals, Scalar, StatusCode, Values
@@ -31,6 +31,7 @@ _BY_LAMB, _BY_DRAG = 0.8, 0.7
 """The factors in the guess, from trials on random oceans."""
 
 _MOST_RIDING = 0.2
+"""For a viscosity. A `drag` is what the user asked for, so its share goes only into the error."""
 _LEAST_K = 1e-9
 """A rigid body's k is only rounding."""
 
@@ -109,7 +110,7 @@ def checked_flow(
     tail = jnp.maximum(of_motion, share(change.squared_height(basin), both.squared_height(basin)[0]))
     of_love = share(abs(ks[0] - ks[1]), abs(ks[0]) + _LEAST_K)
     of_integrals = jnp.stack([tail, of_love, share(abs(energies[0] - energies[1]), energies[0])]).max(0)
-    return CheckedFlow(flow, love, jnp.sqrt(tail), of_integrals, riding_share(body, frequency, flow, drag))
+    return CheckedFlow(flow, love, jnp.sqrt(tail), of_integrals, riding_share(basin, frequency, flow, drag))
 
 
 def share(part: Values, whole: Values) -> Values:
@@ -123,7 +124,7 @@ def verdict(body: Body, status: StatusCode, error: Values, riding: Values, solve
         (~body.is_valid(), Status.INVALID_INPUT.value),  # the radial solves never see the drag
         (status != 0, status),
         (~jnp.isfinite(error), Status.NOT_FINITE.value),
-        (riding > _MOST_RIDING, Status.TOO_VISCOUS.value),
+        ((riding > _MOST_RIDING) & (ocean_of(body).fluid_viscosity is not None), Status.TOO_VISCOUS.value),
         (error > solver.ocean_tolerance, Status.OCEAN_UNRESOLVED.value),
     ]
     conditions, codes = zip(*failures, strict=True)

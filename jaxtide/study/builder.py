@@ -15,7 +15,7 @@ from jaxtide.model.compression import EquationOfState
 from jaxtide.model.graded import nodes_in
 from jaxtide.model.node import Node, holds_jax, static
 from jaxtide.model.orbit import AnyOrbit, assign_orbit, check_solvable, with_modes
-from jaxtide.model.paths import THICKNESS, Address
+from jaxtide.model.paths import HARMONICS, THICKNESS, Address
 from jaxtide.model.truncation import ModeTruncation
 from jaxtide.numerics.arrays import Scalar
 from jaxtide.radial.options import Solver
@@ -144,7 +144,8 @@ def solver_of(model: Setup, varied: Mapping[str, Any]) -> Solver:
     """Return the solver for programs in which every number is traced, and some paths take these values."""
     kind = response_kind(model.body)
     ranges = {
-        parameter.address: values
+        # A pattern may be strongest anywhere, but any other number needs most at one of its ends.
+        parameter.address: values if HARMONICS in parameter.keys else [np.min(values), np.max(values)]
         for path, parameter in model._parameters.items()
         if kind.sized_by & {*parameter.keys}
         and (values := varied.get(model.tied.get(path, path))) is not None

@@ -77,8 +77,8 @@ def _directions(model: Setup) -> Iterator[Caution]:
     if names and model.body._ocean is not None:
         yield Caution(
             f"observed: {', '.join(names)}: with an ocean, a positive order travels west and a negative one"
-            " east; neither is the cosine or the sine of a gravity field, and most of a moon's eccentricity"
-            " tide has order -2",
+            " east; neither is the cosine or the sine of a gravity field. A moon's eccentricity tide is"
+            " mostly of order -2, and a fast planet's semidiurnal tide of order 2",
             "direction",
         )
 

@@ -91,6 +91,11 @@ def check_absent_path(path: object) -> None:
             raise InputError(f"{path} needs {needs_balance(name)}")
     if spelt == MASS:
         raise InputError(f"{path} needs a [mass] section in the model file, or a Model with a mass")
+    if spelt.endswith((".drag", ".drag_coefficient")):
+        raise InputError(
+            f"no parameter {str(path)[:200]!r}; only an ocean has one, and only the one of drag,"
+            " fluid_viscosity and drag_coefficient that it was given, so change that in the layer itself"
+        )
     check_coefficient_path(path)
 
 

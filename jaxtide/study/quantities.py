@@ -142,8 +142,8 @@ def _relative_tide(x: Reading) -> Scalar:
 
 def _unsure_drag(where: str, share: float) -> str:
     return (
-        f"the drag heat {where} may be off by up to about {share:.0%}, since the flow has no inertial waves"
-        " or boundary layers; under weak drag it is too low"
+        f"the drag heat {where} may be off by up to about {share:.0%}, which is the limit of linear drag;"
+        " weak drag gives too little heat, and extreme drag too much"
     )
 
 

@@ -20,7 +20,7 @@ from jaxtide.radial.outcome import public_solve
 from jaxtide.tides.forcing import left_out
 from jaxtide.tides.librating import LibratingResponse
 from jaxtide.tides.response import Needs, Place, Response
-from jaxtide.tides.results import Fields, Heat, OceanTide
+from jaxtide.tides.results import Fields, Heat, OceanTide, warn_of_high_tide
 from jaxtide.tides.spherical import SphericalResponse
 
 
@@ -101,6 +101,7 @@ def ocean_tide(body: Body, orbit: AnyOrbit, *, solver: Solver = DEFAULT_SOLVER) 
         raise InputError("ocean_tide needs a body that has an Ocean; a Liquid has no drag")
     found = response.solve(Needs(ocean=True)).ocean
     assert found is not None
+    warn_of_high_tide(body, found)
     return found
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,10 +11,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Complex, Float, PyTree
 
-from jaxtide.errors import InputError, is_quiet, warn
+from jaxtide.errors import InputError
 from jaxtide.model.body import Body, ocean_of, where_its_ocean_is
-from jaxtide.model.cautions import HIGH_TIDE, high_tide
-from jaxtide.model.node import as_float, holds_jax, is_traced
+from jaxtide.model.node import as_float, holds_jax
 from jaxtide.model.orbit import AnyOrbit, narrowed, with_modes
 from jaxtide.model.status import Status, blank_unless_ok
 from jaxtide.model.truncation import ModeTruncation
@@ -30,7 +29,7 @@ from jaxtide.radial.love import LoveNumbers
 from jaxtide.radial.options import OCEAN_OPTIONS, Problem, Solver
 from jaxtide.tides.forcing import Forcing, forcing_of, left_out, mode_table
 from jaxtide.tides.response import ModeResponse, Needs, ObservedTide, Place, Solved
-from jaxtide.tides.results import Fields, Heat, OceanTide
+from jaxtide.tides.results import Fields, Heat, OceanTide, warn_of_high_tide
 from jaxtide.tides.spherical import RadialResponse, sum_over_frequencies, total_through_k
 
 _PEAK_OVER_RMS = 2.0
@@ -91,37 +90,31 @@ class OceanResponse(RadialResponse):
         return with_modes(orbit, orbit._modes._replace(max_degree=2))
 
     def solve(self, needs: Needs, frequencies: Sequence[Scalar] = ()) -> Solved:
-        """The whole orbit is solved for any tide, since it sets the tide's height and a quadratic drag."""
-        if not (needs.tides or needs.modes or needs.heat or needs.ocean):
-            return Solved({})
-
-        def solve(self: OceanResponse) -> tuple[Solved, PyTree]:
-            forcing, others = self._forcing(), self._frequencies(frequencies)[1:]
-            compliance = self._compliance(forcing, needs.heat, others)
-            loves, solved = self._read(needs, forcing, compliance, others)
-            statuses = [x.status for x in (*loves, solved.ocean)]
-            return solved._replace(loves=dict(zip(needs.tides, loves, strict=True))), statuses
-
-        return self._until_resolved(solve)
+        is_wanted = needs.tides or needs.modes or needs.heat or needs.ocean
+        return self._solve(needs, frequencies)[1] if is_wanted else Solved({})
 
     def power(self) -> Heat:
-        heat = self.heat_by_part()
-        return replace(heat, total=total_through_k(self, heat.total))
+        resolved, solved = self._solve(Needs(heat=True))
+        assert solved.heat and solved.ocean
+        warn_of_high_tide(self.body, solved.ocean)
+        return replace(solved.heat, total=total_through_k(resolved, solved.heat.total))
 
     def heat_by_part(self) -> Heat:
-        solved = self.solve(Needs(heat=True))
-        assert solved.heat and solved.ocean
-        self._warn_if_high(solved.ocean)
-        return solved.heat
+        heat = self.solve(Needs(heat=True)).heat
+        assert heat
+        return heat
 
     def flux(self, place: Place) -> Heat:
-        return self._at_points(True, lambda self, tides: self._flux(tides, place))
+        resolved, tides = self._at_points(with_heat=True)
+        return resolved._flux(tides, place)
 
     def heat_at(self, radius: Float[Array, "..."], place: Place | None) -> Heat:
-        return self._at_points(False, lambda self, tides: self._heat_at(tides, radius, place))
+        resolved, tides = self._at_points(with_heat=False)
+        return resolved._heat_at(tides, radius, place)
 
     def fields(self, radius: Float[Array, "..."], place: Place, time: Values, argument: Scalar) -> Fields:
-        return self._at_points(False, lambda self, tides: self._fields(tides, radius, place, time, argument))
+        resolved, tides = self._at_points(with_heat=False)
+        return resolved._fields(tides, radius, place, time, argument)
 
     @property
     def _problem(self) -> Problem:
@@ -134,30 +127,42 @@ class OceanResponse(RadialResponse):
     def _forcing(self) -> Forcing:
         return _forcing_of(self._body, self.orbit)
 
-    def _until_resolved(self, solve: Callable[["OceanResponse"], tuple[Result, PyTree]]) -> Result:
-        return until_resolved(
-            self.body, _rotation(self.orbit), self.solver, lambda x: solve(replace(self, solver=x))
-        )
+    def _until_resolved(self, solve: Callable[[Self], tuple[Result, PyTree]]) -> tuple[Self, Result]:
+        """Return the response that has enough degrees, and the first result of `solve` for that one."""
 
-    def _at_points(self, with_heat: bool, read: Callable[["OceanResponse", _Tides], PyTree]) -> PyTree:
-        def solve(self: OceanResponse) -> tuple[tuple[OceanResponse, _Tides], StatusCode]:
-            forcing = self._forcing()
-            tides = self._tides(forcing, self._compliance(forcing, with_heat), True)
-            return (self, tides), tides.ocean.status
+        def with_solver(solver: Solver) -> tuple[tuple[Self, Result], PyTree]:
+            result, statuses = solve(resolved := replace(self, solver=solver))
+            return (resolved, result), statuses
+
+        return until_resolved(self.body, _rotation(self.orbit), self.solver, with_solver)
+
+    def _solve(self, needs: Needs, frequencies: Sequence[Scalar] = ()) -> tuple[Self, Solved]:
+        """The whole orbit is solved for any tide, since it sets the tide's height and a quadratic drag."""
+        forcing, others = self._forcing(), self._frequencies(frequencies)[1:]
+
+        def solve(trial: OceanResponse) -> tuple[Solved, PyTree]:
+            loves, solved = trial._read(
+                needs, forcing, trial._compliance(forcing, needs.heat, others), others
+            )
+            statuses = [x.status for x in (*loves, solved.ocean)]
+            return solved._replace(loves=dict(zip(needs.tides, loves, strict=True))), statuses
+
+        return self._until_resolved(solve)
+
+    def _at_points(self, with_heat: bool) -> tuple[Self, _Tides]:
+        """Solve the tides for values at points, which need more degrees than powers do."""
+        forcing = self._forcing()
+
+        def solve(trial: OceanResponse) -> tuple[_Tides, StatusCode]:
+            tides = trial._tides(forcing, trial._compliance(forcing, with_heat), True)
+            return tides, tides.ocean.status
 
         resolved, tides = self._until_resolved(solve)
-        self._warn_if_high(tides.ocean)
-        return read(resolved, tides)
-
-    def _warn_if_high(self, ocean: OceanTide) -> None:
-        """A study makes this check itself, as a quantity with a limit."""
-        if not (is_traced(ocean) or is_quiet() or ocean.status):
-            share = float(ocean.height) / float(Basin.of(self.body).depth)
-            if share > HIGH_TIDE:
-                warn(high_tide("of this body", share))
+        warn_of_high_tide(self.body, tides.ocean)
+        return resolved, tides
 
     def _compliance(self, forcing: Forcing, with_heat: bool, others: Sequence[Scalar] = ()) -> Compliance:
-        """It is a program of its own, which heat, maps and Love numbers share."""
+        """It is a program of its own, which powers and maps share."""
         frequency = jnp.append(forcing.solved, jnp.array(others)) if others else forcing.solved
         return solve_compliance(self._problem, self.terms if with_heat else (), self._body, frequency)
 

@@ -7,6 +7,9 @@ from typing import Any, Self
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from jaxtide.errors import is_quiet, warn
+from jaxtide.model.body import Body, ocean_index, walls_of
+from jaxtide.model.cautions import HIGH_TIDE, high_tide
 from jaxtide.model.node import Node, is_real, is_traced
 from jaxtide.model.status import Status
 from jaxtide.numerics.arrays import MaybeNone, StatusCode, Values
@@ -118,7 +121,7 @@ class OceanTide(Node, Labelled):
         speed: The rms speed of the flow in m/s, over the ocean's volume and over time.
         height: About the most that the ocean's depth rises or falls, in m. It is twice the rms.
         drag_error: An estimate of how far the theory's drag heat is from that of the true flow, as a share of
-            the larger of the two. In a deep ocean with weak drag, the heat is low by up to one half.
+            the larger of the two. Under weak drag the heat is too low, and under extreme drag too high.
         error: An estimate of the relative error that the truncation leaves in the powers.
         max_degree: The highest degree that was solved.
         status: A `Status` code. Every real number is NaN unless it is 0.
@@ -137,12 +140,27 @@ class OceanTide(Node, Labelled):
             ("linear drag", f"{self.drag:.4g} 1/s"),
             ("rms speed of the flow", f"{self.speed:.4g} m/s"),
             ("height of the ocean's tide", f"{self.height:.4g} m"),
-            ("error of the drag heat", f"up to about {100 * self.drag_error:.2g}%"),
+            ("error of the drag heat", error_words(float(self.drag_error))),
             ("harmonics", f"solved to degree {self.max_degree}"),
         ]
 
     def _report(self) -> Report | None:
         return (self._failure("ocean's tide") or [table(self._words())]) if is_lone(self) else None
+
+
+def error_words(share: float) -> str:
+    """Word the error of a drag heat. Below the solver's own accuracy, the theory's does not matter."""
+    if share >= 0.9:
+        return "100% or more"
+    return f"up to about {100 * share:.2g}%" if share > 1e-4 else "about 0.01%"
+
+
+def warn_of_high_tide(body: Body, ocean: OceanTide) -> None:
+    """Outside `jit`, say if the tide strains the theory. A study has a quantity with this limit instead."""
+    if not (is_traced(ocean) or is_quiet() or ocean.status):
+        floor, ceiling = map(float, walls_of(body, ocean_index(body)))
+        if (share := float(ocean.height) / (ceiling - floor)) > HIGH_TIDE:
+            warn(high_tide("of this body", share))
 
 
 def _heat_report(heat: Heat) -> Report | None:
@@ -155,9 +173,9 @@ def _heat_report(heat: Heat) -> Report | None:
     unit, _ = getattr(heat, "_label", ("", ()))
     codes = set(np.ravel(heat.status).tolist())
     notes = [f"Status {x.value}: {x.message}" for x in Status if x and x in codes]
-    if heat.error is not None:
+    if heat.error is not None and Status.OK in codes:
         error = float(np.fmax.reduce(np.asarray(heat.error), None))
-        of_drag = f"up to about {100 * error:.2g}% of the drag heat"
+        of_drag = f"{error_words(error)} of the drag heat"
         notes.append(f"Estimated error: {of_drag if 'drag' in names else f'{error:.1e} of the total'}")
     if total.ndim == 0 and mechanisms[0].ndim == 1:
         powers = np.array([*mechanisms, sum(mechanisms)])

@@ -9,7 +9,7 @@ import numpy as np
 
 import jaxtide as jt
 from jaxtide.errors import quietly
-from jaxtide.radial.heat import MECHANISMS
+from jaxtide.radial.heat import OF_ROCK
 from tests.benchmarks import parts
 from tests.benchmarks.rates import seconds
 from tests.bodies import ORBIT, porous_io, solid_io
@@ -113,7 +113,7 @@ def errors(seed):
     finer = solved(jt.Solver(resolution=2, lateral_degree=found[0].max_degree + 8, lateral_tolerance=1e-5))
     low = np.ix_(range(7), range(-6, 7))
     powers, maps = (
-        [np.array([getattr(x[i], name) for name in MECHANISMS]) for x in (found, finer)] for i in (1, 2)
+        [np.array([getattr(x[i], name) for name in OF_ROCK]) for x in (found, finer)] for i in (1, 2)
     )
     peaks = maps[1].max(1, keepdims=True)
     changes = [

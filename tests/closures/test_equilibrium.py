@@ -74,6 +74,7 @@ def states():
 
 
 @pytest.mark.filterwarnings("ignore:.*Biot")  # of the start with least melt
+@pytest.mark.slow
 def test_each_start_reaches_the_stable_state_on_its_side(states):
     cold, unstable, hot = states
     assert [x.stable for x in states] == [True, False, True] and not states.runs_away

@@ -26,8 +26,8 @@ def edited(old, new):
 
 @pytest.mark.parametrize("source", [*PRESETS, *sorted(FIXTURES.glob("model-*.toml"))])
 def test_round_trip(source):
-    overturns = source == FIXTURES / "model-2.toml"
-    with pytest.warns(jt.JaxtideWarning, match="would overturn") if overturns else nullcontext():
+    caution = {"model-2.toml": "would overturn", "model-12.toml": "travels west"}.get(Path(source).name)
+    with pytest.warns(jt.JaxtideWarning, match=caution) if caution else nullcontext():
         model = jt.load_model(source)
         for saved in (model, dataclasses.replace(model)):
             jt.save_model(saved, "new.toml", overwrite=True)

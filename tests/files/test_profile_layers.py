@@ -51,6 +51,7 @@ def test_load_numbers_over_a_graded_liquid_core():
     assert_allclose(found, [-0.29719905, -1.06305407], rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_tide_of_a_deck_whose_shear_q_comes_first():
     """The value is from an independent solver, by collocation."""
     columns = ["radius", "density", "vp", "vs", "Qmu", "Qkappa"]

@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 import jaxtide as jt
 from jaxtide.errors import quietly
 from jaxtide.numerics.harmonics import orders, sum_at
-from jaxtide.radial.heat import MECHANISMS
+from jaxtide.radial.heat import OF_ROCK
 from tests.bodies import ORBIT, io, porous_io, solid_io, sphere
 from tests.comparisons import assert_allclose
 from tests.random_bodies import random_graded_body, varied
@@ -49,7 +49,7 @@ def degree_two(body, solver=COARSE):
 
 
 def assert_same_heat(found, expected, tolerance):
-    for name in (*MECHANISMS, "total"):
+    for name in (*OF_ROCK, "total"):
         values = np.asarray(getattr(expected, name))
         assert_allclose(getattr(found, name), values, atol=tolerance * values.max(), rtol=0)
 
@@ -121,12 +121,12 @@ def test_the_heat_budget_closes():
     tide = np.array([-1.5 / 5**0.5, 0, 0.75 * 2.4**0.5, -1j * 2.4**0.5, 0]) * ORBIT.eccentricity
     lag = (tide.conj() @ block @ tide).imag
     assert_allclose(heat.total, -2.5 * lag * (FREQUENCY * 1820e3) ** 5 / 6.6743e-11, rtol=1e-6)
-    assert min(getattr(heat, name)[2] for name in MECHANISMS) > 1e-4 * heat.total
+    assert min(getattr(heat, name)[2] for name in OF_ROCK) > 1e-4 * heat.total
 
     heights, weights = np.polynomial.legendre.leggauss(16)
     latitude = np.degrees(np.arcsin(heights))[:, None]
     flux = jt.heat_flux(body, ORBIT, latitude, np.arange(32) * 11.25, solver=COARSE)
-    for name in MECHANISMS:
+    for name in OF_ROCK:
         power = 2 * np.pi * 1820e3**2 * weights @ getattr(flux, name).mean(1)
         assert_allclose(power, getattr(heat, name).sum(), rtol=1e-9)
 

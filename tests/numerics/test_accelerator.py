@@ -73,6 +73,7 @@ def test_as_much_of_a_batch_is_in_flight_as_memory_holds(memory, is_whole):
     assert block == len(viscosity) if is_whole else 1 < block < len(viscosity)
 
 
+@pytest.mark.slow
 def test_general_derivatives_come_in_equal_blocks():
     viscosity = np.geomspace(1e12, 1e18, 7)
     found, text = on_accelerator(2e7, jax.grad(shear_heat), viscosity)

@@ -136,6 +136,7 @@ def test_a_viscous_magma_heats_as_a_runny_solid_does_until_it_is_refused():
     with pytest.warns(jt.JaxtideWarning, match="make it a solid"):
         stiff = jt.heating(sea_moon(thickness=1e3, fluid_viscosity=1e12), orbit, solver=TO_12)
     assert stiff.status == jt.Status.TOO_VISCOUS
+    assert jt.heating(sea_moon(1e4, 1e3), orbit, solver=TO_12).error > 0.9
 
 
 def test_the_estimated_error_bounds_the_truncation_and_sets_a_status():
@@ -269,3 +270,22 @@ def test_other_derivatives_match_finite_differences():
     assert_slopes_agree(jax.jit(jax.jacfwd(outputs))(start), differences(outputs, start, 1e-4))
     slope = jax.grad(lambda x: love(sea_moon(1e-5 * jnp.exp(x[0]), 300 * jnp.exp(x[1]))).k[0].real)
     assert_slopes_agree(jax.jit(jax.jacfwd(slope))(start), differences(slope, start, 1e-4))
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("change", ["skeleton", "shells", "compressed", "rk4"])
+def test_the_budget_closes_with_other_features(change):
+    core, mantle, mush, ocean, lid = magma_io().layers
+    shells = [replace(lid, radius=x, name=None) for x in np.linspace(ocean.radius, lid.radius, 14)[1:]]
+    layers = {
+        "skeleton": [core, mantle, replace(mush, advection="skeleton"), ocean, lid],
+        "shells": [core, mantle, mush, ocean, *shells],
+        "compressed": [core, replace(mantle, density=jt.BirchMurnaghan(3300.0, 2e11, 4.0)), ocean, lid],
+        "rk4": [core, mantle, ocean, lid],
+    }[change]
+    body, solver = jt.Body(layers), replace(TO_12, method="rk4" if change == "rk4" else "gauss-legendre")
+    heat, k = jt.heating(body, ORBIT, solver=solver), love(body, ORBIT.frequency, ORBIT.frequency, solver).k
+    assert_allclose(heat.total, power_from_orders(k, body.radius, ORBIT), rtol=1e-5)
+    if change == "shells":
+        assert_allclose(heat.total, jt.heating(magma_io(), ORBIT, solver=TO_12).total, rtol=1e-4)

@@ -40,7 +40,7 @@ def test_an_impossible_ocean_is_refused(layers, words):
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda x: jt.love_numbers(x, RATE), "give the order"),
+        (lambda x: jt.love_numbers(x, RATE), "give both the order"),
         (lambda x: jt.love_numbers(x, RATE, order=2), "and the rotation"),
         (lambda x: jt.love_numbers(x, RATE, order=3, rotation=RATE), "from -2 to 2"),
         (lambda x: jt.love_numbers(x, RATE, order=2, rotation=1), "rate in rad/s"),
@@ -78,6 +78,7 @@ def test_data_say_what_their_order_means():
         model(with_liquid(sea_moon(), None), quantity="flow_speed")
 
 
+@pytest.mark.slow
 def test_a_liquid_has_no_drag_and_feels_no_rotation():
     body = with_liquid(sea_moon(), False)
     with pytest.warns(jt.JaxtideWarning, match="only an Ocean feels rotation"):
@@ -98,7 +99,7 @@ def test_a_model_file_keeps_each_law(law):
     [
         ("fluid_viscosity = 1e9", "viscosity = 1e9", "is its fluid_viscosity"),
         ('kind = "ocean"', 'kind = "liquid"', 'make the layer kind = "ocean"'),
-        ("fluid_viscosity = 1e9", 'drag = "2 m/s"', "drag"),
+        ("fluid_viscosity = 1e9", 'drag = "2 Hz"', 'write "1/s"'),
     ],
 )
 def test_slips_in_a_model_file_are_named(old, new, words):

@@ -34,7 +34,8 @@ def exact_softening_io():
     return exact.love_numbers(solid_io(), ORBIT.frequency, {2: local})
 
 
-@pytest.mark.parametrize("method", ["gauss-legendre", pytest.param("rk4", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["gauss-legendre", "rk4"])
 def test_a_graded_layer_converges_at_fourth_order(method):
     expected = exact_softening_io()
     assert_agree(love(softening_io(), solver=jt.Solver(method)), expected)

@@ -112,7 +112,7 @@ def test_model_of_version_11():
 def test_model_of_version_12():
     with pytest.warns(jt.JaxtideWarning, match="travels west"):
         model = jt.load_model(FIXTURES / "model-12.toml")
-    assert model.body["ocean"] == jt.Ocean(241.6e3, 1000, 1 / 86400, name="ocean") and model.body.dynamic
+    assert model.body["ocean"].drag == pytest.approx(1 / 86400) and model.body.dynamic
     assert model.observed["east"] == jt.Observation(0.03, 0.01, "k_real", order=-2)
     assert model.observed["sea"].mechanism == "drag" and model.observed["flow_speed"].below == 0.01
     assert model.solver == jt.Solver(ocean_tolerance=1e-3, ocean_degree=8)

@@ -13,6 +13,7 @@ import jaxtide as jt
 from jaxtide.cli.rotation import may_add_heat, to_solve
 from jaxtide.plots import plot_sweep
 from jaxtide.study.cautions import checks_of_data
+from jaxtide.study.interior import Interior
 from jaxtide.study.observations import meanings_of
 from jaxtide.study.prediction import Wanted, with_standard
 from jaxtide.sweep.kernel import variables
@@ -103,7 +104,8 @@ def test_data_that_restate_each_other_draw_a_warning(observed, is_restated):
 
 def test_only_what_is_asked_for_is_solved():
     def needs(orbit, **observed):
-        return Wanted.of(with_standard(meanings_of(observed), orbit, False)).needs[-2:]
+        wanted = Wanted.of(with_standard(meanings_of(observed), Interior(icy_moon(), orbit, {}), False))
+        return wanted.needs.figure, wanted.needs.libration
 
     assert needs(ORBIT) == (False, False) and needs(ORBIT, C22=GRAVITY) == (True, False)
     assert needs(ORBIT, libration=ANGLE) == needs(replace(ORBIT, librating=True)) == (True, True)

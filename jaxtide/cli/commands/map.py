@@ -25,6 +25,7 @@ from jaxtide.study.model import Model
 from jaxtide.study.quantities import of_state
 from jaxtide.tables import table
 from jaxtide.tides.entry import respond
+from jaxtide.tides.results import error_words
 
 
 def run(arguments: Namespace) -> None:
@@ -78,7 +79,7 @@ def _map(model: Model, arguments: Namespace) -> None:
     if error is not None:
         result["error"] = {"flux": error}
         of_drag, of_each = (
-            f"up to about {100 * error:.2g}% of the drag heat",
+            f"{error_words(error)} of the drag heat",
             f"{error:.1e} of each mechanism's peak",
         )
         parts.append(f"The estimated error is {of_drag if 'drag' in names else of_each}.")

@@ -206,7 +206,8 @@ def _names(word: str, wanted: str) -> list[str]:
     if word in _UNITS:
         return [word]
     if re.fullmatch("[mµμuk]?hz|hertz", folded):
-        raise InputError(f'{word!r} leaves a factor of 2π open; write "rad/s", or give a period')
+        advice = 'write "1/s"' if wanted == "1/s" else 'write "rad/s", or give a period'
+        raise InputError(f"{word!r} leaves a factor of 2π open; {advice}")
     if folded in _MILLI_OR_MEGA:
         raise InputError(f"the m of {word!r} may be milli or mega; mind its letter case, or use another unit")
     for pattern, meanings in _TWO_MEANINGS.items():
